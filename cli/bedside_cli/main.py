@@ -1,0 +1,34 @@
+"""Entry point. Each verb is a module with a function of the same name, which imports its work lazily."""
+
+import importlib
+import importlib.util
+import sys
+
+import typer
+
+from bedside.errors import BedsideError
+
+VERBS = (
+    "demo", "serve", "worker", "simulate", "replay", "analyze", "evaluate", "export", "recordings", "beats",
+)  # fmt: skip
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def bedside() -> None:
+        """Streaming bedside monitoring. Research software, not a certified medical device."""
+
+    for verb in VERBS:
+        if importlib.util.find_spec(f"bedside_cli.{verb}"):
+            app.command(verb)(getattr(importlib.import_module(f"bedside_cli.{verb}"), verb))
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="bedside")
+    except (BedsideError, OSError) as error:
+        print(f"bedside: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Python clients, the device simulator and replay."""

@@ -1,0 +1,34 @@
+"""Finds, labels and summarises heartbeats in streaming signals. Not a certified medical device."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bedside.channel import Channel
+from bedside.errors import BedsideError
+from bedside.results import Alarm, Beat, Representative, Update
+
+if TYPE_CHECKING:
+    from bedside.lead_detector import detect_beats
+    from bedside.monitor import Monitor
+    from bedside.rhythm import AlarmLimits
+
+__all__ = [
+    "Alarm",
+    "AlarmLimits",
+    "Beat",
+    "BedsideError",
+    "Channel",
+    "Monitor",
+    "Representative",
+    "Update",
+    "detect_beats",
+]
+
+# Importing numba takes a second, which the API and most commands need not pay.
+_LAZY = {"Monitor": "monitor", "detect_beats": "lead_detector", "AlarmLimits": "rhythm"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'bedside' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bedside.{_LAZY[name]}"), name)

@@ -1,0 +1,93 @@
+"""What a Monitor reports. Times are seconds from the start of the recording."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bedside.beat import BEAT, CLASSES, NO_REPRESENTATIVE, ORIGINS
+
+PULSE = np.dtype([("time", "<f8"), ("sign", "i1")])
+NO_BEATS = np.zeros(0, BEAT)
+NO_PULSES = np.zeros(0, PULSE)
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    index: int
+    time: float
+    label: str
+    source: str  # name of the channel that gave the time
+    representative: int | None
+    confidence: float  # that there is a beat here
+    machine_label: str
+    label_confidence: float  # of the machine's label
+    label_source: str  # "machine", or "confirmed" when it follows a confirmed representative
+    rr: float | None  # s since the last beat; None after a gap
+
+
+@dataclass(frozen=True, slots=True)
+class Representative:
+    id: int
+    beat: int  # index of the real beat that it is
+    time: float
+    count: int
+    label: str
+    confirmed: bool
+    machine_label: str
+    waveform: list[float]  # mV, baseline removed
+    fs: float  # of the waveform, Hz
+    offset: float  # s from the R time to the first sample of the waveform; negative
+    lead: str
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    id: int  # counts from 0 in a recording; the same when the alarm begins and when it ends
+    kind: str
+    start: float
+    end: float | None  # None while it lasts
+    raised: float  # when the Monitor knew
+    technical: bool  # about the signal, not the patient
+    evidence: dict[str, Any]  # plain JSON values
+
+
+@dataclass(eq=False)
+class Update:
+    """What became known during one call. `beats`, `alarms` and `pulses` are the public fields."""
+
+    channel_names: Sequence[str] = field(repr=False)
+    packed: np.ndarray = field(default_factory=lambda: NO_BEATS, repr=False)
+    pulses: np.ndarray = field(default_factory=lambda: NO_PULSES, repr=False)
+    alarms: list[Alarm] = field(default_factory=list)
+    retired: list[tuple[int, int]] = field(default_factory=list)  # representative id, its successor
+
+    @cached_property
+    def beats(self) -> list[Beat]:
+        return unpack_beats(self.packed, self.channel_names)
+
+
+def unpack_beats(packed: np.ndarray, channel_names: Sequence[str]) -> list[Beat]:
+    names = (
+        "index", "time", "label", "source", "representative", "confidence", "machine_label",
+        "label_confidence", "origin", "rr_before",
+    )  # fmt: skip
+    return [
+        Beat(
+            index,
+            time,
+            CLASSES[label],
+            channel_names[source],
+            None if representative == NO_REPRESENTATIVE else representative,
+            round(confidence, 3),
+            CLASSES[machine_label],
+            round(label_confidence, 3),
+            ORIGINS[origin],
+            None if math.isnan(rr) else round(rr, 3),
+        )
+        for index, time, label, source, representative, confidence, machine_label, label_confidence, origin, rr
+        in zip(*(packed[name].tolist() for name in names), strict=True)
+    ]  # fmt: skip

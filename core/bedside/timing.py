@@ -1,0 +1,6 @@
+"""The analysis clock. Every channel is resampled to one rate, and every decision falls at the end of a step."""
+
+RATE = 250  # Hz
+STEP = 100  # samples
+STEP_S = STEP / RATE
+HISTORY = 30 * STEP  # samples before a step that a stage may read: covers the learning period and a beat

@@ -1,0 +1,1 @@
+"""Training, the papers' experiments and benchmarks. Not shipped."""

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of PhysioNet databases."""
+    folder = os.environ.get("BEDSIDE_TEST_DATA")
+    if not folder:
+        pytest.skip("BEDSIDE_TEST_DATA does not name a folder of real recordings")
+    return Path(folder).resolve()

@@ -1,0 +1,1 @@
+"""Workers: they own shards, feed Monitors and commit the results."""
