@@ -1,0 +1,68 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bedside.errors import InputError
+from bedside.scoring import (
+    Score,
+    beat_classes,
+    challenge2014_score,
+    challenge2015_score,
+    match_beats,
+    score_record,
+)
+
+ticks = st.lists(st.integers(0, 200), max_size=25)
+
+
+@given(ticks, ticks)
+def test_matching_equals_taking_the_closest_pairs_first(reference, test):
+    reference, test = sorted(reference), sorted(test)
+    expected = {}
+    for distance, i, j in sorted(
+        (abs(r - t), i, j) for i, r in enumerate(reference) for j, t in enumerate(test)
+    ):
+        if distance <= 9 and i not in expected and j not in expected.values():
+            expected[i] = j
+    assert dict(zip(*match_beats(reference, test, window=9), strict=True)) == expected
+
+
+def test_the_window_includes_its_edge_and_order_does_not_matter():
+    samples = np.arange(1000, 100_000, 997)
+    reference, test = match_beats(samples / 360, (samples[::-1] + 54) / 360)
+    assert (reference == test[::-1]).all() and len(reference) == len(samples)
+    assert len(match_beats(samples / 360, (samples + 55) / 360)[0]) == 0
+
+
+def test_symbols_fall_into_the_aami_classes():
+    assert beat_classes(list("NLjAaVEF/f+~!x")).tolist() == [0, 0, 0, 1, 1, 2, 2, 3, 4, 4, -1, -1, -1, -1]
+
+
+def test_fusion_and_unknown_beats_excuse_as_ec57_says():
+    scored = score_record(range(9), "VVFQNAFQV", [0, 1, 2, 3, 4, 5, 6, 7, 20], "VNVVVSSSV", start=0)
+    assert scored.qrs == Score(tp=8, fn=1, fp=1)
+    assert scored.v == Score(tp=1, fn=2, fp=2)
+    assert scored.s == Score(tp=1, fn=0, fp=1)
+    assert (scored.s.se, scored.s.ppv, round(scored.s.f1, 1)) == (100, 50, 66.7)
+    assert sum([scored, scored]).v == Score(2, 4, 4)
+
+
+def test_learning_period_and_flutter_are_not_scored():
+    marks = {10: "N", 299.95: "N", 301: "N", 310: "[", 311: "!", 320: "]", 321: "N", 330: "["}
+    scored = score_record(list(marks), list(marks.values()), [20, 300.05, 301, 311, 315, 325, 340])
+    assert scored.qrs == Score(tp=1, fn=1, fp=1)
+
+
+def test_nothing_to_score_is_nan_and_bad_labels_are_refused():
+    assert math.isnan(score_record([], [], [], []).qrs.f1)
+    with pytest.raises(InputError, match="one of N"):
+        score_record([1], "N", [1], ["+"])
+
+
+def test_challenge_scores():
+    perfect, silent = score_record([1, 2, 3], "NNN", [1, 2, 3], start=0), score_record([1], "N", [], start=0)
+    assert challenge2014_score([perfect, silent]) == (75 + 100 + 50 + 50) / 4
+    assert challenge2015_score([1, 1, 0, 0], [1, 0, 1, 0]) == 100 * 2 / 8
