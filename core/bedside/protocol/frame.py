@@ -1,0 +1,124 @@
+"""The binary form of a chunk. docs/api.md gives the layout."""
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bedside.channel import MAX_CHANNELS
+from bedside.errors import InputError
+from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_SEQ
+
+FRAME_MEDIA_TYPE = "application/octet-stream"
+VERSION = 1
+INT16, FLOAT32, FLOAT64 = 1, 2, 3
+MISSING_INT16 = -32768
+
+_DTYPES: dict[int, np.dtype] = {INT16: np.dtype("<i2"), FLOAT32: np.dtype("<f4"), FLOAT64: np.dtype("<f8")}
+_HEADER = struct.Struct("<BBHQd")  # version, sample type, channels, seq, gap
+_COUNTS = [struct.Struct(f"<{channels}I") for channels in range(MAX_CHANNELS + 1)]
+
+
+class Frame(NamedTuple):
+    """A chunk whose samples are still bytes."""
+
+    seq: int
+    gap: float
+    counts: tuple[int, ...]  # samples per channel
+    data: bytes  # the whole frame
+
+    def values(self) -> np.ndarray:
+        """Every channel's samples end to end, as they were sent."""
+        return np.frombuffer(self.data, _DTYPES[self.data[1]], -1, _HEADER.size + 4 * len(self.counts))
+
+    def samples(self) -> list[np.ndarray]:
+        """One float64 array per channel, NaN where missing."""
+        sent = self.values()
+        values = sent.astype(np.float64)
+        # A search for the mark's bytes is far quicker than NumPy on a small chunk.
+        if self.data[1] == INT16 and b"\x00\x80" in self.data:
+            values[sent == MISSING_INT16] = np.nan
+        channels, start = [], 0
+        for count in self.counts:
+            channels.append(values[start : start + count])
+            start += count
+        return channels
+
+
+def encode_frame(seq: int, samples: Sequence[ArrayLike], gap: float = 0.0) -> bytes:
+    """One 1-D array per channel, NaN where missing, in the narrowest sample type that loses nothing."""
+    try:
+        channels = [np.asarray(channel, np.float64) for channel in samples]
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("samples: give one list of numbers per channel") from None
+    if not 1 <= len(channels) <= MAX_CHANNELS or any(channel.ndim != 1 for channel in channels):
+        raise InputError(f"samples: give one flat list of numbers for each of 1 to {MAX_CHANNELS} channels")
+    _check_header(seq, gap)
+    values = np.concatenate(channels)
+    _check_values(values)
+    sample_type, narrowed = _narrow(values)
+    header = _HEADER.pack(VERSION, sample_type, len(channels), seq, gap)
+    return header + _COUNTS[len(channels)].pack(*map(len, channels)) + narrowed.tobytes()
+
+
+def decode_frame(data: bytes) -> Frame:
+    """Check a frame from outside. Raises `InputError`, naming the field."""
+    if len(data) < _HEADER.size:
+        raise InputError(f"frame: {len(data)} bytes are too few; the header alone takes {_HEADER.size}")
+    version, sample_type, channels, seq, gap = _HEADER.unpack_from(data)
+    if version != VERSION:
+        raise InputError(f"frame: the version is {version}; send version {VERSION}, or JSON as text")
+    if sample_type not in _DTYPES:
+        raise InputError(
+            f"frame: the sample type is {sample_type}; use 1 (int16), 2 (float32) or 3 (float64)"
+        )
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(f"frame: it declares {channels} channels; send 1 to {MAX_CHANNELS}")
+    _check_header(seq, gap)
+    size = _HEADER.size + 4 * channels
+    if len(data) < size:
+        raise InputError(f"frame: it ends inside the sample counts of its {channels} channels")
+    counts = _COUNTS[channels].unpack_from(data, _HEADER.size)
+    size += sum(counts) * _DTYPES[sample_type].itemsize
+    if len(data) != size:
+        raise InputError(f"frame: it has {len(data)} bytes, but its sample counts call for {size}")
+    frame = Frame(seq, gap, counts, data)
+    if sample_type != INT16:
+        _check_values(frame.values())
+    return frame
+
+
+def trusted_frame(data: bytes) -> Frame:
+    """A frame that has been checked before."""
+    _, _, channels, seq, gap = _HEADER.unpack_from(data)
+    return Frame(seq, gap, _COUNTS[channels].unpack_from(data, _HEADER.size), data)
+
+
+def _check_header(seq: int, gap: float) -> None:
+    if not 0 <= seq <= MAX_SEQ:
+        raise InputError(f"seq: give a whole number from 0 to {MAX_SEQ}")
+    if not 0 <= gap <= MAX_GAP_SECONDS:
+        raise InputError(f"gap: give 0 to {MAX_GAP_SECONDS:g} s; after a longer break start a new recording")
+
+
+def _check_values(values: np.ndarray) -> None:
+    with np.errstate(invalid="ignore"):
+        if np.count_nonzero(np.abs(values) > MAX_MAGNITUDE):
+            raise InputError(
+                f"samples: one is infinite or beyond ±{MAX_MAGNITUDE:g}; "
+                "send a missing sample as null in JSON, or NaN in a frame"
+            )
+
+
+def _narrow(values: np.ndarray) -> tuple[int, np.ndarray]:
+    missing = np.isnan(values)
+    present = np.where(missing, 0.0, values)
+    counts = present.clip(-32767, 32767).astype("<i2")
+    if (counts == present).all():
+        counts[missing] = MISSING_INT16
+        return INT16, counts
+    if (present.astype("<f4") == present).all():
+        return FLOAT32, values.astype("<f4")
+    return FLOAT64, values.astype("<f8")

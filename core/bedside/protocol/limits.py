@@ -1,0 +1,15 @@
+"""What the service accepts at most. Each limit is far above real use and bounds what one request can cost."""
+
+MAX_CHUNK_BYTES = 16 * 2**20  # a body or a WebSocket message: half an hour of two leads as JSON
+MAX_BODY_BYTES = 64 * 2**10  # any body that is not a chunk
+MAX_CHUNK_SECONDS = 3600.0
+MAX_GAP_SECONDS = 86_400.0  # after a longer break, start a new recording
+MAX_SKEW_SECONDS = 60.0  # between channels; the analysis holds back all that is ahead of the slowest
+MAX_MAGNITUDE = 1e12  # of a sample, gain or baseline: beyond any ADC, and its square fits a float32
+MAX_SEQ = 2**53 - 1  # the largest integer that JavaScript and Lua hold exactly
+MAX_SECONDS = 1e9  # of a time in a query: 31 years
+MAX_NAME_LENGTH = 200
+DEFAULT_PAGE, MAX_PAGE = 1000, 10_000  # beats, recordings, alarms, log entries, trend points
+DEFAULT_PULSES, MAX_PULSES = 10_000, 100_000
+MAX_WAVEFORM_SAMPLES = 2_000_000  # in one answer, over all channels
+MAX_WATCHED = 100  # traces on one ward feed

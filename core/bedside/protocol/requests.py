@@ -1,0 +1,91 @@
+"""The bodies that clients send."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
+from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
+
+Label = Literal["N", "S", "V", "F", "Q"]
+Magnitude = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, strict=True)]
+Rate = Annotated[float, Field(gt=0, le=400, strict=True)]
+Duration = Annotated[float, Field(gt=0, le=60, strict=True)]
+Run = Annotated[int, Field(ge=1, le=100, strict=True)]
+
+
+def _example(**fields: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [fields]})
+
+
+class _Request(BaseModel):
+    # A misspelt field that was ignored would be a silent misreading.
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class ChannelSpec(_Request):
+    """A sample `x` stands for `(x - baseline) / gain` units."""
+
+    name: str = Field(max_length=MAX_NAME_LENGTH)
+    fs: float = Field(ge=MIN_FS, le=MAX_FS, strict=True, description="Samples a second.")
+    units: str | None = Field(None, max_length=MAX_NAME_LENGTH)
+    kind: Kind | None = Field(None, description="Inferred from the name and units when left out.")
+    gain: Magnitude | None = None
+    baseline: Magnitude | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        self.to_channel()
+        if self.gain is not None and abs(self.gain) < 1 / MAX_MAGNITUDE:
+            raise ValueError(f"gain is {self.gain:g}; give ADC counts per unit, or leave it out")
+        return self
+
+    def to_channel(self) -> Channel:
+        return Channel(self.name, self.fs, self.units, self.kind, self.gain, self.baseline)
+
+    @classmethod
+    def from_channel(cls, channel: Channel) -> Self:
+        return cls.model_validate(channel, from_attributes=True)
+
+
+class AlarmLimitsChange(_Request):
+    """The limits of a preset, with any of them replaced."""
+
+    model_config = _example(preset="adult", tachycardia_bpm=150)
+
+    preset: Literal["adult", "neonatal"] = "adult"
+    asystole_seconds: Duration | None = None
+    bradycardia_bpm: Rate | None = None
+    bradycardia_beats: Run | None = None
+    tachycardia_bpm: Rate | None = None
+    tachycardia_beats: Run | None = None
+    ventricular_tachycardia_bpm: Rate | None = None
+    ventricular_tachycardia_beats: Run | None = None
+    fibrillation_seconds: Duration | None = None
+
+
+class NewRecording(_Request):
+    model_config = _example(
+        bed="ICU 4",
+        channels=[{"name": "II", "fs": 250, "units": "mV"}, {"name": "ABP", "fs": 125, "units": "mmHg"}],
+    )
+
+    bed: str = Field(min_length=1, max_length=MAX_NAME_LENGTH)
+    channels: list[ChannelSpec] = Field(min_length=1, max_length=MAX_CHANNELS)
+    started_at: datetime | None = Field(None, description="Now, when left out. UTC, when it has no zone.")
+    alarm_limits: AlarmLimitsChange | None = None
+
+
+class Chunk(_Request):
+    model_config = _example(seq=0, samples=[[0.02, 0.05, None, 0.91], [81.5, 83.0]])
+
+    seq: int = Field(ge=0, le=MAX_SEQ, description="Counts from 0.")
+    samples: list[list[Magnitude | None]] = Field(description="A list per channel; null is a missing sample.")
+    gap: float | None = Field(None, ge=0, le=MAX_GAP_SECONDS, description="Seconds lost before this chunk.")
+
+
+class LabelChange(_Request):
+    model_config = _example(label="V")
+
+    label: Label
