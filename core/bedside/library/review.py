@@ -1,0 +1,195 @@
+"""The periodic review of the pool: DEIM nominates, the beats it would serve better decide, witnesses merge."""
+
+import numpy as np
+
+from bedside.beat import CLASSES
+from bedside.kernel import kernel, reduction
+from bedside.library.codebook import UNCONFIRMED
+from bedside.library.factorise import deim
+from bedside.library.intake import NOVEL
+from bedside.library.vectors import distances
+
+FLOOR = 0.02  # beats closer than this differ only by noise, and a second representative tells nothing new
+CEILING = 1.0  # beyond this a representative says nothing of a beat, however far it is
+EDGE = 1.5  # a challenger must be worth this many times the incumbent that it unseats
+MIN_GAIN = 0.02  # and this much more, where the only beat of a class, left without a likeness, costs about 1
+RARITY = 0.5  # 0: every beat matters alike; 1: every class does
+NOISY_WEIGHT = 0.25  # of a clean beat's
+TENURE = 2  # reviews for which a newcomer is safe from challengers
+MAX_CHALLENGES = 4  # won at one review
+MAX_NEW_SHAPES = 3  # admitted at one review without a contest
+MAINSTAY = 0.2  # a representative of this share of the recent beats does not make way for a new shape
+
+
+class Review:
+    """Beats are named by their slot in the pool, of which the last `fresh` came since the last review."""
+
+    def __init__(self, vectors: np.ndarray, tallies: np.ndarray, labels: np.ndarray, fresh: int) -> None:
+        self._vectors, self._tallies, self._labels = vectors, tallies, labels
+        clean, weights = tallies["clean"], tallies["weight"]
+        # If the signal has been noisy all along, its beats still need representatives.
+        self._eligible = clean.copy() if clean.any() else ~clean
+        self.arrivals = np.flatnonzero(self._eligible[-fresh:]) + len(vectors) - fresh
+        # How badly each beat (a row) would stand for each other one (a column).
+        self._apart = distances(vectors, tallies["share"], vectors)
+        self._misfit = np.sqrt(np.clip(self._apart.T, FLOOR, CEILING, order="C"))
+        of_class = np.maximum(np.bincount(labels, weights), 1.0)
+        self._matters = weights * np.where(clean, 1.0, NOISY_WEIGHT) / (of_class**RARITY)[labels]
+
+    def nominate(self, basis: np.ndarray, gram: np.ndarray) -> np.ndarray:
+        """DEIM's picks, on the pool's coordinates along the singular vectors of all beats so far."""
+        directions = np.linalg.eigh(gram)[1][:, ::-1]  # T's left singular vectors, the strongest first
+        emphasis = self._eligible * np.sqrt(self._matters)
+        return deim(emphasis[:, None] * (self._vectors @ (basis.T @ directions)))
+
+    def elect(self, seats: np.ndarray, size: int, nominees: np.ndarray, number: int) -> list[tuple[int, int]]:
+        """The places that change at review `number`, each with the slot of its newcomer."""
+        slots, newcomers = seats["slot"].astype(np.int64), []
+        locked, young = np.zeros(size, bool), np.zeros(size, bool)
+        locked[: len(seats)] = seats["confirmed"] != UNCONFIRMED
+        young[: len(seats)] = seats["since"] + TENURE > number
+        for contest, rounds in ((False, MAX_NEW_SHAPES), (True, MAX_CHALLENGES)):
+            for _ in range(rounds):
+                candidates = nominees if contest else self._new_shapes(slots)
+                if not len(candidates):
+                    break
+                eligible = self._eligible
+                if not contest:
+                    eligible = np.zeros_like(eligible)
+                    eligible[candidates] = True
+                safe = (locked | young & contest)[: len(slots)] | self._needed(slots, size, contest)
+                slot, place, gain = _best_change(
+                    self._misfit, self._matters, eligible, candidates, slots, safe, len(slots) == size
+                )
+                if slot < 0 or (contest and gain < MIN_GAIN):
+                    break
+                if place < 0:
+                    place, slots = len(slots), np.append(slots, slot)
+                slots[place], locked[place] = slot, True
+                newcomers.append((place, slot))
+        return newcomers
+
+    def _new_shapes(self, slots: np.ndarray) -> np.ndarray:
+        """Arrivals that are like no representative, or of a class that has none."""
+        far = self._apart[self.arrivals[:, None], slots].min(axis=1, initial=np.inf) > NOVEL
+        unseen = np.bincount(self._labels[slots], minlength=len(CLASSES))[self._labels[self.arrivals]] == 0
+        return self.arrivals[far | unseen]
+
+    def _needed(self, slots: np.ndarray, size: int, contest: bool) -> np.ndarray:
+        """Seats that may not be taken: the last of a class, and without a contest the mainstays."""
+        if len(slots) < size:
+            return np.zeros(len(slots), bool)
+        labels = self._labels[slots]
+        needed = (np.bincount(labels)[labels] == 1) & (size > len(CLASSES))
+        if not contest:
+            members = np.bincount(owners(self._apart[:, slots], slots), self._tallies["weight"])
+            needed |= members > MAINSTAY * members.sum()
+        return needed
+
+    def successor(self, leaver: np.void, seats: np.ndarray) -> int:
+        return int(seats["id"][self._apart[leaver["slot"], seats["slot"]].argmin()])
+
+    def merge(self, slots: np.ndarray, excess: int) -> None:
+        """Fold `excess` beats into their nearest neighbours, the least missed first, leaving a count of 0."""
+        if excess > 0:
+            seated = np.zeros(len(self._tallies), bool)
+            seated[slots] = True
+            own = owners(self._apart[:, slots], slots)
+            _merge(self._misfit, self._matters, own, seated, self._tallies, excess)
+
+
+def owners(to_seats: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """The place of each pooled beat's representative."""
+    own = to_seats.argmin(axis=1)
+    own[slots] = np.arange(len(slots))
+    return own
+
+
+@reduction
+def _best_change(
+    misfit: np.ndarray,
+    matters: np.ndarray,
+    eligible: np.ndarray,
+    nominees: np.ndarray,
+    slots: np.ndarray,
+    safe: np.ndarray,
+    full: bool,
+) -> tuple[int, int, float]:
+    """The best newcomer, the seat that it takes (-1 for a free one), and its gain net of that seat's loss."""
+    count = len(matters)
+    own, best, second = np.zeros(count, np.int64), np.empty(count), np.empty(count)
+    for i in range(count):
+        best[i] = second[i] = np.sqrt(CEILING)
+        for s in range(len(slots)):
+            value = misfit[slots[s], i]
+            if value < best[i]:
+                own[i], best[i], second[i] = s, value, best[i]
+            elif value < second[i]:
+                second[i] = value
+    gains = np.zeros(count)
+    for c in range(count):
+        if eligible[c]:
+            gain = 0.0
+            for i in range(count):
+                better = best[i] - misfit[c, i]
+                gain += matters[i] * (better if better > 0 else 0.0)
+            gains[c] = gain
+
+    winner, unseated, margin = -1, -1, -np.inf
+    losses = np.empty(len(slots))
+    for nominee in nominees:
+        # DEIM picks the extreme of a group. The most typical beat of that group is the safer one to label.
+        c = nominee
+        for i in range(count):
+            if misfit[nominee, i] < best[i] and gains[i] > gains[c]:
+                c = i
+        if gains[c] <= margin or gains[c] == 0:
+            continue
+        if not full:
+            winner, margin = c, gains[c]
+            continue
+        for s in range(len(slots)):
+            losses[s] = 0.0
+        for i in range(count):
+            if misfit[c, i] > best[i]:
+                fallback = misfit[c, i] if misfit[c, i] < second[i] else second[i]
+                losses[own[i]] += matters[i] * (fallback - best[i])
+        for s in range(len(slots)):
+            if not safe[s] and gains[c] - EDGE * losses[s] > margin:
+                winner, unseated, margin = c, s, gains[c] - EDGE * losses[s]
+    return winner, unseated, margin
+
+
+@kernel
+def _merge(
+    misfit: np.ndarray,
+    matters: np.ndarray,
+    own: np.ndarray,
+    kept: np.ndarray,
+    tallies: np.ndarray,
+    excess: int,
+) -> None:
+    """Fold `excess` beats into their nearest neighbours, the least missed first, leaving them a count of 0.
+
+    Only members of one representative merge, so that its count stays exact.
+    """
+    count = len(tallies)
+    neighbour, gap = np.zeros(count, np.int64), np.empty(count)
+    gone = 0  # every neighbour starts as this one, so the first round finds them all
+    for _ in range(excess):
+        cheapest, cost = -1, np.inf
+        for i in range(count):
+            if kept[i] or tallies[i]["count"] == 0:
+                continue
+            if neighbour[i] == gone:
+                gap[i] = np.inf
+                for j in range(count):
+                    if misfit[j, i] < gap[i] and own[j] == own[i] and j != i and tallies[j]["count"] > 0:
+                        neighbour[i], gap[i] = j, misfit[j, i]
+            if matters[i] * gap[i] < cost:
+                cheapest, cost = i, matters[i] * gap[i]
+        gone, heir = cheapest, neighbour[cheapest]
+        matters[heir] += matters[gone]
+        tallies[heir]["weight"] += tallies[gone]["weight"]
+        tallies[heir]["count"] += tallies[gone]["count"]
+        tallies[gone]["count"] = 0

@@ -1,0 +1,133 @@
+"""Confirming a representative, and relabelling stored beats as the stream would."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bedside.beat import CONFIRMED, MACHINE, F, N, Q, S, V
+from bedside.errors import InputError
+from bedside.library import Codebook
+from tests.core.library.made_beats import library_of, make_beats, mixed
+
+
+def id_of(library, kinds, kind):
+    return next(each.id for each in library.representatives() if kinds[each.beat] == kind)
+
+
+def test_past_and_future_beats_follow_and_no_others():
+    kinds = mixed(600)
+    beats = make_beats(kinds)
+    library = library_of(beats[:300])
+    library.confirm(id_of(library, kinds, "v"), F)
+    library.process(None, beats[300:])
+    taught = np.concatenate([library.codebook().resolve(beats[:300]), beats[300:]])
+    assert taught["label"].tolist() == [{"n": N, "s": S, "v": F}[kind] for kind in kinds]
+    assert taught["origin"].tolist() == [CONFIRMED if kind == "v" else MACHINE for kind in kinds]
+    assert taught["machine_label"].tolist() == make_beats(kinds)["machine_label"].tolist()
+
+
+def test_an_early_beat_does_not_follow_a_timely_one_of_the_same_shape():
+    kinds = mixed(300)
+    beats = make_beats(kinds)
+    beats["machine_label"] = N
+    library = library_of(beats)
+    library.confirm(id_of(library, kinds, "s"), S)
+    assert library.codebook().resolve(beats)["label"].tolist() == [S if k == "s" else N for k in kinds]
+
+
+def test_beats_still_follow_once_the_machine_has_learnt_the_correction():
+    library = library_of(make_beats("n" * 64))
+    library.confirm(0, Q)
+    later = make_beats("n" * 200, seed=1)
+    later["machine_label"] = Q
+    library.process(None, later)
+    assert set(later["origin"]) == {CONFIRMED}
+
+
+def test_withdrawing_undoes_confirming():
+    beats = make_beats(mixed(300))
+    library = library_of(beats)
+    before, version = (library.codebook().to_bytes(), library.representatives()), library.version
+    library.confirm(0, Q)
+    (beat,), (count,) = library.confirmed_beats()
+    (confirmed,) = [each for each in library.representatives() if each.confirmed]
+    assert (confirmed.id, confirmed.label, confirmed.beat, confirmed.count) == (0, "Q", beat["index"], count)
+    assert beat["label"] == Q
+    taught = library.codebook().resolve(beats)
+    library.withdraw(0)
+    assert (library.codebook().to_bytes(), library.representatives()) == before
+    assert library.version == version + 2
+    assert set(library.codebook().resolve(taught)["origin"]) == {MACHINE}
+
+
+def test_a_library_full_of_confirmed_beats_keeps_them_and_leaves_strangers_alone():
+    library = library_of(make_beats("nv"), size=2)
+    library.confirm(0, Q)
+    library.confirm(1, F)
+    kinds = mixed(1000, letters="nvx")
+    later = make_beats(kinds)
+    assert library.process(None, later) + library.finish() == []
+    assert later["label"].tolist() == [{"n": Q, "v": F}.get(kind, N) for kind in kinds]
+    assert sorted(each.id for each in library.representatives()) == [0, 1]
+    assert sum(each.count for each in library.representatives()) == 1002
+
+
+@pytest.mark.parametrize("unknown", [5, -1, 10**30, "0", None])
+def test_an_unknown_id_is_refused(unknown):
+    library = library_of(make_beats("nv"))
+    with pytest.raises(InputError, match="no representative"):
+        library.confirm(unknown, V)
+    with pytest.raises(InputError, match="no representative"):
+        library.withdraw(unknown)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 1000))
+def test_a_stored_beat_resolves_as_it_did_live(seed):
+    rng = np.random.default_rng(seed)
+    beats = make_beats(mixed(500, seed, "nnnnsvx?"), seed, variation=0.08)
+    beats["usable"] = rng.choice([0, 1, 2, 3, 3, 3], 500)
+    beats["noise"] = rng.exponential(0.05, (500, 2))
+    beats["scale"] *= 10.0 ** (seed % 7 - 2)
+    beats["machine_label"] = rng.choice([N, N, N, S, V], 500)
+    for field in ("rr_before", "rr_after", "rr_typical"):
+        beats[field][rng.random(500) < 0.05] = rng.choice([np.nan, 0])
+    library = library_of(beats[:256], size=24)
+    for each in library.representatives()[::2]:
+        library.confirm(each.id, int(rng.integers(3)))
+    for beat in np.split(beats[256:], 244):
+        version, book = library.version, library.codebook().to_bytes()
+        library.process(None, beat)
+        if library.version == version:
+            assert library.codebook().to_bytes() == book
+            assert Codebook.from_bytes(book).resolve(beat).tobytes() == beat.tobytes()
+    assert set(beats["origin"][256:]) == {MACHINE, CONFIRMED}
+
+
+def test_resolve_takes_read_only_strided_and_empty_beats():
+    beats = make_beats(mixed(2500))
+    book = library_of(beats).codebook()
+    stored = np.frombuffer(beats.tobytes(), beats.dtype)
+    assert book.resolve(stored[::7]).tobytes() == book.resolve(stored)[::7].tobytes()
+    assert len(book.resolve(stored[:0])) == 0
+    assert set(Codebook().resolve(stored)["representative"]) == {-1}
+
+
+def test_damaged_or_newer_bytes_are_refused():
+    data = library_of(make_beats("nv")).codebook().to_bytes()
+    for bad, cause in [
+        (data[:-1], "cut off"),
+        (b"junk" + data[4:], "not a"),
+        (b"BEDC\x09" + data[5:], "format 9"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            Codebook.from_bytes(bad)
+
+
+def test_the_codebook_needs_no_compiler():
+    code = "import sys; from bedside.library import Codebook; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
