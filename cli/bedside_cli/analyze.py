@@ -1,0 +1,92 @@
+"""`bedside analyze`: files in, files out, and no server."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bedside.errors import BedsideError, InputError
+from bedside_cli.records import ChannelOption, FsOption, run_monitor, split_commas
+
+if TYPE_CHECKING:
+    from bedside.formats import Results
+
+
+def analyze(
+    records: Annotated[
+        list[str],
+        typer.Argument(metavar="RECORD...", help="WFDB, EDF, BDF or CSV files, or PhysioNet names."),
+    ],
+    out: Annotated[Path, typer.Option(envvar="BEDSIDE_OUT", metavar="DIR", help="Folder for the results.")],
+    fs: FsOption = None,
+    channel: ChannelOption = None,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format",
+            envvar="BEDSIDE_FORMAT",
+            metavar="FORMAT",
+            help="Also write html (a report), csv, fhir, wfdb (with the signals) or all. Repeatable.",
+        ),
+    ] = None,
+    clusters: Annotated[
+        bool,
+        typer.Option("--clusters", envvar="BEDSIDE_CLUSTERS", help="Group the beats for Holter review."),
+    ] = False,
+) -> None:
+    """Analyse recordings without a server. Writes DIR/<name>.bed (WFDB annotations) and DIR/<name>.json."""
+    from bedside.formats import EXPORTS, open_record, parse_kinds
+    from bedside.formats.write import find_export
+
+    asked = ["annotations", "json", *split_commas(formats)]
+    suffixes = {
+        name: find_export(name).suffix for word in asked for name in (EXPORTS if word == "all" else [word])
+    }
+    kinds = parse_kinds(channel)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out is {out}, which is a file; name a folder")
+
+    taken: dict[str, str] = {}
+    failed = False
+    for record in dict.fromkeys(records):
+        try:
+            source = open_record(record, fs=fs, kinds=kinds)
+            if (other := taken.setdefault(source.name.casefold(), record)) != record:
+                raise InputError(f"{record} would overwrite the results of {other}; give it another --out")
+            typer.echo(source.describe())
+            out.mkdir(parents=True, exist_ok=True)
+            results = run_monitor(source)
+            if clusters:
+                from bedside.clustering import cluster_beats
+
+                results = replace(results, clusters=cluster_beats(results.beats))
+            typer.echo(f"  {_summary(results)}")
+            for name, suffix in suffixes.items():
+                _save(results, name, out / f"{source.name}{suffix}")
+        except (BedsideError, OSError) as error:  # one bad file must not cost a batch the others
+            typer.echo(f"bedside: {error}", err=True)
+            failed = True
+    if failed:
+        raise typer.Exit(1)
+
+
+def _summary(results: "Results") -> str:
+    classes = ", ".join(f"{label} {count}" for label, count in results.counts().items())
+    summary = f"beats: {len(results.beats)} ({classes}); representatives: {len(results.representatives)}"
+    summary += f"; alarms: {len(results.alarms)}"
+    return summary if results.clusters is None else f"{summary}; clusters: {len(results.clusters)}"
+
+
+def _save(results: "Results", format: str, path: Path) -> None:
+    """The file appears whole or not at all."""
+    from bedside.formats import write_results
+
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            write_results(results, format, file)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    typer.echo(f"  wrote {path}")

@@ -1,0 +1,60 @@
+"""What the commands that read recordings share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from bedside.formats import Results, Source
+
+FsOption = Annotated[
+    float | None,
+    typer.Option("--fs", envvar="BEDSIDE_FS", metavar="HZ", help="Sampling rate of a CSV file."),
+]
+ChannelOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--channel",
+        envvar="BEDSIDE_CHANNEL",
+        metavar="NAME=KIND",
+        help="What a channel is: ecg, bp, ppg, sv, eog, other, skip, or a CSV file's time. "
+        "NAME may be its number. Repeatable.",
+    ),
+]
+
+_FEED_SECONDS = 300.0  # any length gives the same results; long ones cost fewer calls
+
+
+def split_commas(values: list[str] | None) -> list[str]:
+    return [part.strip() for value in values or () for part in value.split(",") if part.strip()]
+
+
+def run_monitor(source: "Source") -> "Results":
+    """Analyse a whole recording. Beats get the labels that they have at its end, as in the service."""
+    import numpy as np
+
+    from bedside import Monitor, Update
+    from bedside.beat import BEAT
+    from bedside.formats import Results
+    from bedside.formats.read.window import WindowReader
+
+    monitor = Monitor(source.channels)
+    packed, alarms = bytearray(), {}
+
+    def keep(update: Update) -> None:
+        packed.extend(update.packed.tobytes())
+        alarms.update({alarm.id: alarm for alarm in update.alarms})
+
+    for chunk in source.chunks(_FEED_SECONDS):
+        keep(monitor.feed(chunk.samples, gap=chunk.gap))
+    keep(monitor.flush())
+    return Results(
+        name=source.name,
+        channels=source.channels,
+        seconds=source.seconds,
+        beats=monitor.codebook().resolve(np.frombuffer(packed, BEAT)),
+        representatives=monitor.representatives(),
+        alarms=[alarms[number] for number in sorted(alarms)],
+        started_at=source.started_at,
+        read_samples=WindowReader(source),
+    )

@@ -1,0 +1,91 @@
+"""One way in for every kind of recording. Each reader is imported when needed, since wfdb is slow to load."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from bedside.channel import MAX_FS, MIN_FS
+from bedside.errors import InputError
+from bedside.formats.read.source import Source
+
+_EDF_SUFFIXES = (".edf", ".bdf", ".rec")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_EDF_SIGNATURE = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}\d\d\D\d\d\D")
+_PHYSIONET_NAME = re.compile(r"[a-z][a-z0-9-]*(/\d+(\.\d+)+)?(/[-\w]+)+", re.ASCII)
+
+
+def open_record(
+    path: str | os.PathLike[str], *, fs: float | None = None, kinds: Mapping[str, str] | None = None
+) -> Source:
+    """Open a WFDB, EDF, BDF or CSV file, or a PhysioNet record such as "mitdb/100".
+
+    `fs` is the rate of a CSV file, in Hz. `kinds` maps a channel's name, or its number from 1, to its kind.
+    """
+    if fs is not None and not MIN_FS <= fs <= MAX_FS:
+        raise InputError(f"--fs is {fs:g}; give {MIN_FS:g} to {MAX_FS:g} Hz")
+    file, kinds = Path(path).expanduser(), kinds or {}
+    source: Source
+    if record := _wfdb_record(file):
+        from bedside.formats.read.wfdb_record import WfdbSource
+
+        source = WfdbSource(record, None, kinds)
+    elif file.is_dir():
+        raise InputError(f"{path} is a folder; name a recording in it")
+    elif not file.exists():
+        source = _open_remote(os.fspath(path), kinds)
+    elif _is_edf(file):
+        from bedside.formats.read.edf import EdfSource
+
+        source = EdfSource(file, kinds)
+    else:
+        from bedside.formats.read.text import TextSource
+
+        return TextSource(file, fs, kinds)
+    if fs is not None and all(channel.fs != fs for channel in source.channels):
+        source.notes.append(f"--fs {fs:g} is not used, since the file states its rates")
+    return source
+
+
+def find_records(folder: Path) -> list[Path]:
+    """The recordings in a folder. Segments of a WFDB record and copies in another format are left out."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    found: dict[str, Path] = {}
+    for suffix in (".hea", *_EDF_SUFFIXES, *_TEXT_SUFFIXES):
+        found = {path.stem: path for path in files if path.suffix.lower() == suffix} | found
+    segments = {name for path in files if path.suffix == ".hea" for name in _segment_names(path)}
+    return [found[name] for name in sorted(found.keys() - segments)]
+
+
+def _segment_names(header: Path) -> list[str]:
+    lines = header.read_text("latin-1").splitlines()
+    names = [line.split()[0] for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    return names[1:] if names and "/" in names[0] else []
+
+
+def _wfdb_record(file: Path) -> Path | None:
+    """The path less its suffix, if it names a WFDB record, its header or one of its files."""
+    if Path(f"{file}.hea").is_file():
+        return file
+    if file.is_file() and file.suffix.lower() not in _EDF_SUFFIXES + _TEXT_SUFFIXES:
+        return file.with_suffix("") if file.with_suffix(".hea").is_file() else None
+    return None
+
+
+def _is_edf(file: Path) -> bool:
+    if not file.is_file():
+        raise InputError(f"{file} is a pipe or a device; save the recording to a file first")
+    with file.open("rb") as stream:
+        return file.suffix.lower() in _EDF_SUFFIXES or bool(_EDF_SIGNATURE.match(stream.read(256)))
+
+
+def _open_remote(name: str, kinds: Mapping[str, str]) -> Source:
+    record = name.removesuffix(".hea")
+    # A slip in a local path must not be sent to the internet.
+    if not _PHYSIONET_NAME.fullmatch(record) or Path(record.partition("/")[0]).exists():
+        raise InputError(f"{name}: no such file" + ("" if Path(name).suffix else f", and no {name}.hea"))
+    from bedside.formats.read.wfdb_record import open_physionet
+
+    return open_physionet(record, kinds)

@@ -1,0 +1,99 @@
+"""What every reader gives: channels, and their samples in chunks, in bounded memory."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from bedside.channel import Channel
+from bedside.errors import InputError
+from bedside.formats.wording import clock, printable
+
+BLOCK_SAMPLES = 1 << 19  # read at a time, over all channels: 2 MB, and few calls into a file's library
+
+
+@dataclass(frozen=True)
+class Chunk:
+    samples: list[np.ndarray]  # float32, one per channel, in its units; NaN where missing
+    gap: float = 0.0  # s lost before these samples
+    end: float = math.nan  # s from the start of the recording to the end of these samples
+
+
+class Source(ABC):
+    """An open recording. It holds no file open, and can be read any number of times."""
+
+    name: str
+    format: str
+    channels: list[Channel]
+    seconds: float  # gaps included
+    started_at: datetime | None  # without a time zone unless the file gives one
+    notes: list[str]  # what was assumed or left out
+
+    @abstractmethod
+    def _blocks(self) -> Iterator[Chunk]:
+        """The samples, cut as suits the format. No block is empty."""
+
+    def chunks(self, seconds: float = 10.0) -> Iterator[Chunk]:
+        """The whole recording, `seconds` at a time; less before a gap and at the end."""
+        if not 0 < seconds < math.inf:
+            raise InputError(f"a chunk must last more than 0 seconds, not {seconds}")
+        cutter = _Cutter(self.channels, seconds)
+        for block in self._blocks():
+            if block.gap:
+                yield from cutter.cut(to_the_end=True)
+                cutter.skip(block.gap)
+            cutter.add(block.samples)
+            yield from cutter.cut(to_the_end=False)
+        yield from cutter.cut(to_the_end=True)
+
+    def describe(self) -> str:
+        """What was understood, in a few lines for a terminal."""
+        start = f", from {self.started_at.isoformat(' ', 'seconds')}" if self.started_at else ""
+        width = max(len(channel.name) for channel in self.channels)
+        lines = [f"{self.name}: {self.format}, {clock(self.seconds)} ({self.seconds:.1f} s){start}"]
+        lines += [f"  {c.name:{width}}  {c.kind:5}  {c.fs:g} Hz  {c.units or ''}" for c in self.channels]
+        lines += [f"  note: {note}" for note in self.notes]
+        return "\n".join(printable(line.rstrip()) for line in lines)
+
+
+class _Cutter:
+    """Cuts at running totals, so that channels of different rates never drift apart."""
+
+    def __init__(self, channels: Sequence[Channel], seconds: float) -> None:
+        self._rates = [channel.fs for channel in channels]
+        self._seconds = max(seconds, 1 / max(self._rates))
+        self._waiting = [np.zeros(0, np.float32) for _ in channels]
+        self._given = [0] * len(channels)
+        self._due = 0.0  # s of samples given, gaps aside
+        self._cuts = 0  # since `_due` was last set
+        self._lost = self._gap = 0.0
+
+    def add(self, samples: list[np.ndarray]) -> None:
+        pairs = zip(self._waiting, samples, strict=True)
+        self._waiting = [np.concatenate(pair, dtype=np.float32) for pair in pairs]
+
+    def skip(self, gap: float) -> None:
+        self._gap += gap
+        self._lost += gap
+        self._due, self._cuts = self._seconds_given(), 0
+
+    def cut(self, *, to_the_end: bool) -> Iterator[Chunk]:
+        while any(map(len, self._waiting)):
+            until = self._due + (self._cuts + 1) * self._seconds
+            counts = [max(0, round(until * fs) - n) for fs, n in zip(self._rates, self._given, strict=True)]
+            if not to_the_end and any(n > len(x) for n, x in zip(counts, self._waiting, strict=True)):
+                return
+            self._cuts += 1
+            samples = [x[:n] for x, n in zip(self._waiting, counts, strict=True)]
+            if any(map(len, samples)):
+                self._waiting = [x[n:] for x, n in zip(self._waiting, counts, strict=True)]
+                self._given = [n + len(x) for n, x in zip(self._given, samples, strict=True)]
+                gap, self._gap = self._gap, 0.0
+                yield Chunk(samples, gap, self._lost + self._seconds_given())
+
+    def _seconds_given(self) -> float:
+        fastest = self._rates.index(max(self._rates))
+        return self._given[fastest] / self._rates[fastest]

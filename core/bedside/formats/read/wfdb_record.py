@@ -1,0 +1,140 @@
+"""WFDB records, local or on PhysioNet: single or in segments, each channel at its own rate."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from wfdb.io import download
+
+from bedside.channel import Channel, analysis_scale
+from bedside.errors import InputError
+from bedside.formats.read.kinds import choose_channels, kinds_by_position
+from bedside.formats.read.source import Chunk, Source
+from bedside.formats.read.wfdb_segment import Segment, explained, read_header
+
+_GAP = "~"
+
+
+def open_physionet(name: str, kinds: Mapping[str, str]) -> Source:
+    if mirror := os.environ.get("BEDSIDE_PHYSIONET_URL", "").rstrip("/"):
+        download.PN_CONTENT_URL = f"{mirror}/content/"
+        download.set_db_index_url(f"{mirror}/files/")
+    database, *folders, record = name.split("/")
+    try:
+        if not folders or "." not in folders[0]:
+            folders.insert(0, download.get_version(database))
+        remote = "/".join([database, *folders])
+        wfdb.rdheader(record, pn_dir=remote)
+    except (FileNotFoundError, IndexError) as error:
+        raise InputError(f"{name}: no such file, and no such record on PhysioNet") from error
+    except (OSError, ValueError) as error:
+        cause = str(error).partition(" for url")[0][:160]
+        raise InputError(f"{name}: no such file, and PhysioNet did not give it ({cause})") from error
+    return WfdbSource(Path(record), remote, kinds)
+
+
+def read_annotations(file: Path, fs: float) -> tuple[np.ndarray, np.ndarray]:
+    """Times in seconds, and symbols. `fs` serves when neither the file nor a header beside it has a rate."""
+    if not file.read_bytes().endswith(b"\0\0"):
+        raise InputError(f"{file} is cut off, or is not a WFDB annotation file")
+    with explained(f"{file} cannot be read as WFDB annotations"):
+        marks = wfdb.rdann(str(file.absolute().with_suffix("")), file.suffix[1:])
+    return marks.sample / (marks.fs or fs), np.array(marks.symbol, str)
+
+
+class WfdbSource(Source):
+    format = "WFDB"
+
+    def __init__(self, record: Path, remote: str | None, kinds: Mapping[str, str]) -> None:
+        self.name, self.notes = record.name, []
+        self._record, self._remote = record, remote
+        header = read_header(record, remote)
+        self.started_at = header.base_datetime
+        self._frame_rate = header.fs
+        self._parts: list[tuple[str, int]]  # each segment's name and number of frames
+        if isinstance(header, wfdb.MultiRecord):
+            parts = list(zip(header.seg_name, map(int, header.seg_len), strict=True))
+            first = next((name for name, _ in parts if name != _GAP), None)
+            if first is None:
+                raise InputError(f"{record} has no signal to read")
+            self._layout = self._segment(first, None).header
+            self._by_name = header.layout == "variable"
+        else:
+            parts = [(record.name, Segment(record, remote, header, None).frames)]
+            self._layout, self._by_name = header, False
+        self._parts = [(name, frames) for name, frames in parts if frames]
+        self.seconds = sum(frames for _, frames in self._parts) / header.fs
+
+        layout = self._layout
+        names = [(name or "").strip() or f"signal {i + 1}" for i, name in enumerate(layout.sig_name or ())]
+        stated = {
+            i: Channel(name, header.fs * layout.samps_per_frame[i], layout.units[i])
+            for i, name in enumerate(names)
+        }
+        self._chosen = choose_channels(str(record), stated, kinds_by_position(kinds, names), self.notes)
+        self.channels = list(self._chosen.values())
+        self._check()
+
+    def _check(self) -> None:
+        if not self._parts:
+            raise InputError(f"{self._record} holds no samples")
+        if gaps := [frames / self._frame_rate for name, frames in self._parts if name == _GAP]:
+            self.notes.append(f"gaps: {len(gaps)}, {sum(gaps):.6g} s in all")
+        # A remote record may have thousands of segments; each is checked as it is read.
+        for name, frames in self._parts:
+            if name != _GAP and not self._remote:
+                segment = self._segment(name, frames)
+                segment.check_length()
+                self._sources(segment)
+
+    def _segment(self, name: str, frames: int | None) -> Segment:
+        record = self._record.parent / name
+        header = read_header(record, self._remote)
+        if isinstance(header, wfdb.MultiRecord):
+            raise InputError(f"{record} is a segment, and may not have segments of its own")
+        return Segment(record, self._remote, header, frames)
+
+    def _sources(self, segment: Segment) -> list[tuple[int | None, float]]:
+        """For each channel: its signal in this segment, if any, and the factor to the channel's units."""
+        header = segment.header
+        signals = {key: i for i, key in enumerate(self._keys(header))}
+        sources: list[tuple[int | None, float]] = []
+        for position, channel in self._chosen.items():
+            signal, factor = signals.get(self._keys(self._layout)[position]), 1.0
+            if signal is not None:
+                if header.samps_per_frame[signal] != self._layout.samps_per_frame[position]:
+                    raise InputError(f"{self._record}: {channel.name} changes rate in {header.record_name}")
+                factor = analysis_scale(replace(channel, units=header.units[signal])) / analysis_scale(
+                    channel
+                )
+            sources.append((signal, factor))
+        return sources
+
+    def _keys(self, header: wfdb.Record) -> list[tuple[str | None, int]]:
+        """What a signal is known by from segment to segment. Names may repeat, so each is counted."""
+        names = [name if self._by_name else None for name in header.sig_name or ()]
+        return [(name, names[:i].count(name)) for i, name in enumerate(names)]
+
+    def _missing(self, frames: int, position: int) -> np.ndarray:
+        return np.full(frames * self._layout.samps_per_frame[position], np.nan, np.float32)
+
+    def _blocks(self) -> Iterator[Chunk]:
+        lost = 0  # frames
+        for name, length in self._parts:
+            if name == _GAP:
+                lost += length
+                continue
+            segment = self._segment(name, length)
+            sources = self._sources(segment)
+            for frames, signals in segment.blocks():
+                samples = [
+                    signals[signal] * factor if signal in signals else self._missing(frames, position)
+                    for position, (signal, factor) in zip(self._chosen, sources, strict=True)
+                ]
+                yield Chunk(samples, lost / self._frame_rate)
+                lost = 0
+        if lost:  # a gap belongs to the samples after it
+            yield Chunk([self._missing(1, i) for i in self._chosen], (lost - 1) / self._frame_rate)

@@ -1,0 +1,41 @@
+"""The export formats, all written from one `Results`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import IO
+
+from bedside.errors import InputError
+from bedside.formats.write.annotations import write_annotations
+from bedside.formats.write.fhir import write_fhir
+from bedside.formats.write.report import write_report
+from bedside.formats.write.results import Results
+from bedside.formats.write.tables import write_csv, write_json
+from bedside.formats.write.wfdb_archive import write_wfdb
+
+
+@dataclass(frozen=True)
+class Export:
+    suffix: str  # of the file's name; none is that of a recording, so a result never overwrites its source
+    media_type: str
+    write: Callable[[Results, IO[bytes]], None]
+
+
+EXPORTS = {
+    "json": Export(".json", "application/json", write_json),
+    "csv": Export(".beats.csv", "text/csv; charset=utf-8", write_csv),
+    "annotations": Export(".bed", "application/octet-stream", write_annotations),
+    "wfdb": Export(".wfdb.zip", "application/zip", write_wfdb),
+    "fhir": Export(".fhir.json", "application/fhir+json", write_fhir),
+    "html": Export(".html", "text/html; charset=utf-8", write_report),
+}
+
+
+def find_export(format: str) -> Export:
+    if format not in EXPORTS:
+        raise InputError(f"the format is {format!r}; use one of {', '.join(EXPORTS)}")
+    return EXPORTS[format]
+
+
+def write_results(results: Results, format: str, file: IO[bytes]) -> None:
+    """Write one of `EXPORTS` to a binary file."""
+    find_export(format).write(results, file)

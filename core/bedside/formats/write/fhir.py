@@ -1,0 +1,117 @@
+"""A FHIR R4 Bundle of Observations: the heart rate by the minute, and each representative beat."""
+
+import re
+import uuid
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import IO, Any
+
+import numpy as np
+import orjson
+
+from bedside.formats.wording import printable
+from bedside.formats.write.results import DISCLAIMER, Results
+from bedside.results import Representative
+
+_LOINC, _UCUM, _MDC = "http://loinc.org", "http://unitsofmeasure.org", "urn:iso:std:iso:11073:10101"
+_CATEGORIES = "http://terminology.hl7.org/CodeSystem/observation-category"
+_DATA_ABSENT = "http://hl7.org/fhir/StructureDefinition/data-absent-reason"
+
+_RATE_PERIOD = 60.0  # s that each heart rate is the mean of
+_SAMPLE_DIGITS = 7  # kept of a waveform's largest sample: all that a float32 has
+
+_UNSPECIFIED_LEAD = 131328  # MDC_ECG_ELEC_POTL; a lead's code is this plus its number
+_LEAD_NUMBERS = {"I": 1, "II": 2, "III": 61, "AVR": 62, "AVL": 63, "AVF": 64} | {
+    f"V{n}": n + 2 for n in range(1, 7)
+}
+
+_Json = dict[str, Any]
+
+
+def write_fhir(results: Results, file: IO[bytes]) -> None:
+    observations = [*_heart_rates(results), *(_representative(results, r) for r in results.representatives)]
+    bundle: _Json = {"resourceType": "Bundle", "type": "collection"}
+    if observations:  # FHIR forbids an empty list
+        bundle["entry"] = [{"fullUrl": _urn(resource), "resource": resource} for resource in observations]
+    file.write(orjson.dumps(bundle, option=orjson.OPT_APPEND_NEWLINE))
+
+
+def _urn(resource: _Json) -> str:
+    """Made from the content, so that the same results give the same file."""
+    return uuid.uuid5(uuid.NAMESPACE_OID, orjson.dumps(resource).decode()).urn
+
+
+def _heart_rates(results: Results) -> Iterator[_Json]:
+    starts, rates = results.heart_rates(_RATE_PERIOD)
+    for start, rate in zip(starts.tolist(), rates.tolist(), strict=True):
+        end = max(start, min(start + _RATE_PERIOD, results.seconds))
+        code = {"coding": [{"system": _LOINC, "code": "8867-4", "display": "Heart rate"}]}
+        yield _observation(results, "vital-signs", code, start, end, "Mean heart rate") | {
+            "valueQuantity": {
+                "value": round(rate, 1),
+                "unit": "beats/minute",
+                "system": _UCUM,
+                "code": "/min",
+            }
+        }
+
+
+def _representative(results: Results, beat: Representative) -> _Json:
+    start = beat.time + beat.offset
+    judge = "confirmed by a person" if beat.confirmed else "labelled by the machine"
+    about = f"Representative {beat.id}: beat {beat.beat}, class {beat.label}, {judge}, for {beat.count} beats"
+    end = start + len(beat.waveform) / beat.fs
+    observation = _observation(results, "procedure", _lead_code(beat.lead), start, end, about)
+    observation["identifier"] = [{"value": f"{printable(results.name)}/representatives/{beat.id}"}]
+    observation["interpretation"] = [{"text": beat.label}]
+    if len(beat.waveform):
+        observation["valueSampledData"] = _sampled_data(np.array(beat.waveform, float), beat.fs)
+    return observation
+
+
+def _sampled_data(millivolts: np.ndarray, fs: float) -> _Json:
+    present = np.isfinite(millivolts)
+    peak = np.abs(millivolts[present]).max(initial=0) or 1.0
+    factor = float(f"1e{int(np.ceil(np.log10(peak))) - _SAMPLE_DIGITS}")
+    return {
+        "origin": {"value": 0, "unit": "mV", "system": _UCUM, "code": "mV"},
+        "period": 1000 / fs,
+        "factor": factor,
+        "dimensions": 1,
+        "data": " ".join(
+            str(round(x / factor)) if ok else "E" for x, ok in zip(millivolts, present, strict=True)
+        ),
+    }
+
+
+def _lead_code(name: str) -> _Json:
+    words = re.findall(r"[A-Z0-9]+", name.upper().replace("MLII", "II"))
+    words = [word for word in words if word not in ("ECG", "EKG", "LEAD")]
+    lead = words[0] if len(words) == 1 and words[0] in _LEAD_NUMBERS else None
+    code = _UNSPECIFIED_LEAD + (_LEAD_NUMBERS[lead] if lead else 0)
+    display = "MDC_ECG_ELEC_POTL" + (f"_{lead}" if lead else "")
+    return {
+        "coding": [{"system": _MDC, "code": str(code), "display": display}],
+        "text": printable(name).strip() or "ECG",
+    }
+
+
+def _observation(results: Results, category: str, code: _Json, start: float, end: float, about: str) -> _Json:
+    observation: _Json = {
+        "resourceType": "Observation",
+        "status": "preliminary",
+        "category": [{"coding": [{"system": _CATEGORIES, "code": category}]}],
+        "code": code,
+        "subject": {"display": printable(results.bed or results.name).strip() or "unknown"},
+        "effectivePeriod": {"extension": [{"url": _DATA_ABSENT, "valueCode": "unknown"}]},
+        "device": {"display": DISCLAIMER},
+        "note": [{"text": f"{about}; from {start:.3f} s to {end:.3f} s of the recording."}],
+    }
+    if began := results.started_at:
+        first, last = (began + timedelta(seconds=seconds) for seconds in (start, end))
+        # FHIR allows no time of day without a zone, and most files give none.
+        observation["effectivePeriod"] = {
+            edge: moment.isoformat(timespec="milliseconds") if moment.tzinfo else moment.date().isoformat()
+            for edge, moment in (("start", first), ("end", last))
+        }
+    return observation
