@@ -1,0 +1,90 @@
+// A bed's alarms with their evidence: those that last on top, then the newest.
+
+import { getAll } from "../shell/api.js";
+import { arrange, button, el } from "../shell/dom.js";
+import { reportUnlessOffline } from "../shell/notices.js";
+import { clock, duration, spaced } from "../shell/words.js";
+import { acknowledgeButton, alarmLevel, alarmTitle } from "../ward/status.js";
+
+const BATCH = 50; // rows
+
+function inWords(value) {
+  if (Array.isArray(value)) return value.map(inWords).join(", ") || "none";
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (typeof value === "number") return String(Number(value.toFixed(2)));
+  if (value === null || typeof value !== "object") return value ?? "none";
+  return Object.entries(value)
+    .map(([key, inner]) => `${spaced(key)}: ${inWords(inner)}`)
+    .join(" · ");
+}
+
+export class AlarmList {
+  element = el("ul.alarm-list");
+  #bed;
+  #show;
+  #onacknowledge;
+  #alarms = new Map();
+  #rows = new Map();
+  #limit = BATCH;
+  #none = el("li.empty", {}, "No alarms.");
+  #older = el("li.empty", {}, button("Show older alarms", () => this.#render((this.#limit += BATCH))));
+
+  constructor(bed, show, onacknowledge) {
+    this.#bed = bed;
+    this.#show = show;
+    this.#onacknowledge = onacknowledge;
+  }
+
+  load() {
+    getAll(`${this.#bed.path}/alarms`, "offset")
+      .then((alarms) => {
+        this.add(alarms);
+        this.#render();
+      })
+      .catch(reportUnlessOffline("The alarms were not loaded"));
+  }
+
+  /** News comes by several ways and in any order, so an end or an acknowledgement is never taken back. */
+  add(alarms) {
+    for (const news of alarms) {
+      const known = this.#alarms.get(news.id);
+      const alarm = { ...news, end: news.end ?? known?.end ?? null };
+      alarm.acknowledged ??= known?.acknowledged ?? null;
+      if (known?.end === alarm.end && !known.acknowledged === !alarm.acknowledged) continue;
+      this.#alarms.set(alarm.id, alarm);
+      this.#rows.delete(alarm.id);
+    }
+    if (alarms.length) this.#render();
+  }
+
+  #render() {
+    const alarms = [...this.#alarms.values()];
+    alarms.sort((a, b) => (b.end === null) - (a.end === null) || b.start - a.start);
+    const rows = alarms.slice(0, this.#limit).map((alarm) => {
+      if (!this.#rows.has(alarm.id)) this.#rows.set(alarm.id, this.#row(alarm));
+      return this.#rows.get(alarm.id);
+    });
+    if (alarms.length > rows.length) rows.push(this.#older);
+    arrange(this.element, rows.length ? rows : [this.#none]);
+  }
+
+  #row(alarm) {
+    const { recording } = this.#bed;
+    const acknowledged = (answer) => {
+      this.add([answer]);
+      this.#onacknowledge(answer);
+    };
+    const length = alarm.end === null ? "ongoing" : duration(alarm.end - alarm.start);
+    const when = `${clock(recording, alarm.start)} · ${length}`;
+    return el(
+      "li",
+      { "data-level": alarmLevel(alarm) },
+      el("strong", {}, alarmTitle(alarm)),
+      button(when, () => this.#show(alarm.start), { className: "link", title: "Show on the paper" }),
+      alarm.acknowledged
+        ? el("span.muted", {}, `✓ ${alarm.acknowledged.by}`)
+        : acknowledgeButton(recording.id, () => [alarm], acknowledged),
+      el("small.muted", {}, inWords(alarm.evidence)),
+    );
+  }
+}

@@ -1,0 +1,112 @@
+// One bed: its heading with the vital numbers, and the tab beneath it.
+
+import { showClusters } from "../review/clusters.js";
+import { showLibrary } from "../review/library.js";
+import { ApiError, get, recordingPath } from "../shell/api.js";
+import { el, markCurrent, setData, setText } from "../shell/dom.js";
+import { sleep } from "../shell/timers.js";
+import { LABELS, bedAddress, capitalised, date, duration, number } from "../shell/words.js";
+import { acknowledgeButton, heartRate, qualityOf, standIn, statusOf } from "../ward/status.js";
+import { showMonitor } from "./monitor.js";
+
+const TABS = { monitor: showMonitor, library: showLibrary, clusters: showClusters };
+const RETRY_MS = 2000;
+
+/** The recording on show. Fires "change" when `recording` is newer. */
+class Bed extends EventTarget {
+  recording = null;
+
+  constructor(id) {
+    super();
+    this.path = recordingPath(id);
+  }
+
+  set(recording) {
+    this.recording = { ...recording, status: recording.status ?? statusOf(recording) };
+    this.dispatchEvent(new Event("change"));
+  }
+
+  async reload() {
+    this.set(await get(this.path));
+  }
+}
+
+function heading(bed, roster, tab, signal) {
+  const { id } = bed.recording;
+  const [alarm, about, problem] = [el("span.alarm-text"), el("span.muted"), el("p.problem")];
+  const [rate, rateSource, quality] = [el("strong.rate"), el("span.rate-source"), el("span.quality")];
+  const counts = Object.keys(LABELS).map((label) => [label, el("dd")]);
+  const acknowledge = acknowledgeButton(
+    id,
+    () => bed.recording.status.waiting,
+    (answer) => roster.noteAlarm(id, answer),
+  );
+  const links = Object.keys(TABS).map((name) => el("a", { href: bedAddress(id, name) }, capitalised(name)));
+  const tabs = el("nav.tabs", { ariaLabel: "Views of the bed" }, ...links);
+  markCurrent(tabs, bedAddress(id, tab));
+  const countOf = ([label, value]) =>
+    el("div", { title: LABELS[label] }, el("dt", { "data-label": label }, label), value);
+  const element = el(
+    "section.panel.bed-heading",
+    {},
+    el("header.alarm-bar", {}, el("h1.bed-name", {}, bed.recording.bed), alarm, acknowledge),
+    el("div.about", {}, tabs, el("p", {}, about, quality), problem),
+    el("dl.counts.live", { ariaLabel: "Beats by class" }, ...counts.map(countOf)),
+    el("div.numbers.live", {}, rateSource, rate),
+  );
+
+  const update = () => {
+    const { recording } = bed;
+    const source = standIn(recording);
+    const { good, text } = qualityOf(recording);
+    setData(element, "level", recording.status.level);
+    setData(element, "acknowledged", recording.status.acknowledged);
+    setData(element, "stale", recording.stale);
+    setText(alarm, recording.status.text);
+    setText(about, `Started ${date(recording)} · ${duration(recording.seconds_received)}`);
+    setText(problem, recording.error ?? "");
+    setText(rate, heartRate(recording));
+    setText(rateSource, source ? `HR from ${source}` : "HR");
+    setText(quality, text);
+    setData(quality, "good", good);
+    for (const [label, value] of counts) setText(value, number(recording.counts[label] ?? 0));
+    acknowledge.hidden = !recording.status.waiting.length;
+  };
+  bed.addEventListener("change", update, { signal });
+  update();
+  return element;
+}
+
+export async function showBed({ root, roster, signal: leaving }, id, tab, query) {
+  const bed = new Bed(id);
+  const gone = new AbortController();
+  const signal = AbortSignal.any([leaving, gone.signal]);
+
+  const load = async () => {
+    while (!signal.aborted) {
+      try {
+        return await bed.reload();
+      } catch (error) {
+        if (!(error instanceof ApiError)) throw error;
+        if (error.status >= 400 && error.status < 500) break;
+        await sleep(RETRY_MS);
+      }
+    }
+    if (signal.aborted) return;
+    gone.abort();
+    root.replaceChildren(el("p.empty", {}, "There is no such recording. It may have been deleted."));
+  };
+
+  await load();
+  if (signal.aborted) return;
+  let onWard = bed.recording.state !== "closed";
+  const follow = () => {
+    if (roster.beds.has(id)) bed.set(roster.beds.get(id));
+    else if (onWard) load(); // closed or deleted
+    onWard = roster.beds.has(id);
+  };
+  roster.addEventListener("change", follow, { signal });
+  const name = Object.hasOwn(TABS, tab) ? tab : "monitor";
+  root.append(heading(bed, roster, name, signal));
+  TABS[name]({ root, bed, roster, signal, query });
+}

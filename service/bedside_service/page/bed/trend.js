@@ -1,0 +1,97 @@
+// Heart rate and ectopic beats over the whole recording. A click shows that moment on the paper.
+
+import { Canvas } from "../draw/canvas.js";
+import { roundUp } from "../draw/scale.js";
+import { getAll } from "../shell/api.js";
+import { el, setText } from "../shell/dom.js";
+import { reportUnlessOffline } from "../shell/notices.js";
+import { repeat } from "../shell/timers.js";
+import { clock, date, duration } from "../shell/words.js";
+
+const REFRESH_MS = 5000;
+const FINEST_STEP = 10; // s; the service's
+const MAX_POINTS = 240;
+const SHORTEST_SPAN = 120; // s
+const DAY = 86400; // s
+const [LEFT, RIGHT, TOP, BARS, AXIS] = [40, 14, 12, 44, 22]; // px
+
+export class Trend {
+  #bed;
+  #points = [];
+  #step = FINEST_STEP;
+  #span = SHORTEST_SPAN;
+  #loaded = null;
+  #period = el("span");
+  #canvas = new Canvas("Trend of the heart rate and the ectopic beats", () => this.#draw());
+
+  constructor(bed, signal, show) {
+    this.#bed = bed;
+    this.element = el("div.trend.live", {}, this.#canvas.element);
+    const key = (label, text) => el("span", { "data-label": label }, text);
+    this.legend = el("p.legend", {}, key("rate", "— HR"), key("V", "■ V"), key("S", "□ S"), this.#period);
+    this.#canvas.element.onclick = ({ offsetX }) =>
+      show(Math.max(0, ((offsetX - LEFT) / (this.#canvas.width - LEFT - RIGHT)) * this.#span));
+    repeat(signal, REFRESH_MS, () => this.#load().catch(reportUnlessOffline("The trend was not loaded")));
+  }
+
+  async #load() {
+    const { seconds_analysed: seconds, library_version: version } = this.#bed.recording;
+    if (this.#loaded === `${seconds} ${version}`) return;
+    const step = FINEST_STEP * Math.max(Math.ceil(seconds / MAX_POINTS / FINEST_STEP), 1);
+    this.#points = await getAll(`${this.#bed.path}/trend`, "start", { step });
+    [this.#step, this.#loaded] = [step, `${seconds} ${version}`];
+    this.#span = Math.max(step * Math.ceil(seconds / step), SHORTEST_SPAN);
+    setText(this.#period, `per ${duration(step)}`);
+    this.#draw();
+  }
+
+  #draw() {
+    const canvas = this.#canvas;
+    const x = (time) => LEFT + (time / this.#span) * (canvas.width - LEFT - RIGHT);
+    const foot = canvas.height - AXIS;
+    canvas.clear();
+    this.#drawRate(x, foot - BARS - TOP);
+    this.#drawEctopy(x, foot);
+    const name = this.#span > DAY ? date : clock;
+    ["left", "center", "right"].forEach((align, half) => {
+      const time = (half * this.#span) / 2;
+      canvas.text("muted", name(this.#bed.recording, time), x(time), foot + AXIS / 2, { align });
+    });
+  }
+
+  #drawRate(x, foot) {
+    const canvas = this.#canvas;
+    const rates = this.#points.map((point) => point.heart_rate).filter((rate) => rate !== null);
+    const [least, most] = [Math.min(50, ...rates), Math.max(110, ...rates)];
+    const tick = most - least > 100 ? 40 : 20;
+    const [low, high] = [tick * Math.floor(least / tick), tick * Math.ceil(most / tick)];
+    const y = (rate) => foot - ((rate - low) / (high - low)) * (foot - TOP);
+    for (let rate = low; rate <= high; rate += tick) {
+      canvas.box("grid", LEFT, Math.round(y(rate)), canvas.width - LEFT - RIGHT, 1);
+      canvas.text("muted", rate, LEFT - 6, y(rate), { align: "right" });
+    }
+    canvas.stroke("ecg", 2, (context) => {
+      let reached = null; // the line breaks where there was no rate
+      for (const { time, heart_rate: rate } of this.#points) {
+        if (rate === null) continue;
+        if (time !== reached) context.moveTo(x(time), y(rate));
+        context.lineTo(x(time + this.#step / 2), y(rate));
+        reached = time + this.#step;
+      }
+    });
+  }
+
+  #drawEctopy(x, foot) {
+    const canvas = this.#canvas;
+    const most = roundUp(Math.max(5, ...this.#points.map(({ counts }) => counts.V + counts.S)));
+    const width = Math.max(x(this.#step) - x(0) - 2, 1);
+    canvas.box("line", LEFT, foot, canvas.width - LEFT - RIGHT, 1);
+    canvas.text("muted", most, LEFT - 6, foot - BARS + 6, { align: "right" });
+    canvas.text("muted", 0, LEFT - 6, foot, { align: "right" });
+    for (const { time, counts } of this.#points) {
+      const [v, s] = [counts.V, counts.S].map((beats) => beats && Math.max((beats / most) * (BARS - 6), 2));
+      canvas.box("V", x(time) + 1, foot - v, width, v);
+      if (s) canvas.stroke("S", 1, (context) => context.rect(x(time) + 1.5, foot - v - s, width - 1, s));
+    }
+  }
+}

@@ -1,0 +1,47 @@
+// Signs in, then shows the view that the address names.
+
+import { showBed } from "./bed/bed.js";
+import { session, signOut } from "./shell/api.js";
+import { markCurrent, setText } from "./shell/dom.js";
+import { signIn } from "./shell/signin.js";
+import { count } from "./shell/words.js";
+import { showEnded } from "./ward/ended.js";
+import { Roster } from "./ward/roster.js";
+import { showWard } from "./ward/ward.js";
+
+const root = document.getElementById("view");
+let leaving = new AbortController();
+
+function route(roster) {
+  leaving.abort();
+  leaving = new AbortController();
+  const [path, query] = location.hash.slice(2).split("?");
+  const [section, id, tab] = path.split("/");
+  const view = { root, roster, signal: leaving.signal };
+  root.replaceChildren();
+  scrollTo(0, 0);
+  markCurrent(document.getElementById("sections"), `#/${path}`);
+  if (section === "bed" && id) showBed(view, id, tab, new URLSearchParams(query));
+  else if (section === "ended") showEnded(view);
+  else showWard(view);
+}
+
+/** Alarms on any bed show in every view, and on the browser's tab. */
+function showAlarmCount(roster) {
+  const calling = [...roster.beds.values()].filter((bed) => bed.status.calling);
+  const link = document.getElementById("ward-alarms");
+  const names = calling.length > 2 ? count(calling.length, "bed") : calling.map((bed) => bed.bed).join(", ");
+  setText(link, calling.length ? `▲ Alarm: ${names}` : "");
+  document.title = calling.length ? `(${calling.length}) Alarm · Bedside` : "Bedside";
+}
+
+await signIn(root);
+document.getElementById("sections").hidden = false;
+if (session.tokens) {
+  setText(document.getElementById("user"), `${session.name} (${session.role})`);
+  Object.assign(document.getElementById("sign-out"), { hidden: false, onclick: signOut });
+}
+const roster = new Roster();
+roster.addEventListener("change", () => showAlarmCount(roster));
+addEventListener("hashchange", () => route(roster));
+route(roster);

@@ -1,0 +1,56 @@
+// Finding out who the user is, by asking for a token when the service wants one.
+
+import { identify, keepSession, session } from "./api.js";
+import { el, setText } from "./dom.js";
+import { setConnected } from "./notices.js";
+import { sleep } from "./timers.js";
+
+const RETRY_MS = 2000;
+const UNKNOWN = "That token is not known here. Check it and try again.";
+
+/** Try `token`. Returns why it will not do, or nothing once the session has begun. */
+async function refusal(token) {
+  if (token && !/^[ -~]+$/.test(token)) return UNKNOWN; // no header could carry it
+  const identity = await identify(token);
+  if (!identity.role) return UNKNOWN;
+  if (identity.role === "device") return "That token is for a device. Use a viewer's or a clinician's.";
+  keepSession(identity, token);
+}
+
+function askForToken(root) {
+  const input = el("input", { type: "password", required: true, autocomplete: "current-password" });
+  const problem = el("p.problem", { role: "alert" });
+  const form = el(
+    "form.panel.sign-in",
+    {},
+    el("h1", {}, "Sign in"),
+    el("p.muted", {}, "Whoever runs this service can give you a token. It is kept until this tab closes."),
+    el("label", {}, "Access token", input),
+    problem,
+    el("button.primary", {}, "Sign in"),
+  );
+  root.replaceChildren(form);
+  input.focus();
+  return new Promise((resolve) => {
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      const reason = await refusal(input.value.trim()).catch((error) => error.message);
+      if (!reason) return resolve();
+      setText(problem, reason);
+      input.select();
+    };
+  });
+}
+
+export async function signIn(root) {
+  for (;;) {
+    try {
+      const refused = await refusal(session.token);
+      setConnected(signIn, true);
+      return refused && askForToken(root);
+    } catch {
+      setConnected(signIn, false);
+      await sleep(RETRY_MS);
+    }
+  }
+}

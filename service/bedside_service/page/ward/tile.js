@@ -1,0 +1,75 @@
+// One bed on the ward.
+
+import { Sweep } from "../draw/sweep.js";
+import { el, setData, setText } from "../shell/dom.js";
+import { bedAddress, number } from "../shell/words.js";
+import { acknowledgeButton, heartRate, qualityOf, standIn } from "./status.js";
+
+export class Tile {
+  #bed;
+  #sweep = null;
+  #name;
+  #alarm = el("span.alarm-text");
+  #acknowledge;
+  #traces = el("div.traces.live");
+  #rate = el("strong.rate");
+  #rateSource = el("span.rate-source");
+  #pressure = el("span.pressure");
+  #quality = el("span.quality");
+  #ectopy = el("span.ectopy");
+
+  constructor(id, roster) {
+    this.#name = el("a.bed-name", { href: bedAddress(id) });
+    this.#acknowledge = acknowledgeButton(
+      id,
+      () => this.#bed.status.waiting,
+      (alarm) => roster.noteAlarm(id, alarm),
+    );
+    this.element = el(
+      "article.tile",
+      { "data-id": id },
+      el("header.alarm-bar", {}, this.#name, this.#alarm),
+      this.#traces,
+      el("div.numbers.live", {}, this.#rateSource, this.#rate, this.#pressure),
+      el("footer", {}, this.#quality, this.#ectopy, this.#acknowledge),
+    );
+  }
+
+  update(bed) {
+    this.#bed = bed;
+    const { status, counts } = bed;
+    const quality = qualityOf(bed);
+    const source = standIn(bed);
+    setData(this.element, "level", status.level);
+    setData(this.element, "acknowledged", status.acknowledged);
+    setData(this.element, "stale", bed.stale);
+    setText(this.#name, bed.bed);
+    setText(this.#alarm, status.text);
+    setText(this.#rate, heartRate(bed));
+    setText(this.#rateSource, source ? `HR from ${source}` : "HR");
+    setText(this.#pressure, bed.stale ? "" : (this.#sweep?.pressure() ?? ""));
+    setText(this.#quality, quality.text);
+    setData(this.#quality, "good", quality.good);
+    const ectopic = [..."VSFQ"].filter((label) => counts[label]);
+    setText(this.#ectopy, ectopic.map((label) => `${label} ${number(counts[label])}`).join(" · "));
+    this.#acknowledge.hidden = !status.waiting.length;
+  }
+
+  add(item) {
+    if (!this.#sweep) {
+      this.#sweep = new Sweep(this.#bed.channels);
+      this.#traces.replaceChildren(this.#sweep.element);
+    }
+    this.#sweep.add(item);
+  }
+
+  draw() {
+    this.#sweep?.draw();
+  }
+
+  /** Off the screen a tile holds no samples and no canvas. */
+  rest() {
+    this.#sweep = null;
+    this.#traces.replaceChildren();
+  }
+}

@@ -1,0 +1,101 @@
+// The ward: a tile per bed, alarms first. Only tiles on the screen are sent traces and drawn.
+
+import { arrange, el, onKeys, setText } from "../shell/dom.js";
+import { animate } from "../shell/timers.js";
+import { count, number } from "../shell/words.js";
+import { Tile } from "./tile.js";
+
+const BATCH = 72; // tiles added each time the end of the grid comes into view
+const COMPACT_ABOVE = 12; // beds
+
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+const byUrgency = (a, b) => a.status.rank - b.status.rank || byName(a.bed, b.bed) || byName(a.id, b.id);
+
+function summarise(beds, found) {
+  const within = (...levels) => beds.filter((bed) => levels.includes(bed.status.level)).length;
+  const total = count(beds.length, "bed");
+  return [
+    found === beds.length ? total : `${number(found)} of ${total}`,
+    `${number(within("critical", "warning"))} in alarm`,
+    `${number(within("technical"))} technical`,
+  ].join(" · ");
+}
+
+export function showWard({ root, roster, signal }) {
+  const search = el("input", { type: "search", placeholder: "Search beds or alarms", ariaLabel: "Search" });
+  const summary = el("p.muted.summary");
+  const grid = el("div.ward");
+  const end = el("p.empty");
+  root.append(el("div.toolbar", {}, el("h1", {}, "Ward"), summary, search), grid, end);
+
+  let tiles = new Map();
+  let limit = BATCH;
+  const visible = new Set();
+
+  const sight = new IntersectionObserver(
+    (entries) => {
+      for (const { target, isIntersecting } of entries) {
+        if (isIntersecting) visible.add(target.dataset.id);
+        else visible.delete(target.dataset.id);
+        if (!isIntersecting) tiles.get(target.dataset.id)?.rest();
+      }
+      roster.watch([...visible]);
+    },
+    { rootMargin: "100px" },
+  );
+
+  const render = () => {
+    const beds = [...roster.beds.values()];
+    const wanted = search.value.trim().toLowerCase();
+    const found = beds.filter((bed) => `${bed.bed} ${bed.status.text}`.toLowerCase().includes(wanted));
+    const shown = found.sort(byUrgency).slice(0, limit);
+    const before = tiles;
+    tiles = new Map(shown.map(({ id }) => [id, before.get(id) ?? new Tile(id, roster)]));
+    for (const [id, tile] of before) {
+      if (tiles.has(id)) continue;
+      sight.unobserve(tile.element);
+      if (visible.delete(id)) roster.watch([...visible]);
+    }
+    for (const bed of shown) tiles.get(bed.id).update(bed);
+    grid.classList.toggle("compact", found.length > COMPACT_ABOVE);
+    arrange(
+      grid,
+      [...tiles.values()].map((tile) => tile.element),
+    );
+    for (const [id, tile] of tiles) if (!before.has(id)) sight.observe(tile.element);
+
+    setText(summary, roster.loaded ? summarise(beds, found.length) : "Connecting…");
+    if (found.length || !roster.loaded) setText(end, "");
+    else if (beds.length) setText(end, "No bed matches the search.");
+    else setText(end, "No bed is streaming. Connect a device, or run “bedside simulate”.");
+  };
+
+  const more = new IntersectionObserver(
+    (entries) => {
+      if (!entries.at(-1).isIntersecting || tiles.size < limit) return;
+      limit += BATCH;
+      render();
+    },
+    { rootMargin: "400px" },
+  );
+  more.observe(end);
+
+  search.oninput = () => {
+    limit = BATCH;
+    render();
+  };
+  roster.addEventListener("change", render, { signal });
+  roster.addEventListener(
+    "traces",
+    ({ detail }) => detail.forEach((item) => visible.has(item.recording) && tiles.get(item.recording)?.add(item)),
+    { signal },
+  );
+  onKeys(signal, { "/": () => search.focus() });
+  animate(signal, () => visible.forEach((id) => tiles.get(id)?.draw()));
+  signal.addEventListener("abort", () => {
+    sight.disconnect();
+    more.disconnect();
+    roster.watch([]);
+  });
+  render();
+}
