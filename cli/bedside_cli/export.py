@@ -1,0 +1,58 @@
+"""`bedside export`: the results of one recording of a running service, as a file."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bedside_cli.remote import DEFAULT_URL, RecordingArgument, TokenOption, UrlOption, connect
+
+_TIMEOUT = 600.0  # s; the service writes the whole file before it answers, and days of signals take minutes
+
+
+def export(
+    recording: RecordingArgument,
+    format: Annotated[
+        str,
+        typer.Option(
+            envvar="BEDSIDE_FORMAT",
+            metavar="FORMAT",
+            help="json, csv, annotations (WFDB), wfdb (with the signals), fhir or html (a report).",
+        ),
+    ] = "json",
+    out: Annotated[
+        str,
+        typer.Option(
+            envvar="BEDSIDE_OUT",
+            metavar="PATH",
+            help="A file, a folder (it exists, or ends in /), or - for standard output.",
+        ),
+    ] = ".",
+    url: UrlOption = DEFAULT_URL,
+    token: TokenOption = None,
+) -> None:
+    """Save the results of a recording of a running service, and print the file's path."""
+    import shutil
+    import sys
+    import tempfile
+
+    from bedside.formats.write import find_export
+
+    suffix = find_export(format).suffix
+    with connect(url, token, timeout=_TIMEOUT) as client:
+        name = client.recording(recording).id + suffix
+        path = Path(out) / name if out.endswith("/") or Path(out).is_dir() else Path(out)
+        if out != "-" and (path.is_file() or not path.exists()):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            client.export(recording, path, format)
+            typer.echo(path)
+            return
+        # A pipe or a device is written to, never replaced.
+        with tempfile.TemporaryDirectory() as folder:
+            client.export(recording, whole := Path(folder) / name, format)
+            with (
+                whole.open("rb") as file,
+                nullcontext(sys.stdout.buffer) if out == "-" else path.open("wb") as pipe,
+            ):
+                shutil.copyfileobj(file, pipe)

@@ -1,0 +1,47 @@
+"""`bedside simulate`: synthetic devices stream to a running service."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from bedside_cli.remote import DEFAULT_URL, SpeedOption, TokenOption, TransportOption, UrlOption, run_device
+
+
+def simulate(
+    url: UrlOption = DEFAULT_URL,
+    beds: Annotated[int, typer.Option(envvar="BEDSIDE_BEDS", metavar="N", help="How many devices.")] = 8,
+    scenario: Annotated[
+        str | None,
+        typer.Option(
+            envvar="BEDSIDE_SCENARIO",
+            metavar="NAME",
+            help="normal, ectopic, bigeminy, paced, af, bradycardia, tachycardia, vt, vf, asystole, "
+            "lead_off or noisy. By default a mix.",
+        ),
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(envvar="BEDSIDE_SECONDS", metavar="S", help="Signal per bed. By default until Ctrl-C."),
+    ] = None,
+    seed: Annotated[int, typer.Option(envvar="BEDSIDE_SEED", metavar="N", help="Of the first bed.")] = 0,
+    speed: SpeedOption = 1.0,
+    transport: TransportOption = "ws",
+    token: TokenOption = None,
+) -> None:
+    """Stream simulated beds to a running service. Prints each recording's id and bed."""
+    from bedside_clients.ward import run_ward
+
+    ward = run_ward(
+        url,
+        beds,
+        scenario,
+        token,
+        seed=seed,
+        seconds=seconds,
+        speed=speed,
+        transport=transport,
+        on_open=lambda recording: typer.echo(f"{recording.id}  {recording.bed}"),
+    )
+    with suppress(KeyboardInterrupt):  # the usual way to end it
+        run_device(ward)

@@ -1,0 +1,28 @@
+"""What can go wrong between a client and the service."""
+
+from bedside.errors import BedsideError
+from bedside.protocol import Problem
+
+
+class ServiceError(BedsideError):
+    """The service refused. `problem` is its answer."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.problem = problem
+        self.status = problem.status
+
+    def __str__(self) -> str:
+        return f"{self.problem.detail} ({self.status} {self.problem.title})"
+
+
+class UnreachableError(BedsideError):
+    """No answer came. The request may have taken effect, unless it was never `sent`."""
+
+    def __init__(self, message: str, sent: bool = True) -> None:
+        super().__init__(message)
+        self.sent = sent
+
+
+class DeliveryError(BedsideError):
+    """A sender and the service disagree about what is stored, and resending cannot mend it."""

@@ -1,0 +1,86 @@
+"""Plays chunks into a recording as a device would. Replay and the simulated ward both do so."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+
+from bedside.channel import Channel
+from bedside.errors import BedsideError, InputError
+from bedside.formats import Chunk, Source
+from bedside.protocol import Recording
+from bedside_clients.client import AsyncClient
+from bedside_clients.sender import Transport, check_transport
+
+TICK = 0.25  # s on the clock between chunks
+LONGEST_CHUNK = 10.0  # s of signal; longer ones save nothing more
+LARGEST_CHUNK = 2**18  # samples: 1 MiB, far below the service's limit
+FAREWELL = 2.0  # s that an interrupted device spends on closing its recording
+
+
+def check_playback(speed: float, transport: str) -> None:
+    check_transport(transport)
+    if not 0 <= speed < math.inf:
+        raise InputError(
+            f"the speed is {speed:g}; give 1 for real time, 10 for ten times that, 0 for flat out"
+        )
+
+
+def chunk_seconds(channels: Sequence[Channel], speed: float) -> float:
+    return min(TICK * speed or math.inf, LONGEST_CHUNK, LARGEST_CHUNK / sum(c.fs for c in channels))
+
+
+async def play(
+    client: AsyncClient,
+    recording: str,
+    chunks: Iterable[Chunk],
+    speed: float,
+    transport: Transport,
+    on_progress: Callable[[float], None] | None = None,
+) -> Recording:
+    """Send each chunk when its last sample is due, close the recording and wait for its analysis.
+
+    Deadlines count from the start, so delays do not add up. Gaps are sent as gaps, not waited out.
+    """
+    try:
+        async with client.sender(recording, transport=transport) as sender:
+            started, skipped = time.monotonic(), 0.0
+            for chunk in chunks:
+                skipped += chunk.gap
+                if speed:
+                    await asyncio.sleep(started + (chunk.end - skipped) / speed - time.monotonic())
+                await sender.send(chunk.samples, gap=chunk.gap)
+                if on_progress:
+                    on_progress(chunk.end)
+    except BaseException:
+        # Left open, it would raise the alarm of a silent device for ever.
+        with suppress(BedsideError, TimeoutError):
+            async with asyncio.timeout(FAREWELL):
+                await client.close_recording(recording, wait=False)
+        raise
+    return await client.close_recording(recording)
+
+
+async def replay(
+    client: AsyncClient,
+    source: Source,
+    *,
+    bed: str | None = None,
+    speed: float = 1.0,
+    transport: Transport = "ws",
+    on_open: Callable[[Recording], None] | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Recording:
+    """Play a file from `open_record` into a new recording, and return that once it is closed.
+
+    `speed` 0 is flat out. `on_progress` gets the seconds of signal sent.
+    """
+    check_playback(speed, transport)
+    recording = await client.create_recording(
+        bed or source.name, source.channels, started_at=source.started_at
+    )
+    if on_open:
+        on_open(recording)
+    chunks = source.chunks(chunk_seconds(source.channels, speed))
+    return await play(client, recording.id, chunks, speed, transport, on_progress)

@@ -1,0 +1,189 @@
+"""Streams chunks to one recording: in order, once each, and through outages."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from typing import Literal, Self, get_args
+
+from numpy.typing import ArrayLike
+from websockets.asyncio.client import ClientConnection
+
+from bedside.errors import BedsideError, InputError
+from bedside.protocol import FRAME_MEDIA_TYPE, Ack, Recording, encode_frame
+from bedside.protocol.limits import MAX_CHUNK_BYTES
+from bedside_clients.connection import Connection, parse, receive, recording_path
+from bedside_clients.errors import ServiceError, UnreachableError
+from bedside_clients.outbox import Outbox
+from bedside_clients.retry import TOO_MANY_REQUESTS, Retry
+
+Transport = Literal["ws", "http"]
+
+BUFFER_BYTES = 8 * 2**20  # half an hour of four channels at 250 Hz, as float32
+CONFLICT = 409
+
+
+class AsyncSender:
+    """Comes from `AsyncClient.sender`, for use in `async with`. Leaving the block waits for `drain`."""
+
+    def __init__(
+        self, connection: Connection, recording: str, transport: Transport, buffer_bytes: int
+    ) -> None:
+        check_transport(transport)
+        self._connection = connection
+        self._path = recording_path(recording)
+        self._deliver = self._deliver_by_socket if transport == "ws" else self._deliver_by_http
+        self._buffer_bytes = buffer_bytes
+        self._retry = Retry(connection.patience)
+        self._outbox = Outbox(0)
+        self._channels = 0
+        self._courier: asyncio.Task[None] | None = None
+        self._added, self._progress = asyncio.Event(), asyncio.Event()
+        self._waiting_since = 0.0  # for the next acknowledgement
+
+    @property
+    def next_seq(self) -> int:
+        """The number that the next chunk will get."""
+        return self._outbox.next_seq
+
+    @property
+    def acknowledged(self) -> int:
+        """Every chunk before this number is stored."""
+        return self._outbox.acknowledged
+
+    async def __aenter__(self) -> Self:
+        recording = parse(Recording, await self._connection.request("GET", self._path))
+        self._channels = len(recording.channels)
+        self._outbox = Outbox(recording.next_seq)
+        self._courier = asyncio.create_task(self._keep_delivering())
+        self._courier.add_done_callback(lambda _: self._progress.set())
+        return self
+
+    async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        assert self._courier is not None
+        try:
+            # A fault in the caller's own code is no reason to lose what it has sent. An interrupt is.
+            if kind is None or (issubclass(kind, Exception) and not self._courier.done()):
+                await self.drain()
+        finally:
+            await _stop(self._courier)
+            self._courier = None
+
+    async def send(self, samples: Sequence[ArrayLike], *, gap: float = 0.0) -> None:
+        """Queue one 1-D array per channel, NaN where missing, after `gap` lost seconds.
+
+        Waits only while the buffer is full. A refusal of an earlier chunk is raised here or by `drain`.
+        """
+        await self._wait_until(lambda: self._outbox.waiting_bytes <= self._buffer_bytes)
+        if len(samples) != self._channels:
+            raise InputError(f"samples: give one array per channel: {self._channels}, not {len(samples)}")
+        frame = encode_frame(self.next_seq, samples, gap)
+        if len(frame) > MAX_CHUNK_BYTES:
+            raise InputError(f"samples: a chunk takes {MAX_CHUNK_BYTES >> 20} MiB at most; send it in parts")
+        if not self._outbox.waiting_bytes:
+            self._waiting_since = time.monotonic()
+        self._outbox.add(frame)
+        self._added.set()
+        await asyncio.sleep(0)
+
+    async def drain(self) -> None:
+        """Wait until everything sent so far is stored."""
+        sent = self.next_seq
+        if self.acknowledged < sent:
+            await self._wait_until(lambda: self.acknowledged >= sent)
+
+    async def _wait_until(self, condition: Callable[[], bool]) -> None:
+        while True:
+            if self._courier is None:
+                raise BedsideError("a sender works only inside its `with` block")
+            if self._courier.done():
+                self._courier.result()
+            if condition():
+                return
+            self._progress.clear()
+            await self._progress.wait()
+
+    async def _frame(self, seq: int) -> bytes:
+        while seq >= self.next_seq:
+            self._added.clear()
+            await self._added.wait()
+        return self._outbox[seq]
+
+    def _acknowledge(self, next_seq: int) -> None:
+        advanced = next_seq > self.acknowledged
+        self._outbox.acknowledge(next_seq)
+        # A mere greeting proves nothing: a full store gives one too.
+        if advanced or not self._outbox.waiting_bytes:
+            self._retry.succeeded()
+        self._waiting_since = time.monotonic()
+        self._progress.set()
+
+    async def _keep_delivering(self) -> None:
+        while True:
+            await self._frame(self.acknowledged)
+            try:
+                await self._deliver()
+            except UnreachableError as error:
+                await self._retry.pause_or_raise(error)
+            except ServiceError as error:
+                await self._recover(error)
+
+    async def _recover(self, error: ServiceError) -> None:
+        problem = error.problem
+        if problem.next_seq is not None:
+            went_back = problem.next_seq < self.acknowledged
+            self._acknowledge(problem.next_seq)
+            if error.status == CONFLICT and went_back:
+                return
+        if (
+            error.status == TOO_MANY_REQUESTS
+        ):  # the service is well, and sets the pace for as long as it likes
+            self._retry.restart_clock()
+        await self._retry.pause_or_raise(error)
+
+    async def _deliver_by_http(self) -> None:
+        frame, headers = self._outbox[self.acknowledged], {"Content-Type": FRAME_MEDIA_TYPE}
+        answer = await self._connection.attempt(
+            "POST", f"{self._path}/chunks", content=frame, headers=headers
+        )
+        self._acknowledge(parse(Ack, answer).next_seq)
+
+    async def _deliver_by_socket(self) -> None:
+        async with self._connection.socket(f"{self._path}/ingest") as socket:
+            async with asyncio.timeout(self._connection.timeout):
+                self._acknowledge((await receive(socket))["next_seq"])
+            writer = asyncio.create_task(self._write(socket))
+            try:
+                # The reader alone says how a socket ended: the reason for a refusal comes before the close.
+                await self._read(socket)
+            finally:
+                await _stop(writer)
+
+    async def _write(self, socket: ClientConnection) -> None:
+        seq = self.acknowledged
+        while True:
+            await socket.send(await self._frame(seq))
+            seq = max(seq + 1, self.acknowledged)
+
+    async def _read(self, socket: ClientConnection) -> None:
+        timeout = self._connection.timeout
+        while True:
+            try:
+                async with asyncio.timeout(timeout / 2):
+                    message = await receive(socket)
+            except TimeoutError:
+                if self._outbox.waiting_bytes and time.monotonic() - self._waiting_since > timeout:
+                    socket.transport.abort()
+                    raise
+            else:
+                if message["type"] == "ack" and message["next_seq"] > self.acknowledged:
+                    self._acknowledge(message["next_seq"])
+
+
+def check_transport(transport: str) -> None:
+    if transport not in get_args(Transport):
+        raise InputError(f"the transport is {transport!r}; use ws or http")
+
+
+async def _stop(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.gather(task, return_exceptions=True)

@@ -1,0 +1,86 @@
+"""A ward of simulated devices."""
+
+import asyncio
+import itertools
+import math
+import ssl
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from bedside.errors import InputError
+from bedside.formats import Chunk
+from bedside.protocol import Recording
+from bedside_clients.client import AsyncClient
+from bedside_clients.errors import ServiceError
+from bedside_clients.playback import TICK, check_playback, chunk_seconds, play
+from bedside_clients.retry import log
+from bedside_clients.sender import Transport
+from bedside_clients.simulator import DEMO_WARD, Patient
+
+__all__ = ["run_ward"]
+
+_ENDED_ELSEWHERE = (404, 409)  # somebody deleted or closed the recording, or its analysis failed
+
+
+async def run_ward(
+    url: str,
+    beds: int,
+    scenario: str | None = None,
+    token: str | None = None,
+    *,
+    seed: int = 0,
+    seconds: float | None = None,
+    speed: float = 1.0,
+    transport: Transport = "ws",
+    tls: ssl.SSLContext | None = None,
+    on_open: Callable[[Recording], None] | None = None,
+) -> None:
+    """Stream simulated beds for `seconds` of signal or until cancelled, then close their recordings.
+
+    Bed n, counted from 0, has the seed `seed + n`. Without a `scenario` the beds play the demo's mix.
+    The devices wait out any outage of the service.
+    """
+    check_playback(speed, transport)
+    if beds < 1:
+        raise InputError(f"the number of beds is {beds}; give 1 or more")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"the length is {seconds:g} s; give more than 0, or leave it out")
+    endings: list[ServiceError] = []
+
+    async def run_bed(recording: Recording, patient: Patient) -> None:
+        try:
+            await play(client, recording.id, _chunks(patient, seconds or math.inf, speed), speed, transport)
+        except ServiceError as error:
+            if error.status not in _ENDED_ELSEWHERE:
+                raise
+            endings.append(error)
+            log.warning("%s has stopped: %s", recording.bed, error)
+
+    try:
+        async with (
+            AsyncClient(url, token, patience=math.inf, tls=tls) as client,
+            asyncio.TaskGroup() as group,
+        ):
+            for number in range(beds):
+                story = DEMO_WARD[number % len(DEMO_WARD)] if scenario is None else scenario
+                patient = Patient(story, seed + number)
+                name = f"Bed {number + 1:0{len(str(beds))}} ({story})"
+                recording = await client.create_recording(name, patient.channels)
+                group.create_task(run_bed(recording, patient))
+                if on_open:
+                    on_open(recording)
+                await asyncio.sleep(TICK / beds)  # real devices do not send in step
+    except ExceptionGroup as errors:
+        raise errors.exceptions[0] from None
+    if len(endings) == beds:
+        raise endings[0]
+
+
+def _chunks(patient: Patient, seconds: float, speed: float) -> Iterator[Chunk]:
+    length, read = chunk_seconds(patient.channels, speed), 0.0
+    for count in itertools.count(1):
+        end = min(count * length, seconds)
+        yield Chunk([samples.astype(np.float32) for samples in patient.read(end - read)], end=end)
+        if (read := end) == seconds:
+            return
