@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bedside import snapshot
 from bedside.beat import CLASSES
 from bedside.channel import MAX_CHANNELS, Channel
-from bedside.condition import Conditioner, cut_shapes
+from bedside.condition import Baseline, Conditioner, cut_shapes
 from bedside.detect import Detector
 from bedside.encode import Encoder
 from bedside.errors import InputError
@@ -40,6 +40,7 @@ class Monitor:
         self._max_representatives = max_representatives
         self._signals = Signals(self.channels)
         self._conditioner = Conditioner(self.channels)
+        self._baseline = Baseline(self._signals.leads)
         self._detector = Detector(self.channels)
         self._fusion = Fusion(self.channels)
         self._encoder = Encoder(self.channels)
@@ -69,15 +70,18 @@ class Monitor:
         signals, update = self._signals, Update(self._names)
         all_beats, all_pulses = [], []
         while self._conditioner.advance(signals):
-            candidates = self._detector.process(signals)
-            beats = self._fusion.process(signals, candidates)
+            self._baseline.process(signals)
+            self._detector.process(signals)
+            beats = self._fusion.process(signals, self._detector)
             all_pulses.append(self._encoder.process(signals, beats))
             if len(beats):
                 cut_shapes(signals, beats)
                 self._labeller.process(signals, beats)
                 update.retired += self._library.process(signals, beats)
                 all_beats.append(beats)
-            update.alarms += self._rhythm.process(signals, beats, self._fusion.decided_until)
+            update.alarms += self._rhythm.process(
+                signals, beats, self._fusion.outlook["decided_until"].copy()
+            )
         if all_beats:
             update.packed = _join(all_beats)
         if all_pulses:
@@ -165,7 +169,9 @@ class Monitor:
             "ecg": self._signals.ecg,
             "quality": self._signals.quality,
             "condition": self._conditioner,
-            "detect": self._detector,
+            "baseline": self._baseline,
+            "wave": self._detector.wave,
+            "envelope": self._detector.envelope,
             "fuse": self._fusion,
             "encode": self._encoder,
             "label": self._labeller,

@@ -1,0 +1,249 @@
+"""Holds each channel's samples until a whole step is there, then resamples it and judges its integrity."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bedside.channel import Channel, analysis_scale
+from bedside.condition import intake
+from bedside.condition.resample import phase_table, resample
+from bedside.errors import InputError
+from bedside.kernel import kernel, reduction
+from bedside.signals import CLIPPED, FLAT, GOOD, MISSING, Signals
+from bedside.snapshot import State, Stateful
+from bedside.timing import LEARNING_STEPS, RATE, STEP, STEP_S
+
+MAX_SPAN_STEPS = 256
+PADDING_STEPS = 8  # after the end, so that the last beats pass the decision lag
+LARGEST = 1e12  # squares of samples must fit a float32
+FLAT_S = 2.0  # longer than the pause between beats of a noiseless ECG at 25 a minute
+MISSING_SHARE = 0.25  # of a step; fewer lost samples are bridged
+CLIPPED_SHARE = 0.2  # of a step, spent on a plateau far from the channel's centre
+CENTRE_RATE = 0.1  # per step
+
+INPUT = np.dtype(
+    [
+        ("ratio", "<f8"),  # input samples per analysis sample
+        ("scale", "<f8"),
+        ("baseline", "<f8"),
+        ("taps", "<i8"),
+        ("table", "<i8"),  # where its phase table starts
+        ("origin", "<i8"),  # number of the first sample held
+        ("received", "<i8"),
+        ("unchanged_steps", "<i8"),
+        ("last", "<f4"),  # the last sample that was not missing
+        ("centre", "<f4"),
+        ("spread", "<f4"),
+        ("analysed", "<i4"),
+    ]
+)
+
+
+class Conditioner(Stateful):
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self._channels = channels
+        tables = [phase_table(RATE if channel.kind == "other" else channel.fs) for channel in channels]
+        self._tables = np.concatenate([table.ravel() for table in tables])
+        self._inputs = inputs = np.zeros(len(channels), INPUT)
+        inputs["ratio"] = [channel.fs / RATE for channel in channels]
+        inputs["scale"] = [analysis_scale(channel) for channel in channels]
+        inputs["baseline"] = [channel.baseline or 0.0 for channel in channels]
+        inputs["analysed"] = [channel.kind != "other" for channel in channels]
+        inputs["taps"] = [table.shape[1] for table in tables]
+        inputs["table"] = np.cumsum([0] + [table.size for table in tables[:-1]])
+        inputs["origin"] = -inputs["taps"]
+        self._values = np.zeros((len(channels), int(inputs["taps"].max())), np.float32)
+        self._missing = np.zeros(self._values.shape, np.uint8)
+        self._lost = 0.0
+        self._duration = math.inf
+        self._waiting: Iterator[list[np.ndarray]] = iter(())
+
+    @property
+    def ended(self) -> bool:
+        return self._duration < math.inf
+
+    def accept(self, samples: Sequence[ArrayLike], gap: float) -> None:
+        """Refuses bad input whole. Otherwise `advance` must be called until it returns False."""
+        if self.ended:
+            raise InputError("the recording has been flushed; start a new Monitor for more samples")
+        self._waiting = intake.pieces(self._channels, intake.checked(self._channels, samples, gap))
+        if gap:
+            self._waiting = itertools.chain(intake.gap_pieces(self._channels, self._lost, gap), self._waiting)
+            self._lost += gap
+
+    def end(self, signals: Signals) -> None:
+        """Pad every channel, as missing, far enough past the longest for all beats to be decided."""
+        inputs = self._inputs
+        signals.duration = self._duration = float(np.max(inputs["received"] / (inputs["ratio"] * RATE)))
+        steps = max(math.ceil(self._duration / STEP_S) + PADDING_STEPS, LEARNING_STEPS + 1)
+        counts = np.ceil(steps * STEP * inputs["ratio"]).astype(int) + inputs["taps"] - inputs["received"]
+        self._waiting = intake.pieces(self._channels, [np.full(count, np.nan) for count in counts])
+
+    def advance(self, signals: Signals) -> bool:
+        """Write the next span of whole steps to `signals`, if there is one."""
+        first = signals.stop_step
+        while (count := min(_whole_steps(self._inputs) - first, MAX_SPAN_STEPS)) <= 0:
+            piece = next(self._waiting, None)
+            if piece is None:
+                return False
+            self._hold(piece)
+        signals.first_step = first
+        column, step_column = signals.samples.extend(count * STEP), signals.quality.extend(count)
+        _emit(
+            self._inputs, self._values, self._missing, self._tables, first, count,
+            signals.samples.data, column, signals.quality.data, step_column,
+        )  # fmt: skip
+        if first == 0:
+            # An offset must not look like a jump at the start.
+            signals.samples.data[:, :column] = signals.samples.data[:, column : column + 1]
+            signals.quality.data[:, :step_column] = MISSING
+        return True
+
+    def _hold(self, piece: list[np.ndarray]) -> None:
+        for row, values in enumerate(piece):
+            while width := _append(self._inputs, row, values, self._values, self._missing):
+                self._resize(width + width // 2)
+
+    def _resize(self, width: int) -> None:
+        extra = ((0, 0), (0, width - self._values.shape[1]))
+        self._values, self._missing = np.pad(self._values, extra), np.pad(self._missing, extra)
+
+    def seconds(self, signals: Signals) -> float:
+        return min(signals.stop_step * STEP / RATE, self._duration)
+
+    def latest_quality(self, signals: Signals) -> list[int]:
+        if signals.stop_step == 0:
+            return [MISSING] * len(self._channels)
+        step = int(self._duration / STEP_S) - 1 if self.ended else signals.stop_step - 1
+        return signals.quality.data[:, step - signals.quality.start].tolist()
+
+    def save(self) -> State:
+        held = self._inputs["received"] - self._inputs["origin"]
+        in_use = np.arange(held.max()) < held[:, None]
+        return {
+            "inputs": self._inputs,
+            "values": np.where(in_use, self._values[:, : held.max()], np.float32(0)),
+            "missing": np.where(in_use, self._missing[:, : held.max()], np.uint8(0)),
+            "times": np.array([self._lost, self._duration]),
+        }
+
+    def load(self, saved: State) -> None:
+        self._inputs, self._values, self._missing = saved["inputs"], saved["values"], saved["missing"]
+        self._lost, self._duration = saved["times"].tolist()
+
+
+@kernel
+def _append(inputs: np.ndarray, row: int, new: np.ndarray, values: np.ndarray, missing: np.ndarray) -> int:
+    """Returns 0, or the width that the buffers need for this, having changed nothing."""
+    channel = inputs[row]
+    held = channel.received - channel.origin
+    if held + len(new) > values.shape[1]:
+        return held + len(new)
+    if len(new) == 0:
+        return 0
+    out, lost = values[row, held:], missing[row, held:]
+    baseline, scale, lost_count = channel.baseline, channel.scale, 0
+    for i in range(len(new)):
+        value = (new[i] - baseline) * scale
+        out[i] = LARGEST if value > LARGEST else -LARGEST if value < -LARGEST else value
+        lost[i] = value != value
+        lost_count += value != value
+    if lost_count:
+        for i in range(len(new)):
+            if lost[i]:
+                out[i] = out[i - 1] if i else channel.last
+    if channel.received == 0:
+        for i in range(held):
+            values[row, i] = out[0]
+    channel.last = out[len(new) - 1]
+    channel.received += len(new)
+    return 0
+
+
+@kernel
+def _whole_steps(inputs: np.ndarray) -> int:
+    steps = 1 << 62
+    for channel in inputs:
+        usable = channel.received - channel.taps // 2
+        steps = min(steps, math.floor(usable / (channel.ratio * STEP) + 1e-6))
+    return steps
+
+
+@kernel
+def _emit(
+    inputs: np.ndarray,
+    values: np.ndarray,
+    missing: np.ndarray,
+    tables: np.ndarray,
+    first: int,
+    count: int,
+    samples: np.ndarray,
+    column: int,
+    quality: np.ndarray,
+    step_column: int,
+) -> None:
+    for row in range(len(inputs)):
+        channel, held, lost = inputs[row], values[row], missing[row]
+        out = samples[row, column : column + count * STEP]
+        if channel.analysed:
+            resample(
+                held, channel.origin, channel.ratio, tables[channel.table :], channel.taps, first * STEP, out
+            )
+        for i in range(count):
+            begin = int((first + i) * STEP * channel.ratio) - channel.origin
+            stop = max(int((first + i + 1) * STEP * channel.ratio) - channel.origin, begin + 1)
+            quality[row, step_column + i] = _integrity(channel, held[begin:stop], lost[begin:stop])
+        origin = min(int((first + count) * STEP * channel.ratio) - channel.taps, channel.received)
+        kept, kept_lost = held[origin - channel.origin :], lost[origin - channel.origin :]
+        for i in range(channel.received - origin):
+            held[i], lost[i] = kept[i], kept_lost[i]
+        channel.origin = origin
+
+
+@reduction
+def _integrity(channel: np.recarray, values: np.ndarray, missing: np.ndarray) -> int:
+    """Whether a step's samples are there, and move freely."""
+    count, following = len(values), values[1:]
+    lost, repeats = np.int32(missing[0]), np.int32(0)
+    for i in range(count - 1):
+        lost = np.int32(lost + missing[i + 1])
+        repeats = np.int32(repeats + (following[i] == values[i]))
+    if lost > MISSING_SHARE * count:
+        return MISSING
+    # A trend such as oxygen saturation is steady by nature.
+    steady = repeats == count - 1 and (channel.analysed or count >= STEP // 10)
+    channel.unchanged_steps = channel.unchanged_steps + 1 if steady else 0
+    if channel.unchanged_steps * STEP_S >= FLAT_S:
+        return FLAT
+    probe = values[count // 2]
+    channel.centre += CENTRE_RATE * (probe - channel.centre)
+    channel.spread += CENTRE_RATE * (abs(probe - channel.centre) - channel.spread)
+    if steady or not channel.analysed or repeats - lost < CLIPPED_SHARE * count:
+        return GOOD
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    for rail in (low, high):
+        on_rail = 0
+        for value in values:
+            on_rail += value == rail
+        far = abs(rail - channel.centre) > max(channel.spread, (high - low) / 3)
+        if far and on_rail - lost >= CLIPPED_SHARE * count and _enters_steeply(values, rail, high - low):
+            return CLIPPED
+    return GOOD
+
+
+@kernel
+def _enters_steeply(values: np.ndarray, rail: float, span: float) -> bool:
+    """A coarsely quantised signal also rests at its extremes, but comes to them by its smallest step."""
+    smallest, entry = span, 0.0
+    for i in range(1, len(values)):
+        jump = abs(values[i] - values[i - 1])
+        if jump > 0:
+            smallest = min(smallest, jump)
+            if values[i] == rail or values[i - 1] == rail:
+                entry = max(entry, jump)
+    return entry > 2.5 * smallest and entry > span / 50

@@ -1,0 +1,1 @@
+"""Training material and measurements for beat detection and fusion."""

@@ -1,0 +1,98 @@
+"""Runs the product's detector on a scene, and marks what its scorers saw as right or wrong."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bedside.detect.candidates import EXAMPLE
+from bedside.detect.features import SIZE_AMONG_RECENT
+from bedside.detect.matched import SPANS, matched_delay
+from bedside.detect.network import FUSION, Model
+from bedside.detect.track import ECG, PULSE
+from bedside.fuse import Fusion
+from bedside.lead_detector import find_beats
+from studies.detection.scene import Scene, inside
+
+MATCH_S = 0.15
+UNSURE = -1
+_ROOM = np.zeros(120_000, EXAMPLE)
+
+
+def run(scene: Scene, model: Model | None = None) -> np.ndarray:
+    """The scene's beats, packed."""
+    return np.concatenate(list(find_beats(scene.channels, scene.signals, Fusion(scene.channels, model))))
+
+
+def marked_examples(scene: Scene, model: Model) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Per network: its number, the examples, and 1, 0 or UNSURE for each."""
+    fusion = Fusion(scene.channels, model)
+    fusion.examples = _ROOM
+    _ROOM["channel"][0] = 0
+    for _ in find_beats(scene.channels, scene.signals, fusion):
+        pass
+    seen = _ROOM[1 : 1 + _ROOM["channel"][0]]
+    channels, networks, times = seen["channel"].copy(), seen["network"].copy(), seen["time"].copy()
+    blind = np.zeros(len(seen), bool)
+    for row, start, end in scene.blind:
+        blind |= (channels == row) & (times > start) & (times < end)
+    marks = np.zeros(len(seen), np.int8)
+    for row, channel in enumerate(scene.channels):
+        own = np.flatnonzero((channels == row) & (networks != FUSION) & ~blind)
+        if len(own):
+            sizes = seen["inputs"][own, SIZE_AMONG_RECENT]
+            marks[own] = _mark_channel(scene.beats, times[own], sizes, networks[own[0]], channel.kind or "")
+    fused = np.flatnonzero((networks == FUSION) & ~blind)
+    marks[fused] = _mark(scene.beats, times[fused], np.zeros(len(fused)), 0.12, 0.17)
+    # Annotators leave out the first and the last beat, and some records end unannotated.
+    edges = [(-1, 0.25), (scene.seconds - 0.3, np.inf)]
+    if "/" in scene.name and len(scene.beats):
+        edges += [(-1, scene.beats[0] - MATCH_S), (scene.beats[-1] + 0.6, np.inf)]
+    marks[inside(times, scene.unscored + edges)] = UNSURE
+    for network in np.unique(networks):
+        yield int(network), seen, np.where(networks == network, marks, UNSURE)
+
+
+def _mark_channel(
+    beats: np.ndarray, times: np.ndarray, sizes: np.ndarray, family: int, kind: str
+) -> np.ndarray:
+    merit = np.log(sizes / (1.001 - sizes) + 1e-6)
+    if family == ECG:
+        return _mark(beats + usual_delay(beats, times, sizes, -0.1, 0.1)[0], times, merit, 0.08, 0.14)
+    if family == PULSE:
+        delay, agreement = usual_delay(beats, times, sizes, 0.02, 0.78)
+        # A pressure whose waves keep no time with the heart is a dead one.
+        return _mark(beats + delay, times, merit, 0.08, 0.14) if agreement > 0.45 else np.zeros(len(times))
+    return _mark(beats + matched_delay(*SPANS[kind]), times, merit, 0.06, 0.1)
+
+
+def usual_delay(
+    beats: np.ndarray, times: np.ndarray, sizes: np.ndarray, low: float, high: float
+) -> tuple[float, float]:
+    """The commonest delay of large candidates after a beat, and the share of them that keep to it."""
+    weights = np.minimum(sizes / (1.001 - sizes), 1) ** 2
+    grid = np.arange(low, high, 0.01)
+    if len(beats) == 0:
+        return 0.0, 0.0
+    following = np.searchsorted(beats, times - low)
+    delays = np.concatenate(
+        [times - beats[np.maximum(following - k, 0)] + 9 * (following < k) for k in (1, 2, 3)]
+    )
+    votes = np.histogram(delays, np.append(grid, high), weights=np.tile(weights, 3))[0]
+    best = int(np.argmax(np.convolve(votes, np.hanning(9), "same") * np.linspace(1, 0.8, len(votes))))
+    return grid[best] + 0.005, votes[max(best - 5, 0) : best + 6].sum() / (weights.sum() + 1e-9)
+
+
+def _mark(beats: np.ndarray, times: np.ndarray, merit: np.ndarray, near: float, far: float) -> np.ndarray:
+    """Each beat's best candidate is right if it is `near`. Nothing else within `far` is called wrong."""
+    marks = np.zeros(len(times), np.int8)
+    if len(beats) == 0 or len(times) == 0:
+        return marks
+    nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, times)
+    error = np.abs(times - beats[nearest])
+    marks[error < far] = UNSURE
+    merit = np.where(error < near, merit - 0.5 * (error / 0.06) ** 2, -np.inf)
+    best = np.full(len(beats), -np.inf)
+    np.maximum.at(best, nearest, merit)
+    # The margin keeps both readings of the learning period.
+    marks[(error < near) & (merit > best[nearest] - 0.1)] = 1
+    return marks

@@ -1,0 +1,171 @@
+"""What happens to signals on a ward, done on purpose and at random to a copy of a scene."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from scipy.signal import lfilter
+
+from bedside import Channel
+from bedside.channel import Kind
+from studies import corpus
+from studies.detection.scene import Scene
+from studies.detection.synthetic import add_waves, log_uniform, spike
+
+Rng = np.random.Generator
+# Changes `x`, a stretch of one channel whose beats are `size` tall. True if the heart no longer shows in it.
+Fault = Callable[[Rng, np.ndarray, float, float], bool]
+
+
+@functools.cache
+def _recorded_noise(name: str, row: int) -> np.ndarray:
+    x = corpus.load(f"nstdb/{name}").signals[row]
+    return (x - x.mean()) / x.std()
+
+
+def noise(rng: Rng, count: int, fs: float) -> np.ndarray:
+    """Of unit deviation: electrode motion, muscle, baseline wander, or Gaussian of some colour."""
+    name = rng.choice(["em", "ma", "bw", "gaussian"], p=[0.45, 0.25, 0.05, 0.25])
+    if name == "gaussian":
+        x = lfilter([1], [1, -rng.choice([0, 0, 0.5, 0.9, 0.98])], rng.normal(size=count))
+        return x / x.std()
+    source = _recorded_noise(name, rng.integers(2))
+    at = (rng.uniform(0, len(source)) + np.arange(count) * 360 / fs * rng.uniform(0.8, 1.3)) % (
+        len(source) - 1
+    )
+    low = at.astype(int)
+    return rng.choice([-1, 1]) * (source[low] + (at - low) * (source[low + 1] - source[low]))
+
+
+def _added_noise(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    x += size * log_uniform(rng, 0.05, 0.8) * noise(rng, len(x), fs)
+    return False
+
+
+def _only_noise(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    x[:] = x[0] + size * log_uniform(rng, 0.003, 10) * noise(rng, len(x), fs)
+    return True
+
+
+def _dead(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    x[:] = rng.choice([0, np.nan, x[0], x[0] + 3 * size])
+    return True
+
+
+def _rescaled(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    x[:] = x[0] + (x - x[0]) * log_uniform(rng, 0.05, 10)
+    return False
+
+
+def _flipped(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    x[:] = 2 * x[0] - x
+    return False
+
+
+def _mains(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    hertz = rng.choice([50, 60]) + rng.normal(0, 0.1)
+    x += size * log_uniform(rng, 0.1, 4) * np.sin(2 * np.pi * hertz * np.arange(len(x)) / fs)
+    return False
+
+
+def _clipped(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    centre = np.nanmedian(x) if np.isfinite(x).any() else 0
+    np.clip(x, centre - size * rng.uniform(0.2, 0.6), centre + size * rng.uniform(0.2, 0.6), out=x)
+    return False
+
+
+def _jolts(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    """Steps that decay, as from a tugged cable or a flushed line."""
+    for _ in range(rng.integers(1, 6)):
+        tail = x[rng.integers(len(x)) :][: int(fs * log_uniform(rng, 0.1, 3))]
+        decay = np.exp(-np.arange(len(tail)) / (fs * log_uniform(rng, 0.03, 3)))
+        tail += rng.choice([-1, 1]) * size * log_uniform(rng, 0.5, 30) * decay
+    return False
+
+
+def _stray_spikes(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    times = np.arange(0, len(x) / fs, rng.uniform(0.5, 1.5))
+    height = rng.choice([-1, 1]) * size * log_uniform(rng, 0.3, 5)
+    add_waves(x, fs, times, spike(rng, 0, height, fs), np.ones(len(times)))
+    return False
+
+
+ECG_FAULTS: dict[Fault, float] = {
+    _added_noise: 8, _only_noise: 2, _dead: 2, _rescaled: 1.5, _flipped: 0.7, _mains: 0.7, _clipped: 0.3,
+    _jolts: 1.5, _stray_spikes: 0.5,
+}  # fmt: skip
+PULSE_FAULTS: dict[Fault, float] = {
+    _added_noise: 2,
+    _only_noise: 2,
+    _dead: 2,
+    _rescaled: 1,
+    _clipped: 0.5,
+    _jolts: 2,
+}
+
+
+def _size(x: np.ndarray) -> float:
+    """The usual swing within a second or two."""
+    swings = np.ptp(np.nan_to_num(x[: len(x) // 400 * 400]).reshape(-1, 400), axis=1)
+    return float(np.median(swings)) or 1.0
+
+
+def spoil(rng: Rng, scene: Scene, faults: int) -> None:
+    sizes = [_size(x) for x in scene.signals]
+    leads = scene.rows("ecg")
+    for _ in range(faults):
+        length = (
+            log_uniform(rng, 2, scene.seconds) if rng.random() < 0.6 else rng.uniform(0.3, 1) * scene.seconds
+        )
+        start = 0.0 if rng.random() < 0.15 else rng.uniform(0, scene.seconds - 2)
+        row = int(rng.choice(leads) if leads and rng.random() < 0.5 else rng.integers(len(sizes)))
+        choices = ECG_FAULTS if row in leads else PULSE_FAULTS
+        odds = np.array(list(choices.values()))
+        fault = list(choices)[rng.choice(len(odds), p=odds / odds.sum())]
+        # A moving patient or a loose common electrode spoils every lead at once.
+        for hit in leads if row in leads and rng.random() < 0.45 else [row]:
+            stretch = scene.signals[hit][int(start * scene.fs) : int((start + length) * scene.fs)]
+            if fault(rng, stretch, scene.fs, sizes[hit]):
+                scene.blind.append((hit, start, start + length))
+
+
+def pace(rng: Rng, scene: Scene) -> None:
+    """Spikes before every beat: ventricular, atrial, or both."""
+    offsets = [[-rng.uniform(0.03, 0.07)], [-rng.uniform(0.17, 0.28)]][rng.integers(2)]
+    offsets += [-rng.uniform(0.03, 0.07)] * (offsets[0] < -0.1 and rng.random() < 0.5)
+    for row in scene.rows("ecg"):
+        size = _size(scene.signals[row])
+        for offset in offsets:
+            waves = spike(rng, offset, rng.choice([-1, 1]) * size * log_uniform(rng, 0.5, 8), scene.fs)
+            add_waves(scene.signals[row], scene.fs, scene.beats, waves, rng.uniform(0.6, 1, len(scene.beats)))
+
+
+def block(rng: Rng, scene: Scene) -> None:
+    """Heart block in an ECG-only scene: some QRS complexes and T waves go, and their P waves stay."""
+    gaps = np.diff(scene.beats, prepend=-np.inf, append=np.inf)
+    first = rng.integers(len(scene.beats))
+    number = np.arange(len(scene.beats)) - first
+    dropped = (number >= 0) & (number < rng.integers(1, 30)) & (number % rng.choice([1, 1, 2, 3]) == 0)
+    dropped &= (gaps[1:] > 0.6) & (scene.beats > 1) & (scene.beats < scene.seconds - 1)
+    for x in scene.signals:
+        for time in scene.beats[dropped]:
+            a, b = int((time - 0.09) * scene.fs), int((time + 0.48) * scene.fs)
+            x[a:b] = np.linspace(x[a], x[b], b - a) + 0.006 * rng.normal(size=b - a)
+    scene.beats = scene.beats[~dropped]
+
+
+def add_useless_channel(rng: Rng, scene: Scene, stranger: Scene) -> None:
+    """Noise under any name, or another patient's pulse."""
+    kinds: list[Kind] = ["ecg", "bp", "ppg", "sv", "eog"]
+    count, pulses = len(scene.signals[0]), stranger.rows("bp", "ppg")
+    kind, x = kinds[rng.integers(len(kinds))], noise(rng, count, scene.fs)
+    if pulses and stranger.name != scene.name and scene.rows("ecg") and rng.random() < 0.4:
+        source = stranger.signals[pulses[0]]
+        kind, x = (
+            "bp",
+            np.interp(
+                np.arange(count) * stranger.fs / scene.fs % len(source), np.arange(len(source)), source
+            ),
+        )
+    scene.blind.append((len(scene.channels), 0.0, np.inf))
+    scene.channels, scene.signals = [*scene.channels, Channel(kind, scene.fs, kind=kind)], [*scene.signals, x]
