@@ -6,7 +6,6 @@ from dataclasses import asdict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bedside import snapshot
 from bedside.beat import CLASSES
 from bedside.channel import MAX_CHANNELS, Channel
 from bedside.condition import Baseline, Conditioner, cut_shapes
@@ -19,6 +18,7 @@ from bedside.library import Codebook, Library
 from bedside.results import Alarm, Representative, Update
 from bedside.rhythm import AlarmLimits, Rhythm
 from bedside.signals import QUALITIES, Signals
+from bedside.snapshot import Stateful, pack, unpack
 
 
 class Monitor:
@@ -148,11 +148,11 @@ class Monitor:
             for part, holder in self._parts().items()
             for name, array in holder.save().items()
         }
-        return snapshot.pack(header, arrays)
+        return pack(header, arrays)
 
     @classmethod
     def restore(cls, data: bytes) -> "Monitor":
-        header, arrays = snapshot.unpack(data)
+        header, arrays = unpack(data)
         monitor = cls(
             [Channel(**fields) for fields in header["channels"]],
             max_representatives=header["max_representatives"],
@@ -163,7 +163,7 @@ class Monitor:
             holder.load({k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)})
         return monitor
 
-    def _parts(self) -> dict[str, snapshot.Stateful]:
+    def _parts(self) -> dict[str, Stateful]:
         return {
             "samples": self._signals.samples,
             "ecg": self._signals.ecg,
