@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -88,9 +88,10 @@ class EdfSource(Source):
             self.notes.append(f"the header counts {promised} data records; all {self._records} are read")
 
     def _choose(self, first: edfio.Edf | edfio.Bdf, kinds: Mapping[str, str]) -> None:
-        names = [signal.label.strip("\0 ") or f"signal {i + 1}" for i, signal in enumerate(first.signals)]
+        signals: Sequence[edfio.EdfSignal | edfio.BdfSignal] = first.signals
+        names = [signal.label.strip("\0 ") or f"signal {i + 1}" for i, signal in enumerate(signals)]
         stated = {}
-        for i, (name, signal) in enumerate(zip(names, first.signals, strict=True)):
+        for i, (name, signal) in enumerate(zip(names, signals, strict=True)):
             if signal.sampling_frequency < MIN_FS:
                 self.notes.append(f"{name} is left out: its rate is under {MIN_FS:g} Hz")
             else:

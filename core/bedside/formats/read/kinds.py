@@ -27,7 +27,7 @@ def kinds_by_position(
 ) -> dict[int, str]:
     """A key is a name in any case, and stands for every channel of that name; or a number from 1."""
     allowed = (*KINDS, SKIP, *also)
-    chosen = {}
+    chosen: dict[int, str] = {}
     for key, kind in kinds.items():
         if kind not in allowed:
             raise InputError(f"--channel {key}={kind}: the kind must be one of {', '.join(allowed)}")

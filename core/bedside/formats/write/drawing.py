@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bedside.beat import CLASSES, S, V
 from bedside.formats.wording import clock
@@ -73,7 +74,7 @@ def trend_figure(results: Results) -> str:
     )
 
     times, labels = results.beats["time"], results.beats["label"]
-    spans = {
+    spans: dict[str, ArrayLike] = {
         "V": np.repeat(times[labels == V], 2),
         "S": np.repeat(times[labels == S], 2),
         "Alarm": [(a.start, seconds if a.end is None else a.end) for a in results.alarms if not a.technical],

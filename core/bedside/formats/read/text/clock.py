@@ -1,0 +1,165 @@
+"""The sampling interval and the gaps that a column of times shows, whatever its rounding and jitter.
+
+A row's lag is its time less that of a perfect clock, in sampling intervals. Rounding, jitter and late
+packets raise the lag for a while. Only a gap raises it for good.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+_LEARNING_ROWS = 1 << 15  # give the first estimate of the interval
+_WINDOW = 256  # rows either side of a jump that judge it, and the longest packet that is allowed for
+_FINEST_DRIFT = 0.05  # samples over a whole recording, below which two rates are the same
+
+
+class TimeGoesBackError(ValueError):
+    def __init__(self, line: int) -> None:
+        super().__init__(line)
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Gap:
+    row: int  # the first after it
+    line: int
+    length: float  # in the column's units
+
+
+class Clock:
+    """Feed it every time with `add`, then call `finish`. It holds only a block of them."""
+
+    def __init__(self) -> None:
+        self.gaps: list[Gap] = []
+        self.origin = math.nan
+        self.interval = math.nan  # in the column's units; stays NaN if the time does not advance
+        self.uncertainty = 0.0  # of the interval, as a share of it
+        self._times, self._lines = np.zeros(0), np.zeros(0, np.int64)  # not judged yet
+        self._before = np.zeros(0)  # lags of the last rows judged, as if no gap lay among them
+        self._latest = math.nan  # time of the last row judged
+        self._judged = 0
+        self._window = _WINDOW
+        self._fit = _Fit()
+
+    def add(self, times: np.ndarray, lines: Sequence[int]) -> None:
+        known = np.flatnonzero(~np.isnan(times))
+        if math.isnan(self.origin) and len(known):
+            self.origin = float(times[known[0]])
+        # A device may stamp only the first row of each packet.
+        times = np.append(self._times[-1] if len(self._times) else 0.0, times - self.origin)
+        times = times[np.maximum.accumulate(np.where(np.isnan(times), 0, np.arange(len(times))))][1:]
+        self._times, self._lines = np.append(self._times, times), np.append(self._lines, lines)
+        if len(self._times) >= _LEARNING_ROWS + self._window:
+            self._judge(len(self._times) - self._window)
+
+    def finish(self) -> None:
+        self._judge(len(self._times))
+        slope, self.uncertainty = self._fit.result()
+        self.interval *= 1 + slope
+
+    def _judge(self, count: int) -> None:
+        if not self._judged:
+            self._learn()
+        if not math.isnan(self.interval):
+            rows = self._judged + np.arange(len(self._times))
+            lags = self._times / self.interval - rows
+            steps = np.diff(self._times[:count], prepend=self._latest) / self.interval
+            if len(back := np.flatnonzero(steps < -self._window / 4)):
+                raise TimeGoesBackError(int(self._lines[back[0]]))
+            held = len(self._before)
+            levelled = np.append(self._before, lags)
+            jumps = _level(levelled, held + np.flatnonzero(steps > 1.5), self._window)
+            self.gaps += [
+                Gap(int(rows[i - held]), int(self._lines[i - held]), size * self.interval)
+                for i, size in jumps
+            ]
+            for n, stretch in enumerate(np.split(np.arange(count), [i - held for i, _ in jumps])):
+                ticks = stretch[steps[stretch] > 0]  # a coarse clock is right only when it ticks
+                self._fit.add(rows[ticks], lags[ticks], after_gap=n > 0)
+            self._before, self._latest = levelled[: held + count][-self._window :], self._times[count - 1]
+        self._times, self._lines, self._judged = (
+            self._times[count:],
+            self._lines[count:],
+            self._judged + count,
+        )
+
+    def _learn(self) -> None:
+        steps = np.diff(self._times)
+        forward = steps[steps > 0]
+        if len(forward) < np.count_nonzero(steps < 0) / 2:
+            raise TimeGoesBackError(int(self._lines[np.argmax(steps < 0) + 1]))
+        if not len(forward):
+            return
+        middle = np.median(steps)
+        longest = np.quantile(forward, 1 - 1 / _WINDOW if len(forward) > 2 * _WINDOW else 0.5)
+        if np.mean(np.abs(steps - middle) < middle / 4) > 0.9 and longest < 4 * middle:
+            interval = steps[np.abs(steps - middle) < 0.75 * middle].mean()
+            lags = self._times / interval - np.arange(len(self._times))
+            lost = sum(size for _, size in _level(lags, 1 + np.flatnonzero(steps > 1.5 * interval), _WINDOW))
+            # Times rounded to about the interval repeat now and then, which the mean above leaves out.
+            overall = (self._times[-1] - self._times[0] - lost * interval) / len(steps)
+            self.interval = overall if 0.9 * interval < overall < interval else interval
+            return
+        ticks = np.flatnonzero(steps > longest / 2)
+        steps = steps[ticks[0] + 1 : ticks[-1] + 1]
+        usual = steps[np.abs(steps) < 1.75 * longest]
+        if usual.sum() > 0:
+            self.interval = usual.mean()
+            self._window = min(max(_WINDOW, round(3 * longest / self.interval)), _LEARNING_ROWS // 2)
+
+
+def _level(lags: np.ndarray, suspects: np.ndarray, window: int) -> list[tuple[int, float]]:
+    """The suspects at which the lag rises for good, and by how much. Levels the lags before each of them."""
+    if not len(suspects):
+        return []
+    lowest_from = minimum_filter1d(lags, window, origin=-(window // 2), mode="nearest")
+    lowest_to = minimum_filter1d(lags, window, origin=(window - 1) // 2, mode="nearest")
+    jumps = []
+    for i in suspects[lowest_from[suspects] > lowest_to[suspects - 1] + 0.5].tolist():
+        before = lags[max(i - window, 0) : i]
+        usual = np.median(before)
+        # Just before a gap or the end, a late row has no time to come back, so it must be far later.
+        if i + window > len(lags) or lowest_from[i + window // 4] > lowest_from[i] + 0.5:
+            usual = 2 * before.max() - usual
+        if lowest_from[i] > usual + 0.5:
+            jumps.append((i, float(lowest_from[i] - before.min())))
+            before += jumps[-1][1]
+    return jumps
+
+
+class _Fit:
+    """One least-squares slope through all the stretches between gaps."""
+
+    def __init__(self) -> None:
+        self._closed = np.zeros((2, 2))  # scatter of row and lag about each stretch's own means
+        self._sums = np.zeros((3, 3))  # of products of 1, row and lag, in the open stretch
+        self._first = np.zeros(2)
+        self._count = self._longest = 0.0
+
+    def add(self, rows: np.ndarray, lags: np.ndarray, *, after_gap: bool) -> None:
+        if after_gap:
+            self._close()
+        if len(rows):
+            if not self._sums[0, 0]:
+                self._first = np.array([rows[0], lags[0]])
+            terms = np.array([np.ones(len(rows)), rows - self._first[0], lags - self._first[1]])
+            self._sums += terms @ terms.T
+            self._longest = max(self._longest, terms[1, -1])
+
+    def _close(self) -> None:
+        if count := self._sums[0, 0]:
+            self._closed += self._sums[1:, 1:] - np.outer(self._sums[0, 1:], self._sums[0, 1:]) / count
+            self._count += count
+        self._sums = np.zeros((3, 3))
+
+    def result(self) -> tuple[float, float]:
+        """The slope, and the change in it that the times' noise would hide."""
+        self._close()
+        (rows, both), (_, lags) = self._closed
+        if not rows > 0:
+            return 0.0, 1e-6
+        noise = math.sqrt(max(lags - both**2 / rows, 0) / self._count)
+        return both / rows, max(3 * noise, _FINEST_DRIFT) / self._longest

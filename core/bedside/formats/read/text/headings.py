@@ -1,0 +1,57 @@
+"""Names and units, from a heading such as `ECG [uV]` or from a row of units."""
+
+import re
+
+_SECONDS = {
+    r"s|secs?|seconds?|sek|sekunden": 1.0,
+    r"ms|msecs?|millis|milliseconds?": 1e-3,
+    r"[uµμ]s|[uµμ]secs?|micros|microseconds?": 1e-6,
+    r"ns|nanoseconds?": 1e-9,
+    r"mins?|minutes?": 60.0,
+    r"h|hours?": 3600.0,
+}
+_VOLTS = {r"[uµμæ]v|microvolts?": "uV", r"mv|millivolts?": "mV", r"nv": "nV", r"v|volts?": "V"}  # æ: µ in DOS
+_OTHER_UNITS = (
+    r"mm ?hg|kpa|cmh2o|%|bpm|1?/min|ml|l/min|ohms?|°[cf]|degc|hz|"
+    r"a\.?u\.?|nu|ad[uc]|lsb|counts?|raw|samples?|#|-"
+)
+_TIME_LAYOUT = r"[hmsdy]+([-:./ ]+[hmsdyfz]+)+|(?P<interval>\d*\.?\d+) ?sec"
+_UNIT = re.compile("|".join([*_SECONDS, *_VOLTS, _OTHER_UNITS, _TIME_LAYOUT]), re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?)[\s_]*[\[({<]\s*(?:in )?([^\[\](){}<>]*?)\s*[\])}>]")
+_SUFFIXED = re.compile(r"(.+?)(?: in |\s*[_/, ]\s*)([^\W_]{2,}|s|%)")
+
+_TIME_NAME = re.compile(
+    r"time|elapsed|zeit|temps\b|tiempo|tempo\b|tijd|czas|clock|epoch|^(t|ts|tid)$", re.IGNORECASE
+)
+_COUNTER_NAME = re.compile(
+    r"sample|index|count|frame|row|unnamed|^(n|i|idx|nr|no|id|seq|#)\.?$", re.IGNORECASE
+)
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell) or re.fullmatch(r"[\[(].*[\])]", cell))
+
+
+def split_heading(heading: str, unit_cell: str = "") -> tuple[str, str | None]:
+    name, unit = heading, unit_cell.strip("[]() ")
+    if (match := _BRACKETED.fullmatch(heading) or _SUFFIXED.fullmatch(heading)) and _UNIT.fullmatch(match[2]):
+        name, unit = match[1], match[2]
+    elif not unit and heading.upper() != "V" and _UNIT.fullmatch(heading):  # V alone is a chest lead
+        unit = heading
+    unit = next((plain for spelling, plain in _VOLTS.items() if re.fullmatch(spelling, unit, re.I)), unit)
+    return name, unit if unit.strip("-") else None
+
+
+def seconds_per_unit(unit: str | None) -> float | None:
+    match = _UNIT.fullmatch(unit or "")
+    if match and match["interval"]:
+        return float(match["interval"]) or None
+    return next((s for spelling, s in _SECONDS.items() if re.fullmatch(spelling, unit or "", re.I)), None)
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME_NAME.search(name))
+
+
+def names_counter(name: str) -> bool:
+    return bool(_COUNTER_NAME.search(name)) and not names_time(name)

@@ -1,0 +1,218 @@
+"""Finds the table in a text file: its encoding, its delimiter, its headings and its first row."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from bedside.errors import InputError
+from bedside.formats.read.text.cells import is_missing, is_number, trim
+from bedside.formats.read.text.headings import is_unit, names_time
+from bedside.formats.read.text.stamps import is_stamp
+
+ONE_COLUMN = "\x1f"  # a delimiter that no file holds
+DELIMITERS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    " ": "spaces",
+    ONE_COLUMN: "one column",
+}
+LEGACY_ENCODING = "cp1252"
+
+_HEAD_BYTES = 1 << 18
+_HEAD_LINES, _SAMPLE_LINES = 1000, 100  # the table must begin in the head, whose last lines show its form
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STATED_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|abtastrate)\W*(?:hz\W*)?"
+    r"(\d+(?:[.,]\d+)?)[\s,;\"]*(k?)(?:hz|hertz|sps|$)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    file: Path
+    encoding: str
+    delimiter: str
+    skipped: int  # lines before the first row of samples
+    headings: list[str]  # one for each column; empty where there is none
+    units: list[str]
+    key: int  # a column that holds a number or a time in ordinary rows
+    stated_rate: float | None  # Hz, if the title gives it
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell)
+
+
+def find_layout(file: Path) -> Layout:
+    encoding, lines = _head(file)
+    delimiter = _delimiter(file, lines)
+    rows = [_split(line, delimiter) for line in lines]
+    sample = [row for row in rows if any(map(is_value, row))][-_SAMPLE_LINES:]
+    if not sample:
+        raise InputError(f"{file} holds no rows of numbers; give a WFDB, EDF, BDF or CSV recording")
+    width = Counter(map(len, sample)).most_common(1)[0][0]
+    columns = [[row[i] for row in sample if i < len(row) and not is_missing(row[i])] for i in range(width)]
+    numeric = [i for i, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) > len(cells)]
+    first = _first_row(rows, numeric)
+    if first is None:
+        raise InputError(f"{file} holds no table of numbers; give a WFDB, EDF, BDF or CSV recording")
+
+    filled = [i for i, cells in enumerate(columns) if cells]
+    headings, units = _headings(rows[:first], filled, delimiter)
+    width = max(width, len(headings))
+    rate = next(filter(None, (_STATED_RATE.search(line.strip()) for line in lines[:first])), None)
+    return Layout(
+        file,
+        encoding,
+        delimiter,
+        first,
+        (headings + [""] * width)[:width],
+        (units + [""] * width)[:width],
+        max(numeric, key=lambda i: len(columns[i])),
+        _hertz(rate[1]) * (1000 if rate[2] else 1) if rate else None,
+    )
+
+
+def _hertz(text: str) -> float:
+    return float(re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", text).replace(",", "."))
+
+
+def _head(file: Path) -> tuple[str, list[str]]:
+    with file.open("rb") as stream:
+        data = stream.read(_HEAD_BYTES)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"{file} is a workbook or an archive; save the sheet as CSV, or unpack it")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(
+        data
+    )
+    text = data.decode(encoding, "replace")
+    if len(re.findall(r"[\0-\x08\x0e-\x19]", text.rstrip("\0"))) > len(text) / 100:
+        cure = (
+            f"its header {file.stem}.hea is missing"
+            if file.suffix == ".dat"
+            else "give WFDB, EDF, BDF or CSV"
+        )
+        raise InputError(f"{file} is a binary file of unknown format; {cure}")
+    lines = list(islice(re.split(r"\r\n|\r|\n", text), _HEAD_LINES))
+    for i in range(len(lines) - 1):  # a quoted heading may run over two lines
+        if lines[i].count('"') % 2 and lines[i + 1].count('"') % 2:
+            lines[i : i + 2] = "", f"{lines[i]} {lines[i + 1]}"
+    return encoding, lines
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    if data[1:400:2].count(0) > len(data[:400]) / 4:
+        return "utf-16-le"
+    if data[:400:2].count(0) > len(data[:400]) / 4:
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data)
+    except UnicodeDecodeError:
+        return LEGACY_ENCODING
+    return "utf-8"
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = line.strip() if delimiter == " " else line
+    cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True), [])
+    return [" ".join(trim(cell).split()) for cell in cells]
+
+
+def _delimiter(file: Path, lines: list[str]) -> str:
+    sample = [line for line in lines if re.search(r"\d", line)][-_SAMPLE_LINES:]
+    tables = {delimiter: [_split(line, delimiter) for line in sample] for delimiter in DELIMITERS}
+    splitting = [d for d, rows in tables.items() if 2 * sum(len(row) > 1 for row in rows) > len(rows)]
+
+    def share_of_values(delimiter: str) -> float:
+        cells = [cell for row in tables[delimiter] for cell in row if cell]
+        return round(sum(map(is_value, cells)) / max(len(cells), 1), 1)
+
+    # Commas and spaces also occur inside numbers and dates, so they come last.
+    plain = [d for d in splitting if d not in ", " and share_of_values(d)]
+    delimiter = plain[0] if plain else max([*splitting, ONE_COLUMN], key=share_of_values)
+    if delimiter == "," and _splits_numbers(lines):
+        if max(map(len, tables[","])) > 2:
+            raise InputError(
+                f"{file}: in {sample[-1][:40]!r} commas seem to be both the delimiter and the decimal "
+                f"mark; save it with semicolons between the columns"
+            )
+        return ONE_COLUMN
+    return delimiter
+
+
+def _splits_numbers(lines: list[str]) -> bool:
+    """Whether cutting at commas would cut through decimal commas, as in -0,045."""
+    rows = [line.strip().split(",") for line in lines if re.fullmatch(r"[-+.,\d]*\d", line.strip())]
+    cells = {cell for row in rows for cell in row}
+    if not rows or any("." in cell for cell in cells) or any(row[1:] and row[-1][0] in "+-" for row in rows):
+        return False
+    headings = [line for line in lines if re.search(r"[^\W\d]", line)]
+    headed = bool(headings) and headings[-1].count(",") + 1 >= max(map(len, rows))
+    if "-0" in cells and not (headed and len(rows[-1]) > 2):
+        return True
+    wholes = {row[0] for row in rows}
+    if len(wholes) > len(rows) / 2 or any(re.match(r"0\d", whole) for whole in wholes):
+        return False  # a counter, or counts of a fixed width
+    return any(re.match(r"0\d", row[-1]) for row in rows) or (
+        bool(headings) and not headed and len(rows[-1]) == 2
+    )
+
+
+def _first_row(rows: list[list[str]], numeric: list[int]) -> int | None:
+    def holds_samples(row: list[str]) -> bool:
+        cells = [row[i] for i in numeric if i < len(row) and row[i]]
+        return any(cell not in "--" for cell in cells) and all(is_value(c) or is_missing(c) for c in cells)
+
+    def is_full(row: list[str]) -> bool:
+        return len(numeric) > 1 and all(i < len(row) and is_value(row[i]) for i in numeric)
+
+    written = [i for i, row in enumerate(rows) if any(row)]
+    for at, i in enumerate(written):
+        # A lone number or date in a title is not yet the table.
+        if is_full(rows[i]) or all(holds_samples(rows[j]) for j in written[at : at + 2]):
+            return i
+    return None
+
+
+def _headings(above: list[list[str]], filled: list[int], delimiter: str) -> tuple[list[str], list[str]]:
+    """The headings and the units, from the lines above the table."""
+    worded = [row for row in above if any(re.search(r"[\w%]", cell) for cell in row)]
+    fitting = [row for line in worded[-3:] if (row := _align(line, filled, delimiter))]
+    if not fitting:
+        return [], []
+    cells = [cell for cell in fitting[-1] if cell]
+    if len(fitting) > 1 and 2 * sum(map(is_unit, cells)) > len(cells):
+        return fitting[-2], fitting[-1]
+    return max(reversed(fitting), key=lambda row: min(sum(map(bool, row)), len(filled))), []
+
+
+def _align(row: list[str], filled: list[int], delimiter: str) -> list[str] | None:
+    """A line's cells over the columns that they head, or None if it is no row of headings."""
+    if delimiter == " ":
+        row = re.findall(r"[^\t]+(?:\t[\[(][^\t]*)?", "\t".join(row).lstrip("#%\t"))
+        row = [cell.replace("\t", " ") for cell in row] if len(row) <= len(filled) else []
+    elif delimiter == ONE_COLUMN and re.search(r"[,;]", row[0]):
+        return None
+    row = [re.sub(r"^(#|//|%)\s*(?=[\w\"'])", "", cell).strip("\"'") for cell in row]
+    named, width = [cell for cell in row if cell], filled[-1] + 1
+    if len(row) >= width and (len(named) >= len(filled) - 1 or all(map(is_unit, named))):
+        return row if len(named) > 1 or len(filled) == 1 or not row[0] or is_unit(row[0]) else None
+    if len(named) == len(filled):  # columns lined up with extra tabs
+        placed = dict(zip(filled, named, strict=True))
+        return [placed.get(i, "") for i in range(width)]
+    if len(row) == width - 1 > 0:  # row names or a date have no heading, or else the last column has none
+        return row if names_time(row[0]) and delimiter != " " else ["", *row]
+    return None

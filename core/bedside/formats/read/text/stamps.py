@@ -1,0 +1,107 @@
+"""Timestamps and clock times, as seconds from the first."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta, timezone
+from functools import lru_cache
+
+import numpy as np
+
+from bedside.formats.read.text.cells import BadCellError, is_missing, trim
+
+_STAMP = re.compile(
+    r"\[?(?:(?P<date>.*?\w),?[\sT_]+)??(?P<clock>\d{1,3}:\d\d?(?::\d\d?)?)(?:[.,:](?P<fraction>\d+))?"
+    r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:[+-]\d\d(?::?\d\d)?)?)"
+    r"(?:\s+(?:(?P<late_date>\d+/\d+/\d+)|[A-Z]{2,5}))?\]?",
+    re.IGNORECASE,
+)
+_DATE = re.compile(
+    r"(?:[a-z]+,? )?(\d+|[a-z]{3,}\.?)([-/., ]+)(\d+|[a-z]{3,})[-/., ]+(\d+)\.?", re.IGNORECASE
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_HOUR, _DAY = 3600, 86400
+
+
+def is_stamp(cell: str) -> bool:
+    match = _STAMP.fullmatch(trim(cell)) if ":" in cell else None
+    return bool(match and (not match["date"] or readings(match["date"])))
+
+
+@lru_cache(maxsize=16)
+def readings(text: str) -> tuple[date, ...]:
+    """Each day that a date may stand for: two for 01/02/2024, none if it is not a date."""
+    if re.fullmatch(r"\d+ days?", text):  # a length of time, as pandas and Python write it
+        return (date.min + timedelta(min(int(text.split()[0]), 9999)),)
+    match = _DATE.fullmatch(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
+    if not match:
+        return ()
+    a, separator, b, c = match.groups()
+    orders = [(a, b, c)] if len(a) == 4 and a.isdigit() else [(c, b, a)] + [(c, a, b)] * (separator != ".")
+    days = set()
+    for year, month, day in orders:
+        try:
+            number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+            days.add(date(int(year) + (2000 if len(year) <= 2 else 0), number, int(day)))
+        except (ValueError, OverflowError):
+            continue
+    return tuple(sorted(days))
+
+
+class StampReader:
+    """Takes a file's timestamps in order, since a clock that passes midnight has to be followed."""
+
+    def __init__(self) -> None:
+        self.started_at: datetime | None = None
+        self.doubtful_date: str | None = None
+        self._days: tuple[date, ...] = ()  # what the latest date may be
+        self._carry = 0  # s, in days passed or in turns of the clock
+        self._first: int | None = None
+        self._latest = 0
+
+    def __call__(self, cells: Sequence[str]) -> np.ndarray:
+        seconds, key, whole = np.full(len(cells), np.nan), None, 0
+        for row, cell in enumerate(cells):
+            match = _STAMP.fullmatch(trim(cell))
+            if match is None and is_missing(cell):
+                continue
+            if match is None or (match["date"] and not readings(match["date"])):
+                raise BadCellError(row, f"{trim(cell)[:40]!r} is not a time; write it like the others")
+            if key != (key := match.group("date", "late_date", "clock", "half", "zone")):
+                whole = self._whole_seconds(match)
+            seconds[row] = whole + float(f"0.{match['fraction'] or 0}")
+        return seconds
+
+    def _whole_seconds(self, match: re.Match[str]) -> int:
+        written = match["date"] or match["late_date"]
+        days = readings(written) if written else ()
+        parts, turn = [int(part) for part in match["clock"].split(":")], _DAY
+        if len(parts) == 2:
+            to_the_minute = (days or match["half"]) and not match["fraction"]
+            parts, turn = ([*parts, 0], _DAY) if to_the_minute else ([0, *parts], _HOUR)
+        if match["half"]:
+            parts[0] = parts[0] % 12 + (12 if match["half"].upper() == "P" else 0)
+        of_day, offset = parts[0] * _HOUR + parts[1] * 60 + parts[2], _zone_offset(match["zone"])
+        seconds = of_day - (offset or 0)
+
+        if self._first is None:
+            self._first = seconds
+            if len(days) > 1:
+                self.doubtful_date = written
+            elif days and days[0].year > 100:
+                zone = None if offset is None else timezone(timedelta(seconds=offset))
+                since_midnight = timedelta(seconds=of_day + float(f"0.{match['fraction'] or 0}"))
+                self.started_at = datetime.combine(days[0], datetime.min.time(), zone) + since_midnight
+        elif days and self._days and days != self._days:
+            # Of the ways to read two dates, the nearest: 01/02 and 02/02 are a day apart, not a month.
+            self._carry += _DAY * min(((new - old).days for new in days for old in self._days), key=abs)
+        elif not days and abs(self._latest - seconds) > turn * 0.9:
+            self._carry += turn if seconds < self._latest else -turn if seconds < turn and self._carry else 0
+        self._days, self._latest = days or self._days, seconds
+        return self._carry + seconds - self._first
+
+
+def _zone_offset(zone: str) -> int | None:
+    match = re.search(r"([+-])([01]\d):?(\d\d)?", zone)
+    if not match:
+        return 0 if zone else None
+    return int(match[1] + "1") * (int(match[2]) * _HOUR + int(match[3] or 0) * 60)
