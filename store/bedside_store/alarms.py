@@ -1,0 +1,119 @@
+"""Alarms as the API shows them: the Monitor's, the service's own two, and their acknowledgements.
+
+The service's alarms need no process to raise them, since that process might be the one that died. One that
+lasts is worked out from the recording's timestamps; the script that ends it stores it.
+"""
+
+from typing import Any
+
+import orjson
+
+from bedside_store.connection import Connection
+from bedside_store.inbox import entry_seconds, timestamp
+from bedside_store.keys import Part, recording_key
+from bedside_store.summary import Summary
+
+Alarm = dict[str, Any]
+
+_MAX_CHANGES = 2000  # in one read; Lua passes at most 8,000 arguments to a command
+
+
+def service_alarms(summary: Summary) -> list[Alarm]:
+    """Those that last. Silences have the ids -1, -3, …, and delays -2, -4, …"""
+    if summary.ended:
+        return []
+    alarms, number = [], summary.number
+    if summary.state == "open" and summary.now - number("arrived") > number("silent_after"):
+        alarms.append(_episode(summary, -1 - 2 * number("silences"), entry_seconds(summary.last), None))
+    if number("late_since"):
+        alarms.append(_episode(summary, -2 - 2 * number("delays"), number("late_from") / 1000, None))
+    elif number("waiting") and summary.now - number("waiting") > number("late_after"):
+        alarms.append(_episode(summary, -2 - 2 * number("delays"), entry_seconds(summary.cursor), None))
+    return alarms
+
+
+def _episode(summary: Summary, alarm: int, start: float, seconds: float | None) -> Alarm:
+    kind, setting = ("device_silent", "silent_after") if alarm % 2 else ("analysis_late", "late_after")
+    limit = summary.number(setting) / 1000
+    return {
+        "id": alarm,
+        "kind": kind,
+        "start": start,
+        "end": None if seconds is None else round(start + seconds, 3),
+        "raised": round(start + limit, 3),
+        "technical": True,
+        "evidence": {"limit_seconds": limit},
+    }
+
+
+def _stored(summary: Summary, alarm: bytes, data: bytes) -> Alarm:
+    if int(alarm) >= 0:
+        return orjson.loads(data)
+    position, duration = orjson.loads(data)
+    return _episode(summary, int(alarm), position / 1000, duration / 1000)
+
+
+def _acknowledged(alarm: Alarm, acknowledgement: bytes | None) -> Alarm:
+    return {**alarm, "acknowledged": acknowledgement and orjson.loads(acknowledgement)}
+
+
+class Alarms:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    async def active(self, summary: Summary) -> list[Alarm]:
+        alarms = summary.status.alarms + service_alarms(summary)
+        if not alarms:
+            return []
+        (acknowledgements,) = await self._connection.read(
+            recording_key(summary.id), ("HMGET", Part.ACKNOWLEDGEMENTS, *(alarm["id"] for alarm in alarms))
+        )
+        return list(map(_acknowledged, alarms, acknowledgements))
+
+    async def all(self, summary: Summary) -> list[Alarm]:
+        stored, pairs = await self._connection.read(
+            recording_key(summary.id), ("HGETALL", Part.ALARMS), ("HGETALL", Part.ACKNOWLEDGEMENTS)
+        )
+        acknowledgements = dict(zip(map(int, pairs[::2]), pairs[1::2], strict=True))
+        alarms = {alarm["id"]: alarm for alarm in service_alarms(summary)}
+        for alarm, data in zip(stored[::2], stored[1::2], strict=True):
+            alarms[int(alarm)] = _stored(summary, alarm, data)
+        found = [_acknowledged(alarm, acknowledgements.get(number)) for number, alarm in alarms.items()]
+        return sorted(found, key=lambda alarm: (alarm["start"], alarm["id"]))
+
+    async def changed(self, summary: Summary, since: int) -> tuple[list[Alarm], int]:
+        """Those that began, ended or were acknowledged after a stamp, and the stamp to go on from."""
+        key, latest = recording_key(summary.id), summary.number("alarmed")
+        if latest <= since:
+            return [], since
+        (pairs,) = await self._connection.read(
+            key,
+            ("ZRANGEBYSCORE", Part.ALARM_CHANGES, f"({since}", latest, "WITHSCORES", "LIMIT", 0, _MAX_CHANGES),
+        )
+        if not (numbers := pairs[::2]):
+            return [], latest
+        stored, acknowledgements = await self._connection.read(
+            key, ("HMGET", Part.ALARMS, *numbers), ("HMGET", Part.ACKNOWLEDGEMENTS, *numbers)
+        )
+        lasting = {alarm["id"]: alarm for alarm in service_alarms(summary)}
+        alarms = [
+            _acknowledged(alarm, acknowledgement)
+            for number, data, acknowledgement in zip(numbers, stored, acknowledgements, strict=True)
+            if (alarm := _stored(summary, number, data) if data else lasting.get(int(number)))
+        ]
+        return alarms, int(float(pairs[-1])) if len(numbers) == _MAX_CHANGES else latest
+
+    async def acknowledge(self, summary: Summary, alarm: Alarm, author: str) -> None:
+        at = timestamp()
+        line = {
+            "at": at,
+            "author": author,
+            "action": "acknowledge",
+            "time": summary.seconds_received,
+            "details": {"alarm": alarm["id"], "kind": alarm["kind"]},
+        }
+        await self._connection.run_one(
+            "acknowledge",
+            recording_key(summary.id),
+            *(alarm["id"], orjson.dumps({"by": author, "at": at}), orjson.dumps(line)),
+        )

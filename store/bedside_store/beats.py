@@ -1,0 +1,198 @@
+"""Stored beats, with the labels and representatives that they have now.
+
+Beats are written once, packed, in blocks. Teaching changes only the codebook and the marks, through which
+every read passes. The index, two bytes a beat, lets a filter fetch just the beats that it wants.
+"""
+
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bedside.beat import BEAT, CONFIRMED
+from bedside.library import Codebook
+from bedside_store.connection import Connection, Operation
+from bedside_store.keys import BLOCK, Part, recording_key
+from bedside_store.summary import Summary
+
+INDEX_ENTRY = np.dtype([("label", "u1"), ("representative", "u1")])  # the id's low byte
+
+_BATCH = 2048  # beats in one read: a few milliseconds of work between two turns of the event loop
+_INDEX_BATCH = 65_536
+_SCAN_LIMIT = 4096  # beats that a page looks through without the index, once it has found any
+_NEAR = 4  # beats; fetching so few more costs less than another command
+
+
+def join(parts: Sequence[np.ndarray]) -> np.ndarray:
+    if len(parts) == 1:
+        return parts[0]
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), BEAT)
+
+
+def select(beats: np.ndarray, which: np.ndarray) -> np.ndarray:
+    # As bytes, since NumPy copies records field by field.
+    return beats.view(f"V{BEAT.itemsize}")[which].view(BEAT)
+
+
+def convert(beats: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Between the layout that a recording began with and today's, by field name."""
+    if beats.dtype is dtype:
+        return beats
+    converted = np.zeros(len(beats), dtype)
+    for name in set(dtype.names or ()) & set(beats.dtype.names or ()):
+        converted[name] = beats[name]
+    return converted
+
+
+def index_of(beats: np.ndarray) -> bytes:
+    entries = np.empty(len(beats), INDEX_ENTRY)
+    entries["label"], entries["representative"] = beats["label"], beats["representative"]
+    return entries.tobytes()
+
+
+def write_beats(beats: np.ndarray, first: int, dtype: np.dtype) -> list[Operation]:
+    """The operations that store beats, of which the first has the index `first`."""
+    operations: list[Operation] = [("APPEND", Part.INDEX, index_of(beats))]
+    data, size, done = convert(beats, dtype).tobytes(), dtype.itemsize, 0
+    while done < len(beats):
+        block, slot = divmod(first + done, BLOCK)
+        key, stop = f"{Part.BEATS}{block}", done + BLOCK - slot
+        if slot == 0:
+            # At its full size at once: a string that grows is given twice the room.
+            operations.append(("SETRANGE", key, BLOCK * size - 1, b"\0"))
+            operations.append(("APPEND", Part.BLOCK_TIMES, beats["time"][done : done + 1].tobytes()))
+        operations.append(("SETRANGE", key, slot * size, data[done * size : stop * size]))
+        done = stop
+    return operations
+
+
+def apply_marks(beats: np.ndarray, marks: bytes, first: int = 0) -> None:
+    """Marks are a byte per beat from `first` on: 0, or one more than the label that its cluster was given."""
+    places = beats["index"] - first
+    within = np.flatnonzero(places < len(marks))
+    codes = np.frombuffer(marks, np.uint8)[places[within]]
+    marked = within[codes > 0]
+    beats["label"][marked], beats["origin"][marked] = codes[codes > 0] - 1, CONFIRMED
+
+
+async def fetch(connection: Connection, summary: Summary, spans: Sequence[tuple[int, int]]) -> np.ndarray:
+    """The beats of some ranges of indexes, as they were when reported."""
+    dtype, operations = summary.spec.beat_dtype, []
+    for first, stop in spans:
+        for block in range(first // BLOCK, (stop - 1) // BLOCK + 1):
+            low, high = max(first - block * BLOCK, 0), min(stop - block * BLOCK, BLOCK)
+            operations.append(
+                ("GETRANGE", f"{Part.BEATS}{block}", low * dtype.itemsize, high * dtype.itemsize - 1)
+            )
+    replies = await connection.read(recording_key(summary.id), *operations)
+    return convert(np.frombuffer(b"".join(replies), dtype), BEAT)
+
+
+@dataclass(frozen=True)
+class BeatFilter:
+    start: float | None = None
+    end: float | None = None
+    label: int | None = None
+    representative: int | None = None
+
+    def matches(self, beats: np.ndarray) -> np.ndarray:
+        keep = np.ones(len(beats), bool)
+        if self.start is not None:
+            keep &= beats["time"] >= self.start
+        if self.end is not None:
+            keep &= beats["time"] < self.end
+        if self.label is not None:
+            keep &= beats["label"] == self.label
+        if self.representative is not None:
+            keep &= beats["representative"] == self.representative
+        return keep
+
+
+class BeatReader:
+    def __init__(self, connection: Connection, summary: Summary, codebook: Codebook) -> None:
+        self._connection = connection
+        self._summary = summary
+        self._key = recording_key(summary.id)
+        self._codebook = codebook
+        self._first = summary.number("beats_from")
+
+    @classmethod
+    async def open(cls, connection: Connection, summary: Summary) -> Self:
+        (codebook,) = await connection.read(recording_key(summary.id), ("HGET", Part.LIBRARY, "codebook"))
+        return cls(connection, summary, Codebook.from_bytes(codebook or b""))
+
+    async def batches(self, marked: bool = True) -> AsyncIterator[np.ndarray]:
+        """Every beat that has not expired; unless `marked`, without the labels given to clusters."""
+        for first in range(self._first, self._summary.status.beats, _BATCH):
+            yield await self._resolved([(first, min(first + _BATCH, self._summary.status.beats))], marked)
+
+    async def page(self, after: int, limit: int, wanted: BeatFilter) -> tuple[np.ndarray, int | None]:
+        """Up to `limit` beats, and the index that the next page comes after."""
+        at, stop = await self._bounds(wanted)
+        at = max(at, after + 1)
+        selective = wanted.label is not None or wanted.representative is not None
+        indexed = min(self._indexed(wanted), stop) if selective else 0
+        parts, missing, scanned = [], limit + 1, 0  # one more than the page, to know whether it is the last
+        while at < stop and missing > 0:
+            if scanned >= _SCAN_LIMIT and missing <= limit:
+                return join(parts), at - 1
+            if at < indexed:
+                spans, at = await self._look_up(at, min(at + _INDEX_BATCH, indexed), missing, wanted)
+            else:
+                size = _BATCH if selective else min(_BATCH, missing + (BLOCK if wanted.start else 0))
+                spans, at = [(at, min(at + size, stop))], min(at + size, stop)
+                scanned += size * selective
+            if spans:
+                beats = await self._resolved(spans)
+                parts.append(select(beats, wanted.matches(beats)))
+                missing -= len(parts[-1])
+        found = join(parts)[:limit]
+        return found, int(found["index"][-1]) if missing <= 0 else None
+
+    async def _bounds(self, wanted: BeatFilter) -> tuple[int, int]:
+        first, stop = self._first, self._summary.status.beats
+        if wanted.start is not None or wanted.end is not None:
+            (data,) = await self._connection.read(self._key, ("GET", Part.BLOCK_TIMES))
+            times = np.frombuffer(data or b"", "<f8")
+            if wanted.start is not None:
+                first = max(first, (int(times.searchsorted(wanted.start, "right")) - 1) * BLOCK)
+            if wanted.end is not None:
+                stop = min(stop, int(times.searchsorted(wanted.end)) * BLOCK)
+        return first, stop
+
+    def _indexed(self, wanted: BeatFilter) -> int:
+        """For how many beats the index is sure to be right."""
+        status = self._summary.status
+        if wanted.representative is None and not status.taught:
+            return status.beats
+        return status.surveyed if status.surveyed_version == status.version else 0
+
+    async def _look_up(
+        self, first: int, stop: int, count: int, wanted: BeatFilter
+    ) -> tuple[list[tuple[int, int]], int]:
+        """Ranges that hold the next `count` candidates, and the index up to which there are no others."""
+        size = INDEX_ENTRY.itemsize
+        (data,) = await self._connection.read(self._key, ("GETRANGE", Part.INDEX, first * size, stop * size - 1))
+        entries = np.frombuffer(data, INDEX_ENTRY)
+        keep = np.ones(len(entries), bool)
+        if wanted.label is not None:
+            keep &= entries["label"] == wanted.label
+        if wanted.representative is not None:
+            keep &= entries["representative"] == wanted.representative % 256
+        hits = np.flatnonzero(keep) + first
+        if len(hits) > (count := min(count, _BATCH)):
+            hits, stop = hits[:count], int(hits[count])
+        if not len(hits):
+            return [], stop
+        breaks = np.flatnonzero(np.diff(hits) > _NEAR)
+        firsts, lasts = hits[np.r_[0, breaks + 1]], hits[np.r_[breaks, -1]]
+        return list(zip(firsts.tolist(), (lasts + 1).tolist(), strict=True)), stop
+
+    async def _resolved(self, spans: Sequence[tuple[int, int]], marked: bool = True) -> np.ndarray:
+        beats = self._codebook.resolve(await fetch(self._connection, self._summary, spans))
+        if marked and self._summary.status.marks_version:
+            first, stop = spans[0][0], spans[-1][1]
+            (marks,) = await self._connection.read(self._key, ("GETRANGE", Part.MARKS, first, stop - 1))
+            apply_marks(beats, marks, first)
+        return beats

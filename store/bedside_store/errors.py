@@ -1,0 +1,30 @@
+"""Why the store did not do what was asked."""
+
+from bedside.errors import BedsideError
+
+
+class StoreUnavailable(BedsideError):
+    """The server is full, loading or out of reach. A write may or may not have happened."""
+
+
+class NotFound(BedsideError):
+    def __init__(self, recording: str) -> None:
+        super().__init__(f"there is no recording {recording!r}; GET /v1/recordings lists them")
+
+
+class Conflict(BedsideError):
+    """The recording's state or next `seq` does not allow it. `facts` go to the client."""
+
+    def __init__(self, message: str, **facts: object) -> None:
+        super().__init__(message)
+        self.facts = facts
+
+
+class Overloaded(BedsideError):
+    def __init__(self, message: str, retry_after: int, **facts: object) -> None:
+        super().__init__(message)
+        self.facts = {"retry_after": retry_after, **facts}
+
+
+class Superseded(BedsideError):
+    """A commit came too late: the lease has passed on, or the recording has moved on or gone."""

@@ -1,0 +1,219 @@
+"""A recording's stream: its chunks, and the commands that take effect between them.
+
+An entry's id begins with the millisecond of signal that the recording had reached, so the stream is its own
+index by time.
+"""
+
+import asyncio
+import math
+from collections.abc import AsyncIterator, Sequence
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import orjson
+
+from bedside.errors import BedsideError, InputError
+from bedside.protocol.frame import Frame, trusted_frame
+from bedside_store import keys
+from bedside_store.connection import Argument, Connection, Item
+from bedside_store.errors import Conflict, NotFound, Overloaded, StoreUnavailable
+from bedside_store.keys import Part, recording_key
+from bedside_store.position import Position
+from bedside_store.summary import Summary
+
+START = b"0-0"  # before the first entry
+
+_READ_BYTES = 2**20  # roughly, in one reply
+_FIRST_READ, _LONGEST_READ = 8, 1024  # entries
+_BACKLOG_RETRY_S = 1
+_POLL_S = 0.015
+
+
+def entry_order(entry: bytes) -> tuple[int, int]:
+    milliseconds, _, number = entry.partition(b"-")
+    return int(milliseconds), int(number)
+
+
+def entry_seconds(entry: bytes) -> float:
+    return int(entry.partition(b"-")[0]) / 1000
+
+
+def entry_before(seconds: float) -> bytes:
+    """A cursor that every sample from this time on comes after."""
+    return b"%d-0" % max(0, math.floor(seconds * 1000) - 1)
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Entry(NamedTuple):
+    id: bytes
+    arrival: bytes  # ms, by the store's clock
+    kind: bytes
+    body: bytes
+
+    @property
+    def is_chunk(self) -> bool:
+        return self.kind == b"chunk"
+
+    def frame(self, channels: int) -> Frame:
+        return trusted_frame(self.body[Position.size(channels) :])
+
+    def position(self, channels: int) -> Position:
+        """Before this chunk and its gap."""
+        return Position.unpack(self.body[: Position.size(channels)])
+
+    def command(self) -> dict[str, Any]:
+        return orjson.loads(self.body)
+
+
+class Intake:
+    """One sender's chunks on their way in. `Inbox.append` stores `pending`, or sets `error`.
+
+    The position is worked out here and only compared in the store, which keeps its script short.
+    """
+
+    def __init__(self, summary: Summary) -> None:
+        self.id = summary.id
+        self.key = recording_key(summary.id)
+        self.rates = summary.spec.rates
+        self.state = summary.state
+        self.position = summary.position
+        self.pending: list[Frame] = []
+        self.error: BedsideError | None = None
+
+    def refusal(self, frame: Frame, position: Position) -> BedsideError | None:
+        if len(frame.counts) != len(self.rates):
+            return InputError(
+                f"samples: there are {len(frame.counts)} channels, and the recording has {len(self.rates)}; "
+                "send one list per channel, even if it is empty"
+            )
+        expected = position.next_seq
+        if frame.seq < expected or (frame.seq == expected and self.state == "open"):
+            return None
+        facts = {"next_seq": expected, "state": self.state}
+        if self.state != "open":
+            return Conflict(f"the recording is {self.state} and takes no more chunks; start a new one", **facts)
+        return Conflict(f"seq: {frame.seq} skips ahead; send chunk {expected} next", field="seq", **facts)
+
+
+class _Plan(NamedTuple):
+    """What to store of an intake's first `taken` chunks, if its position is still the stored one."""
+
+    taken: int
+    position: Position
+    entries: list[Argument]
+    error: BedsideError | None
+
+
+def _plan(intake: Intake) -> _Plan:
+    position, error = intake.position, None
+    entries: list[Argument] = []
+    for frame in intake.pending:
+        if error := intake.refusal(frame, position):
+            break
+        if frame.seq == position.next_seq:
+            try:
+                following, reach = position.advance(frame, intake.rates)
+            except InputError as refusal:
+                error = refusal
+                break
+            entries += (b"%d-*" % (reach * 1000), position.pack() + frame.data)
+            position = following
+    return _Plan(len(intake.pending), position, entries, error)
+
+
+class Inbox:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    async def append(self, intakes: Sequence[Intake], max_backlog: float) -> None:
+        """Store the pending chunks of many recordings in one round trip. More may be added meanwhile.
+
+        Chunks stay pending if another sender had moved the recording on; the next call decides on them.
+        """
+        plans = [_plan(intake) for intake in intakes]
+        backlog = b"%d" % (max_backlog * 1000)
+        items: list[Item] = [
+            (intake.key, (intake.position.pack(), plan.position.pack(), backlog, *plan.entries))
+            for intake, plan in zip(intakes, plans, strict=True)
+        ]
+        replies = await self._connection.attempt("append", items)
+        for intake, plan, reply in zip(intakes, plans, replies, strict=True):
+            if isinstance(reply, list) and reply[0] is not None:
+                state, position = reply[0].decode(), reply[1]
+                if (state, position) != (intake.state, intake.position.pack()):
+                    intake.state, intake.position = state, Position.unpack(position)
+                    continue
+                reply = 1  # it has ended, as the plan assumed
+            if reply == 1:
+                intake.position, intake.error = plan.position, plan.error
+            elif reply == 0:
+                intake.error = Overloaded(
+                    f"over {max_backlog:g} s of this recording await analysis; send this chunk again shortly",
+                    _BACKLOG_RETRY_S,
+                    next_seq=intake.position.next_seq,
+                )
+            else:
+                intake.error = reply if isinstance(reply, StoreUnavailable) else NotFound(intake.id)
+            del intake.pending[: None if intake.error else plan.taken]
+
+    async def close(self, recording: str) -> None:
+        await self._enter(recording, {"action": "close"})
+
+    async def request(self, recording: str, action: str, author: str, patience: float, **details: Any) -> None:
+        """Enter a command and wait until a worker has carried it out."""
+        entry = await self._enter(recording, {"action": action, "author": author, "at": timestamp(), **details})
+        clock = asyncio.get_running_loop().time
+        deadline = clock() + patience
+        while entry is not None:
+            await asyncio.sleep(_POLL_S)
+            (state, cursor), refusal = await self._connection.read(
+                recording_key(recording), ("HMGET", Part.META, "state", "cursor"), ("HGET", Part.REFUSALS, entry)
+            )
+            if state is None:
+                raise NotFound(recording)
+            if refusal:
+                raise Conflict(refusal.decode())
+            if entry_order(cursor) >= entry_order(entry):
+                return
+            if state == b"failed":
+                break
+            if clock() > deadline:
+                raise StoreUnavailable(
+                    f"the change is stored, but no worker has applied it in {patience:g} s; "
+                    "it takes effect as soon as one does"
+                )
+        raise Conflict("the recording's analysis has failed, so it cannot be changed", state="failed")
+
+    async def _enter(self, recording: str, command: dict[str, Any]) -> bytes | None:
+        state, entry = await self._connection.run_one(
+            "command", recording_key(recording), command["action"], orjson.dumps(command)
+        )
+        if state is None:
+            raise NotFound(recording)
+        if state == b"closed":
+            await self._connection.run_one("ring", keys.BELL_KEY)
+        return entry
+
+    async def read(self, cursors: Sequence[tuple[str, bytes]], count: int) -> list[list[Entry]]:
+        """For each recording's key, up to `count` entries after a cursor."""
+        limit = b"%d" % count
+        replies = await self._connection.run("entries", [(key, (b"(" + at, limit)) for key, at in cursors])
+        return [
+            [Entry(*flat[i : i + 4]) for i in range(0, len(flat), 4)] if flat else flat for flat in replies
+        ]
+
+    async def follow(self, recording: str, cursor: bytes) -> AsyncIterator[list[Entry]]:
+        """All entries after a cursor, in batches of a moderate size."""
+        key, count = recording_key(recording), _FIRST_READ
+        while True:
+            (entries,) = await self.read([(key, cursor)], count)
+            if entries:
+                yield entries
+            if len(entries) < count:
+                return
+            cursor = entries[-1].id
+            largest = max(len(entry.body) for entry in entries)
+            count = max(1, min(_READ_BYTES // largest, 8 * count, _LONGEST_READ))

@@ -1,0 +1,76 @@
+"""Every key's name. A shard's number is the hash tag of all its keys, so one script can touch any of them."""
+
+import secrets
+import time
+import zlib
+from enum import StrEnum
+
+FORMAT = 1  # of all that is stored
+SHARDS = 64  # part of the format; at 1,000 beds a worker, enough for 60,000 beds
+BLOCK = 256  # beats under one key
+ID_PATTERN = "[0-9a-f]{20}"
+
+FORMAT_KEY = "bedside:format"
+WORKERS_KEY = "bedside:workers"  # hash: name -> its last heartbeat
+BELL_KEY = "bedside:bell"  # counter; it rises when some shard has new work
+
+
+class Part(StrEnum):
+    """Suffixes of a recording's key. docs/storage.md says what each holds."""
+
+    META = ""
+    INBOX = ":inbox"
+    CHECKPOINT = ":checkpoint"
+    MILESTONES = ":milestones"
+    BEATS = ":beats:"  # and the number of a block
+    BLOCK_TIMES = ":block-times"
+    INDEX = ":index"
+    MARKS = ":marks"
+    PULSES = ":pulses"
+    TREND = ":trend"
+    LIBRARY = ":library"
+    ALARMS = ":alarms"
+    ALARM_CHANGES = ":alarm-changes"
+    ACKNOWLEDGEMENTS = ":acknowledgements"
+    LOG = ":log"
+    REFUSALS = ":refusals"
+    CLUSTERS = ":clusters"
+
+
+class ShardPart(StrEnum):
+    """Suffixes of a shard's key."""
+
+    LEASE = ":lease"
+    FENCE = ":fence"
+    ALL = ":all"  # sorted set of ids
+    WARD = ":ward"  # sorted set of ids, by when they ended; infinite until then
+    ACTIVE = ":active"  # set of the ids that need a worker
+    TO_CLUSTER = ":to-cluster"
+
+
+def new_id() -> str:
+    """Ids sort by their time of creation."""
+    return f"{time.time_ns() // 1_000_000:012x}{secrets.token_hex(4)}"
+
+
+def shard_of(recording: str) -> int:
+    return zlib.crc32(recording.encode()) % SHARDS
+
+
+def shard_key(shard: int) -> str:
+    return f"bedside:{{{shard}}}"
+
+
+def recording_key(recording: str) -> str:
+    return f"{shard_key(shard_of(recording))}:r:{recording}"
+
+
+def idempotency_key(digest: str) -> str:
+    return f"bedside:idempotency:{digest}"
+
+
+def lua_names() -> str:
+    """The same names for the scripts."""
+    constants = [f"local {part.name} = '{part}'" for part in (*Part, *ShardPart)]
+    parts = ", ".join(part.name for part in Part)
+    return "\n".join([*constants, f"local BLOCK, PARTS = {BLOCK}, {{{parts}}}"])

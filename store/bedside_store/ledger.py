@@ -1,0 +1,185 @@
+"""A recording's results on their way into the store. Each commit is all or nothing, with its cursor."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import orjson
+
+from bedside.beat import CLASSES
+from bedside.library import Codebook
+from bedside.results import Representative, Update
+from bedside_store import trend
+from bedside_store.beats import INDEX_ENTRY, BeatReader, apply_marks, index_of, join, write_beats
+from bedside_store.connection import Connection, Item, Operation, flatten
+from bedside_store.errors import Superseded
+from bedside_store.inbox import START
+from bedside_store.keys import Part, recording_key
+from bedside_store.library import successor_field
+from bedside_store.pulses import write_pulses
+from bedside_store.summary import Summary
+
+_REFUSAL_S = 300  # well beyond the time for which a request waits
+
+
+def _json(value: Any) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+
+
+class Ledger:
+    def __init__(self, connection: Connection, summary: Summary, lease: bytes) -> None:
+        self.key = recording_key(summary.id)
+        self.status = summary.status
+        self.cursor = summary.cursor
+        self._connection = connection
+        self._summary = summary
+        self._lease = lease
+        self._operations: list[Operation] = []
+        self._beats: list[np.ndarray] = []
+        self._pulses: list[np.ndarray] = []
+        self._alarms: list[int] = []
+        self._trend: dict[int, list[int]] = {}  # the rows that may still change
+
+    @classmethod
+    async def open(cls, connection: Connection, summary: Summary, lease: bytes) -> Self:
+        ledger = cls(connection, summary, lease)
+        interval = trend.interval_of(summary.status.beat_time)
+        (ledger._trend[interval],) = (await trend.read_rows(connection, summary.id, interval, interval + 1)).tolist()
+        return ledger
+
+    async def last_checkpoint(self) -> tuple[bytes, bytes | None]:
+        """The last entry that a snapshot covers, and the snapshot."""
+        ((cursor, snapshot),) = await self._connection.read(
+            self.key, ("HMGET", Part.CHECKPOINT, "cursor", "snapshot")
+        )
+        return cursor or START, snapshot
+
+    @property
+    def has_news(self) -> bool:
+        """Whether somebody may be waiting for the next commit."""
+        return bool(self._beats or self._operations)
+
+    def add(self, update: Update) -> None:
+        if len(update.packed):
+            self._beats.append(update.packed)
+        if len(update.pulses):
+            self._pulses.append(update.pulses)
+        for alarm in update.alarms:
+            self._alarms.append(alarm.id)
+            self._operations.append(("HSET", Part.ALARMS, alarm.id, _json(alarm)))
+        for retired, successor in update.retired:
+            self._operations.append(("HSET", Part.LIBRARY, successor_field(retired), successor))
+
+    def set_representatives(self, representatives: Sequence[Representative], codebook: Codebook | None) -> None:
+        """Without a codebook only their counts have changed, and the waveforms are not written again."""
+        entries = orjson.loads(_json(representatives))
+        waveforms = {entry["id"]: entry.pop("waveform") for entry in entries}
+        fields: Operation = ("representatives", _json(entries))
+        if codebook is not None:
+            fields += ("waveforms", _json(waveforms), "codebook", codebook.to_bytes())
+        self._operations.append(("HSET", Part.LIBRARY, *fields))
+
+    def set_limits(self, limits: dict[str, Any]) -> None:
+        self._operations.append(("HSET", Part.META, "limits", _json(limits)))
+
+    def log(self, line: dict[str, Any]) -> None:
+        self._operations.append(("RPUSH", Part.LOG, _json(line)))
+
+    def refuse(self, entry: bytes, reason: str) -> None:
+        self._operations += [("HSET", Part.REFUSALS, entry, reason), ("EXPIRE", Part.REFUSALS, _REFUSAL_S)]
+
+    async def survey(
+        self, summary: Summary, codebook: Codebook, mark: tuple[Sequence[int], str | None] | None = None
+    ) -> None:
+        """Bring the index, the trend and the counts in line with a codebook, and with a cluster's new label.
+
+        Expired beats count as they last did.
+        """
+        (stored,) = await self._connection.read(self.key, ("GET", Part.MARKS))
+        marks = stored or b""
+        if mark is not None:
+            codes = np.frombuffer(bytearray(marks.ljust(self.status.beats, b"\0")), np.uint8)
+            codes[mark[0]] = 0 if mark[1] is None else CLASSES.index(mark[1]) + 1
+            marks = codes.tobytes()
+            self._operations.append(("SET", Part.MARKS, marks))
+            self.status.marks_version += 1
+        index: list[bytes] = []
+        rows: dict[int, list[int]] = {}
+
+        def count(beats: np.ndarray) -> None:
+            apply_marks(beats, marks)
+            index.append(index_of(beats))
+            trend.tally(rows, beats)
+
+        async for beats in BeatReader(self._connection, summary, codebook).batches(marked=False):
+            count(beats)
+        count(codebook.resolve(join(self._beats)))
+        self._write_beats()
+        self.status.surveyed, self.status.surveyed_version = self.status.beats, self.status.version
+        first = summary.number("beats_from")
+        if first:  # this interval has lost beats, and cannot be counted again
+            rows.pop(trend.interval_of(summary.expired_before("beats")), None)
+        if any(index):
+            self._operations.append(("SETRANGE", Part.INDEX, first * INDEX_ENTRY.itemsize, b"".join(index)))
+        if rows:
+            earlier = await trend.read_rows(self._connection, summary.id, 0, min(rows))
+            counts = earlier.sum(axis=0) + np.sum(list(rows.values()), axis=0)
+            self.status.counts = counts[: len(CLASSES)].tolist()
+            self._write_trend(rows)
+
+    def checkpoint(self, cursor: bytes, snapshot: bytes, ended: bool) -> None:
+        self._write_beats()
+        self._write_pulses()
+        status = self.status
+        self._operations.append(("HSET", Part.CHECKPOINT, "cursor", cursor, "snapshot", snapshot))
+        self._operations.append(
+            ("XADD", Part.MILESTONES, "*", "cursor", cursor, "pulse", status.pulse_time, "beats", status.beats,
+             "beat_time", status.beat_time, "ended", int(ended))
+        )  # fmt: skip
+
+    def seal(self, cursor: bytes, arrival: bytes, state: str = "") -> Item:
+        """Everything added since the last commit, as the results of the entries up to `cursor`."""
+        self._write_beats()
+        self._write_pulses()
+        self._operations.append(("HSET", Part.META, "status", _json(self.status)))
+        head = (self._lease, self.cursor, cursor, arrival, state, len(self._alarms), *self._alarms)
+        item = (self.key, (*head, *flatten(self._operations)))
+        self.cursor, self._operations, self._alarms = cursor, [], []
+        return item
+
+    def _write_beats(self) -> None:
+        if not self._beats:
+            return
+        beats, self._beats, status = join(self._beats), [], self.status
+        self._operations += write_beats(beats, status.beats, self._summary.spec.beat_dtype)
+        status.beats += len(beats)
+        status.source, status.beat_time = int(beats["source"][-1]), float(beats["time"][-1])
+        for label in beats["label"].tolist():
+            status.counts[label] += 1
+        trend.tally(self._trend, beats)
+        self._write_trend(self._trend)
+
+    def _write_trend(self, rows: dict[int, list[int]]) -> None:
+        self._operations.append(("SETRANGE", Part.TREND, *trend.pack_rows(rows)))
+        self._trend = {max(rows): rows[max(rows)]}
+
+    def _write_pulses(self) -> None:
+        if self._pulses:
+            pulses = np.frombuffer(b"".join(part.tobytes() for part in self._pulses), self._pulses[0].dtype)
+            operations, self.status.pulse_time = write_pulses(pulses, self.status.pulse_time)
+            self._operations += operations
+            self._pulses = []
+
+
+async def commit(connection: Connection, sealed: Sequence[Item]) -> list[Exception | None]:
+    """For each, None or why it failed. A ledger whose commit failed must not be used again."""
+    replies = await connection.attempt("commit", sealed)
+    return [None if reply == 1 else reply or Superseded() for reply in replies]
+
+
+async def fail(connection: Connection, recording: str, lease: bytes, reason: str) -> None:
+    key = recording_key(recording)
+    (cursor,) = await connection.read(key, ("HGET", Part.META, "cursor"))
+    if cursor is not None:
+        operations = flatten([("HSET", Part.META, "error", reason)])
+        await connection.run_one("commit", key, lease, cursor, cursor, "", "failed", 0, *operations)

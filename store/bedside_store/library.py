@@ -1,0 +1,84 @@
+"""Representatives and clusters, as a worker left them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from bedside.beat import CLASSES
+from bedside_store import keys
+from bedside_store.beats import INDEX_ENTRY
+from bedside_store.connection import Connection
+from bedside_store.errors import StoreUnavailable
+from bedside_store.keys import Part, recording_key
+from bedside_store.summary import Summary
+
+_CLUSTERS_FRESH_MS = 60_000  # for an open recording, and for a failure
+
+
+class Clusters(NamedTuple):
+    items: list[dict[str, Any]]
+    version: int  # the number of beats when they were made
+    fresh: bool
+
+
+def successor_field(representative: int) -> str:
+    return f"successor:{representative}"
+
+
+class Library:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    async def representatives(self, recording: str) -> list[dict[str, Any]]:
+        ((entries, waveforms),) = await self._connection.read(
+            recording_key(recording), ("HMGET", Part.LIBRARY, "representatives", "waveforms")
+        )
+        shapes = orjson.loads(waveforms or b"{}")
+        return [{**entry, "waveform": shapes[str(entry["id"])]} for entry in orjson.loads(entries or b"[]")]
+
+    async def current_id(self, recording: str, representative: int) -> int:
+        """The id itself, or if it has retired, that of the representative that stands for it now."""
+        while True:
+            (successor,) = await self._connection.read(
+                recording_key(recording), ("HGET", Part.LIBRARY, successor_field(representative))
+            )
+            if successor is None:
+                return representative
+            representative = int(successor)
+
+    async def clusters(self, summary: Summary) -> Clusters | None:
+        """The last ones made, with the labels that their beats have now."""
+        (at, version, items, error), marks, index = await self._connection.read(
+            recording_key(summary.id),
+            ("HMGET", Part.CLUSTERS, "at", "version", "items", "error"),
+            ("GET", Part.MARKS),
+            ("GET", Part.INDEX),
+        )
+        recent = at is not None and summary.now - int(at) < _CLUSTERS_FRESH_MS
+        if error and recent:
+            raise StoreUnavailable(f"clustering failed ({error.decode()}); ask again in a minute")
+        if error or at is None:
+            return None
+        labels = np.frombuffer(index or b"", INDEX_ENTRY)["label"]
+        marked = np.frombuffer((marks or b"").ljust(len(labels), b"\0"), np.uint8)
+        clusters = orjson.loads(items)
+        for cluster in clusters:
+            counts = np.bincount(labels[cluster["beats"]], minlength=len(CLASSES))
+            cluster["count"] = len(cluster["beats"])
+            cluster["label"] = CLASSES[counts.argmax()]
+            cluster["labels"] = {label: n for label, n in zip(CLASSES, counts.tolist(), strict=True) if n}
+            cluster["confirmed"] = bool((marked[cluster["beats"]] == counts.argmax() + 1).all())
+        fresh = int(version) >= summary.status.beats or (recent and summary.state == "open")
+        return Clusters(clusters, int(version), fresh)
+
+    async def request_clusters(self, recording: str) -> None:
+        if await self._connection.run_one("clusters", recording_key(recording)):
+            await self._connection.run_one("ring", keys.BELL_KEY)
+
+    async def deliver_clusters(
+        self, recording: str, lease: bytes, version: int, items: bytes, error: str = ""
+    ) -> None:
+        await self._connection.run_one(
+            "clusters", recording_key(recording), lease, "version", version, "items", items, "error", error
+        )

@@ -1,0 +1,42 @@
+#!lua flags=allow-oom
+-- What was acknowledged is analysed even when the store is full.
+-- Arguments: the lease, the cursor expected, the new cursor, the arrival of its entry (empty while the
+-- analysis waits for a channel), the new state or nothing, a count of alarms, their ids, then operations.
+local function track_lateness(key, meta, cursor, arrival)
+  local waiting, limit = meta.waiting, tonumber(meta.late_after)
+  if not waiting then return end
+  if not meta.late_since and NOW - waiting > limit then
+    meta.late_since, meta.late_from = waiting, signal_ms(meta.cursor)
+    call('HSET', key, 'late_since', meta.late_since, 'late_from', meta.late_from)
+  end
+  if arrival == '' then return end
+  if cursor == meta.last then
+    call('HDEL', key, 'waiting')
+  else
+    call('HSET', key, 'waiting', arrival)
+  end
+  if meta.late_since and (cursor == meta.last or NOW - arrival <= limit) then
+    end_episode(key, 'delays', 0, tonumber(meta.late_from), meta.late_since)
+    call('HDEL', key, 'late_since', 'late_from')
+  end
+end
+
+return each(function(key, first, last)
+  local lease, expected, cursor, arrival, state, alarms = unpack(ARGV, first, first + 5)
+  local meta, home = {}, shard(key)
+  meta.state, meta.cursor, meta.last, meta.waiting, meta.late_after, meta.late_since, meta.late_from = unpack(
+    call('HMGET', key, 'state', 'cursor', 'last', 'waiting', 'late_after', 'late_since', 'late_from'))
+  if call('GET', home .. LEASE) ~= lease or meta.cursor ~= expected or meta.state == 'failed' then
+    return 0
+  end
+  for at = first + 6, first + 5 + alarms do alarm_changed(key, ARGV[at]) end
+  perform(key, first + 6 + alarms, last)
+  call('HSET', key, 'cursor', cursor)
+  track_lateness(key, meta, cursor, arrival)
+  if state ~= '' then call('HSET', key, 'state', state) else state = meta.state end
+  if state == 'closed' then call('ZADD', home .. WARD, 'LT', NOW, id(key)) end
+  if state == 'failed' or (state == 'closed' and cursor == meta.last) then
+    call('SREM', home .. ACTIVE, id(key))
+  end
+  return 1
+end)

@@ -1,0 +1,2 @@
+#!lua flags=allow-oom
+return each(function(key) return call('INCR', key) end)

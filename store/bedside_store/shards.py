@@ -1,0 +1,103 @@
+"""Which worker owns which shard, and what work a shard has."""
+
+import random
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import orjson
+
+from bedside_store import keys
+from bedside_store.connection import Connection
+from bedside_store.keys import SHARDS, ShardPart, recording_key, shard_key
+
+_EXPIRE_BATCH = 128  # recordings in one script
+
+
+class Retention(NamedTuple):
+    """Seconds for which each is kept once it has been analysed; 0 is for ever."""
+
+    samples: float
+    pulses: float
+    beats: float
+
+
+class Leases:
+    """One worker's leases. Each worker keeps to its share of the shards, so they balance with no leader."""
+
+    def __init__(self, connection: Connection, name: str, seconds: float) -> None:
+        self.held: dict[int, bytes] = {}
+        self._connection = connection
+        self._name = name
+        self._length_ms = round(seconds * 1000)
+
+    async def balance(self, report: dict[str, Any]) -> None:
+        """Renew the leases, then give up or take shards until this worker has its share."""
+        beat = await self._connection.run_one(
+            "heartbeat", keys.WORKERS_KEY, self._name, orjson.dumps(report), self._length_ms
+        )
+        workers = sorted(name.decode() for name, _ in beat)
+        share = len(range(workers.index(self._name), SHARDS, len(workers)))
+        leases = await self._act("renew", range(SHARDS))
+        # By name, since the reply to a `take` may have been lost.
+        self.held = {shard: lease for shard, lease in leases.items() if self._is_mine(lease)}
+        if len(self.held) > share:
+            await self._release(list(self.held)[share:])
+        elif free := [shard for shard, lease in leases.items() if lease is None]:
+            random.shuffle(free)  # so that two workers seldom reach for the same
+            taken = await self._act("take", free[: share - len(self.held)])
+            self.held |= {shard: lease for shard, lease in taken.items() if self._is_mine(lease)}
+
+    async def leave(self) -> None:
+        await self._connection.run_one("heartbeat", keys.WORKERS_KEY, self._name, "{}", 0)
+        await self._release(list(self.held))
+
+    async def work(self) -> tuple[set[str], list[str]]:
+        """The recordings of the held shards that need analysis, and those that need clusters."""
+        replies = await self._connection.read_shards(
+            ("SMEMBERS", ShardPart.ACTIVE), ("SMEMBERS", ShardPart.TO_CLUSTER), shards=list(self.held)
+        )
+        return (
+            {recording.decode() for active, _ in replies for recording in active},
+            [recording.decode() for _, waiting in replies for recording in waiting],
+        )
+
+    async def bell(self) -> bytes | None:
+        """Changes when `work` may have."""
+        return await self._connection.command("GET", keys.BELL_KEY)
+
+    async def expire(self, retention: Retention) -> None:
+        """Drop what is past its retention in the held shards."""
+        for shard, lease in list(self.held.items()):
+            (recordings,) = await self._connection.read(shard_key(shard), ("ZRANGE", ShardPart.ALL, 0, -1))
+            arguments = (lease, *(max(1, round(seconds * 1000)) if seconds else 0 for seconds in retention))
+            items = [(recording_key(recording.decode()), arguments) for recording in recordings]
+            for start in range(0, len(items), _EXPIRE_BATCH):
+                await self._connection.run("expire", items[start : start + _EXPIRE_BATCH])
+
+    def _is_mine(self, lease: bytes | None) -> bool:
+        return lease is not None and _holder(lease) == self._name
+
+    async def _release(self, shards: list[int]) -> None:
+        await self._act("release", shards)
+        for shard in shards:
+            del self.held[shard]
+
+    async def _act(self, action: str, shards: Iterable[int]) -> dict[int, Any]:
+        claims = {shard: self._name if action == "take" else self.held.get(shard, b"") for shard in shards}
+        replies = await self._connection.run(
+            "lease", [(shard_key(shard), (action, claim, self._length_ms)) for shard, claim in claims.items()]
+        )
+        return dict(zip(claims, replies, strict=True))
+
+
+def _holder(lease: bytes) -> str:
+    return lease.decode().rpartition("/")[0]
+
+
+async def live_workers(connection: Connection) -> dict[str, dict[str, Any]]:
+    """Each one's last report, and under `leases` how many shards it owns."""
+    beat = await connection.run_one("heartbeat", keys.WORKERS_KEY)
+    holders = [_holder(lease) for (lease,) in await connection.read_shards(("GET", ShardPart.LEASE)) if lease]
+    return {
+        name.decode(): {**orjson.loads(report), "leases": holders.count(name.decode())} for name, report in beat
+    }

@@ -1,0 +1,28 @@
+"""The store's parts over one connection."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from bedside_store.alarms import Alarms
+from bedside_store.connection import Connection
+from bedside_store.inbox import Inbox
+from bedside_store.library import Library
+from bedside_store.recordings import Recordings
+
+
+class Store:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.recordings = Recordings(connection)
+        self.inbox = Inbox(connection)
+        self.alarms = Alarms(connection)
+        self.library = Library(connection)
+
+
+@asynccontextmanager
+async def open_store(url: str, patience: float = 10.0) -> AsyncIterator[Store]:
+    connection = await Connection.open(url, patience)
+    try:
+        yield Store(connection)
+    finally:
+        await connection.close()

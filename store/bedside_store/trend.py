@@ -1,0 +1,68 @@
+"""Heart rate and counts by class, in fixed intervals that outlive the beats."""
+
+import numpy as np
+
+from bedside.beat import CLASSES
+from bedside_store.connection import Connection
+from bedside_store.keys import Part, recording_key
+
+INTERVAL_S = 10
+# An interval is a row of uint16: a count per class, the number of RR intervals, and their sum in ms.
+RR_COUNT, RR_SUM = len(CLASSES), len(CLASSES) + 1
+COLUMNS = len(CLASSES) + 2
+ROW_BYTES = 2 * COLUMNS
+
+_LONGEST_RR_S = 30.0  # so that a sum always fits
+
+
+def interval_of(seconds: float) -> int:
+    return max(0, int(seconds // INTERVAL_S))
+
+
+def rows_from(data: bytes) -> np.ndarray:
+    return np.frombuffer(data, "<u2").reshape(-1, COLUMNS)
+
+
+def tally(rows: dict[int, list[int]], beats: np.ndarray) -> None:
+    """Add packed beats to the rows of their intervals."""
+    for time, label, rr in zip(*(beats[name].tolist() for name in ("time", "label", "rr_before")), strict=True):
+        row = rows.setdefault(interval_of(time), [0] * COLUMNS)
+        row[label] += 1
+        if rr <= _LONGEST_RR_S:
+            row[RR_COUNT] += 1
+            row[RR_SUM] += round(rr * 1000)
+
+
+def pack_rows(rows: dict[int, list[int]]) -> tuple[int, bytes]:
+    """The offset and the bytes of rows, with empty ones between them."""
+    first = min(rows)
+    table = np.zeros((max(rows) + 1 - first, COLUMNS), "<u2")
+    for interval, row in rows.items():
+        table[interval - first] = row
+    return first * ROW_BYTES, table.tobytes()
+
+
+async def read_rows(connection: Connection, recording: str, first: int, stop: int) -> np.ndarray:
+    rows = np.zeros((max(0, stop - first), COLUMNS), np.int64)
+    if len(rows):
+        (data,) = await connection.read(
+            recording_key(recording), ("GETRANGE", Part.TREND, first * ROW_BYTES, stop * ROW_BYTES - 1)
+        )
+        rows[: len(data) // ROW_BYTES] = rows_from(data)
+    return rows
+
+
+async def read_trend(
+    connection: Connection, recording: str, first: int, stop: int, merge: int
+) -> list[tuple[int, float | None, list[int]]]:
+    """Time, heart rate and counts of the intervals `first` up to `stop`, taken `merge` at a time."""
+    rows = await read_rows(connection, recording, first, stop)
+    starts = np.arange(0, len(rows), merge)
+    return [
+        (
+            (first + start) * INTERVAL_S,
+            round(60_000 * row[RR_COUNT] / row[RR_SUM], 1) if row[RR_SUM] else None,
+            row[: len(CLASSES)],
+        )
+        for start, row in zip(starts.tolist(), np.add.reduceat(rows, starts).tolist(), strict=True)
+    ]
