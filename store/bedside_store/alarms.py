@@ -4,6 +4,8 @@ The service's alarms need no process to raise them, since that process might be 
 lasts is worked out from the recording's timestamps; the script that ends it stores it.
 """
 
+import asyncio
+from collections.abc import Sequence
 from typing import Any
 
 import orjson
@@ -46,11 +48,11 @@ def _episode(summary: Summary, alarm: int, start: float, seconds: float | None) 
     }
 
 
-def _stored(summary: Summary, alarm: bytes, data: bytes) -> Alarm:
-    if int(alarm) >= 0:
+def _stored(summary: Summary, alarm: int, data: bytes) -> Alarm:
+    if alarm >= 0:
         return orjson.loads(data)
     position, duration = orjson.loads(data)
-    return _episode(summary, int(alarm), position / 1000, duration / 1000)
+    return _episode(summary, alarm, position / 1000, duration / 1000)
 
 
 def _acknowledged(alarm: Alarm, acknowledgement: bytes | None) -> Alarm:
@@ -70,14 +72,19 @@ class Alarms:
         )
         return list(map(_acknowledged, alarms, acknowledgements))
 
+    async def active_of_each(self, summaries: Sequence[Summary]) -> list[list[Alarm]]:
+        alarmed = [summary for summary in summaries if summary.status.alarms or service_alarms(summary)]
+        found = dict(zip(alarmed, await asyncio.gather(*map(self.active, alarmed)), strict=True))
+        return [found.get(summary, []) for summary in summaries]
+
     async def all(self, summary: Summary) -> list[Alarm]:
         stored, pairs = await self._connection.read(
             recording_key(summary.id), ("HGETALL", Part.ALARMS), ("HGETALL", Part.ACKNOWLEDGEMENTS)
         )
         acknowledgements = dict(zip(map(int, pairs[::2]), pairs[1::2], strict=True))
         alarms = {alarm["id"]: alarm for alarm in service_alarms(summary)}
-        for alarm, data in zip(stored[::2], stored[1::2], strict=True):
-            alarms[int(alarm)] = _stored(summary, alarm, data)
+        for number, data in zip(map(int, stored[::2]), stored[1::2], strict=True):
+            alarms[number] = _stored(summary, number, data)
         found = [_acknowledged(alarm, acknowledgements.get(number)) for number, alarm in alarms.items()]
         return sorted(found, key=lambda alarm: (alarm["start"], alarm["id"]))
 
@@ -88,20 +95,34 @@ class Alarms:
             return [], since
         (pairs,) = await self._connection.read(
             key,
-            ("ZRANGEBYSCORE", Part.ALARM_CHANGES, f"({since}", latest, "WITHSCORES", "LIMIT", 0, _MAX_CHANGES),
+            (
+                "ZRANGEBYSCORE",
+                Part.ALARM_CHANGES,
+                f"({since}",
+                latest,
+                "WITHSCORES",
+                "LIMIT",
+                0,
+                _MAX_CHANGES,
+            ),
         )
-        if not (numbers := pairs[::2]):
-            return [], latest
+        numbers = list(map(int, pairs[::2]))
+        stamp = int(float(pairs[-1])) if len(numbers) == _MAX_CHANGES else latest
+        return await self.by_id(summary, numbers) if numbers else [], stamp
+
+    async def by_id(self, summary: Summary, numbers: Sequence[int]) -> list[Alarm]:
+        """Those that exist."""
         stored, acknowledgements = await self._connection.read(
-            key, ("HMGET", Part.ALARMS, *numbers), ("HMGET", Part.ACKNOWLEDGEMENTS, *numbers)
+            recording_key(summary.id),
+            ("HMGET", Part.ALARMS, *numbers),
+            ("HMGET", Part.ACKNOWLEDGEMENTS, *numbers),
         )
         lasting = {alarm["id"]: alarm for alarm in service_alarms(summary)}
-        alarms = [
+        return [
             _acknowledged(alarm, acknowledgement)
             for number, data, acknowledgement in zip(numbers, stored, acknowledgements, strict=True)
-            if (alarm := _stored(summary, number, data) if data else lasting.get(int(number)))
+            if (alarm := _stored(summary, number, data) if data else lasting.get(number))
         ]
-        return alarms, int(float(pairs[-1])) if len(numbers) == _MAX_CHANGES else latest
 
     async def acknowledge(self, summary: Summary, alarm: Alarm, author: str) -> None:
         at = timestamp()

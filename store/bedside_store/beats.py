@@ -173,7 +173,9 @@ class BeatReader:
     ) -> tuple[list[tuple[int, int]], int]:
         """Ranges that hold the next `count` candidates, and the index up to which there are no others."""
         size = INDEX_ENTRY.itemsize
-        (data,) = await self._connection.read(self._key, ("GETRANGE", Part.INDEX, first * size, stop * size - 1))
+        (data,) = await self._connection.read(
+            self._key, ("GETRANGE", Part.INDEX, first * size, stop * size - 1)
+        )
         entries = np.frombuffer(data, INDEX_ENTRY)
         keep = np.ones(len(entries), bool)
         if wanted.label is not None:

@@ -139,7 +139,9 @@ class Connection:
         self._reads.append(((key, flatten(operations)), future))
         return future
 
-    async def read_shards(self, *operations: Operation, shards: Iterable[int] = range(keys.SHARDS)) -> list[Any]:
+    async def read_shards(
+        self, *operations: Operation, shards: Iterable[int] = range(keys.SHARDS)
+    ) -> list[Any]:
         arguments = flatten(operations)
         return await self.run("read", [(keys.shard_key(shard), arguments) for shard in shards])
 
@@ -191,7 +193,9 @@ async def _connect(url: str) -> Any:
     try:
         client: Any = Redis.from_url(url, **options)
     except ValueError:
-        raise InputError("--redis-url: give redis://[:password@]host:port, rediss://… or unix:///path") from None
+        raise InputError(
+            "--redis-url: give redis://[:password@]host:port, rediss://… or unix:///path"
+        ) from None
     try:
         info = await client.info()
         if info.get("loading"):
@@ -221,7 +225,9 @@ async def _check_format(client: Any) -> None:
     if stored is None:
         await client.set(keys.FORMAT_KEY, keys.FORMAT, nx=True)
     elif int(stored) != keys.FORMAT:
-        raise BedsideError(f"the data has format {int(stored)} and this Bedside reads {keys.FORMAT}; upgrade it")
+        raise BedsideError(
+            f"the data has format {int(stored)} and this Bedside reads {keys.FORMAT}; upgrade it"
+        )
 
 
 def _public(url: str) -> str:
@@ -232,7 +238,9 @@ def _public(url: str) -> str:
 
 def _unavailable(error: BaseException) -> StoreUnavailable:
     if isinstance(error, OutOfMemoryError) or "OOM " in str(error):
-        return StoreUnavailable("the store is full; delete recordings, shorten retention or give it more memory")
+        return StoreUnavailable(
+            "the store is full; delete recordings, shorten retention or give it more memory"
+        )
     # redis-py quotes a failed command with its arguments, which may be samples.
     cause = str(error).rpartition("caused error: ")[2][:200] or type(error).__name__
     return StoreUnavailable(f"the store is unavailable ({cause}); try again shortly")

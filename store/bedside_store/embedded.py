@@ -31,7 +31,9 @@ class EmbeddedServer:
         self._claim = (self.folder / "serve.lock").open("w")
         if not _try_lock(self._claim):
             self._claim.close()
-            raise BedsideError(f"another bedside serve is using {self.folder}; stop it, or give another --data-dir")
+            raise BedsideError(
+                f"another bedside serve is using {self.folder}; stop it, or give another --data-dir"
+            )
         self._socket = _socket_path(self.folder)
         self._max_memory = max_memory_mb * 2**20 if max_memory_mb else int(_memory() * _MEMORY_SHARE)
         self._watchdog: subprocess.Popen[bytes] | None = None
@@ -102,7 +104,10 @@ class EmbeddedServer:
         while not _try_lock(lock):
             if time.monotonic() > deadline:
                 raise BedsideError(f"an earlier valkey-server still holds {self.folder}; stop that process")
-            with contextlib.suppress(redis.RedisError), redis.Redis.from_url(self.url, socket_timeout=1) as old:
+            with (
+                contextlib.suppress(redis.RedisError),
+                redis.Redis.from_url(self.url, socket_timeout=1) as old,
+            ):
                 old.shutdown()
             time.sleep(0.05)
 

@@ -94,7 +94,9 @@ class Intake:
             return None
         facts = {"next_seq": expected, "state": self.state}
         if self.state != "open":
-            return Conflict(f"the recording is {self.state} and takes no more chunks; start a new one", **facts)
+            return Conflict(
+                f"the recording is {self.state} and takes no more chunks; start a new one", **facts
+            )
         return Conflict(f"seq: {frame.seq} skips ahead; send chunk {expected} next", field="seq", **facts)
 
 
@@ -128,10 +130,10 @@ class Inbox:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    async def append(self, intakes: Sequence[Intake], max_backlog: float) -> None:
-        """Store the pending chunks of many recordings in one round trip. More may be added meanwhile.
+    async def append(self, intakes: Sequence[Intake], max_backlog: float) -> int:
+        """Store the pending chunks of many recordings in one round trip, and count the new ones.
 
-        Chunks stay pending if another sender had moved the recording on; the next call decides on them.
+        Chunks stay pending if they were added meanwhile, or if another sender had moved the recording on.
         """
         plans = [_plan(intake) for intake in intakes]
         backlog = b"%d" % (max_backlog * 1000)
@@ -140,6 +142,7 @@ class Inbox:
             for intake, plan in zip(intakes, plans, strict=True)
         ]
         replies = await self._connection.attempt("append", items)
+        stored = 0
         for intake, plan, reply in zip(intakes, plans, replies, strict=True):
             if isinstance(reply, list) and reply[0] is not None:
                 state, position = reply[0].decode(), reply[1]
@@ -148,6 +151,7 @@ class Inbox:
                     continue
                 reply = 1  # it has ended, as the plan assumed
             if reply == 1:
+                stored += plan.position.next_seq - intake.position.next_seq
                 intake.position, intake.error = plan.position, plan.error
             elif reply == 0:
                 intake.error = Overloaded(
@@ -158,19 +162,26 @@ class Inbox:
             else:
                 intake.error = reply if isinstance(reply, StoreUnavailable) else NotFound(intake.id)
             del intake.pending[: None if intake.error else plan.taken]
+        return stored
 
     async def close(self, recording: str) -> None:
         await self._enter(recording, {"action": "close"})
 
-    async def request(self, recording: str, action: str, author: str, patience: float, **details: Any) -> None:
+    async def request(
+        self, recording: str, action: str, author: str, patience: float, **details: Any
+    ) -> None:
         """Enter a command and wait until a worker has carried it out."""
-        entry = await self._enter(recording, {"action": action, "author": author, "at": timestamp(), **details})
+        entry = await self._enter(
+            recording, {"action": action, "author": author, "at": timestamp(), **details}
+        )
         clock = asyncio.get_running_loop().time
         deadline = clock() + patience
         while entry is not None:
             await asyncio.sleep(_POLL_S)
             (state, cursor), refusal = await self._connection.read(
-                recording_key(recording), ("HMGET", Part.META, "state", "cursor"), ("HGET", Part.REFUSALS, entry)
+                recording_key(recording),
+                ("HMGET", Part.META, "state", "cursor"),
+                ("HGET", Part.REFUSALS, entry),
             )
             if state is None:
                 raise NotFound(recording)
@@ -209,7 +220,10 @@ class Inbox:
         """All entries after a cursor, in batches of a moderate size."""
         key, count = recording_key(recording), _FIRST_READ
         while True:
-            (entries,) = await self.read([(key, cursor)], count)
+            (found,) = await self._connection.read(
+                key, ("XRANGE", Part.INBOX, b"(" + cursor, "+", "COUNT", count)
+            )
+            entries = [Entry(entry, *fields[1:]) for entry, fields in found]
             if entries:
                 yield entries
             if len(entries) < count:

@@ -44,7 +44,9 @@ class Ledger:
     async def open(cls, connection: Connection, summary: Summary, lease: bytes) -> Self:
         ledger = cls(connection, summary, lease)
         interval = trend.interval_of(summary.status.beat_time)
-        (ledger._trend[interval],) = (await trend.read_rows(connection, summary.id, interval, interval + 1)).tolist()
+        (ledger._trend[interval],) = (
+            await trend.read_rows(connection, summary.id, interval, interval + 1)
+        ).tolist()
         return ledger
 
     async def last_checkpoint(self) -> tuple[bytes, bytes | None]:
@@ -70,7 +72,9 @@ class Ledger:
         for retired, successor in update.retired:
             self._operations.append(("HSET", Part.LIBRARY, successor_field(retired), successor))
 
-    def set_representatives(self, representatives: Sequence[Representative], codebook: Codebook | None) -> None:
+    def set_representatives(
+        self, representatives: Sequence[Representative], codebook: Codebook | None
+    ) -> None:
         """Without a codebook only their counts have changed, and the waveforms are not written again."""
         entries = orjson.loads(_json(representatives))
         waveforms = {entry["id"]: entry.pop("waveform") for entry in entries}

@@ -9,7 +9,7 @@ from bedside.beat import CLASSES
 from bedside_store import keys
 from bedside_store.beats import INDEX_ENTRY
 from bedside_store.connection import Connection
-from bedside_store.errors import StoreUnavailable
+from bedside_store.errors import NotFound, StoreUnavailable
 from bedside_store.keys import Part, recording_key
 from bedside_store.summary import Summary
 
@@ -49,28 +49,33 @@ class Library:
 
     async def clusters(self, summary: Summary) -> Clusters | None:
         """The last ones made, with the labels that their beats have now."""
-        (at, version, items, error), marks, index = await self._connection.read(
-            recording_key(summary.id),
-            ("HMGET", Part.CLUSTERS, "at", "version", "items", "error"),
-            ("GET", Part.MARKS),
-            ("GET", Part.INDEX),
+        ((at, version, items, error),) = await self._connection.read(
+            recording_key(summary.id), ("HMGET", Part.CLUSTERS, "at", "version", "items", "error")
         )
         recent = at is not None and summary.now - int(at) < _CLUSTERS_FRESH_MS
         if error and recent:
             raise StoreUnavailable(f"clustering failed ({error.decode()}); ask again in a minute")
         if error or at is None:
             return None
+        clusters = orjson.loads(items)
+        await self.relabel_clusters(summary.id, clusters)
+        fresh = int(version) >= summary.status.beats or (recent and summary.state == "open")
+        return Clusters(clusters, int(version), fresh)
+
+    async def relabel_clusters(self, recording: str, clusters: list[dict[str, Any]]) -> None:
+        marks, index = await self._connection.read(
+            recording_key(recording), ("GET", Part.MARKS), ("GET", Part.INDEX)
+        )
+        if clusters and index is None:
+            raise NotFound(recording)
         labels = np.frombuffer(index or b"", INDEX_ENTRY)["label"]
         marked = np.frombuffer((marks or b"").ljust(len(labels), b"\0"), np.uint8)
-        clusters = orjson.loads(items)
         for cluster in clusters:
             counts = np.bincount(labels[cluster["beats"]], minlength=len(CLASSES))
             cluster["count"] = len(cluster["beats"])
             cluster["label"] = CLASSES[counts.argmax()]
             cluster["labels"] = {label: n for label, n in zip(CLASSES, counts.tolist(), strict=True) if n}
             cluster["confirmed"] = bool((marked[cluster["beats"]] == counts.argmax() + 1).all())
-        fresh = int(version) >= summary.status.beats or (recent and summary.state == "open")
-        return Clusters(clusters, int(version), fresh)
 
     async def request_clusters(self, recording: str) -> None:
         if await self._connection.run_one("clusters", recording_key(recording)):

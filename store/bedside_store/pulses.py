@@ -33,8 +33,10 @@ def write_pulses(pulses: np.ndarray, after: int) -> tuple[list[Operation], int]:
     return operations, after
 
 
-async def follow_pulses(connection: Connection, recording: str, start: int) -> AsyncIterator[np.ndarray]:
-    """The pulses from a time on, in µs, in batches."""
+async def follow_pulses(
+    connection: Connection, recording: str, start: int, end: int
+) -> AsyncIterator[np.ndarray]:
+    """The pulses between two times, in µs, in batches."""
     cursor = b"%d" % start
     while True:
         (entries,) = await connection.read(
@@ -46,7 +48,9 @@ async def follow_pulses(connection: Connection, recording: str, start: int) -> A
             times = np.repeat(lasts, [len(fields[1]) // 4 for _, fields in entries]) - codes // 2
             pulses = np.empty(len(codes), PULSE)
             pulses["time"], pulses["sign"] = times / MICROSECONDS, codes % 2 * 2 - 1
-            yield pulses[times >= start]
+            yield pulses[(start <= times) & (times < end)]
+            if lasts[-1] >= end:
+                return
         if len(entries) < _READ_ENTRIES:
             return
         cursor = b"(" + entries[-1][0]

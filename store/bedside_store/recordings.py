@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from bedside_store import keys
-from bedside_store.connection import Connection
+from bedside_store.connection import Connection, flatten
 from bedside_store.errors import Conflict, NotFound, Overloaded
 from bedside_store.keys import Part, ShardPart, recording_key
 from bedside_store.position import Position
@@ -86,17 +86,28 @@ class Recordings:
         )
         return sorted(recording.decode() for (found,) in replies for recording in found)[:limit]
 
-    async def ward(self, ended_since: float = float("inf")) -> tuple[int, list[str]]:
-        """The store's time, and the recordings that have not ended or ended after a time, in ms."""
+    async def ward(self, ended_since: float = float("inf")) -> tuple[int, dict[str, float]]:
+        """The store's time, and when each recording ended, in ms: infinite for those that have not."""
         replies = await self._connection.read_shards(
-            ("NOW",), ("ZRANGEBYSCORE", ShardPart.WARD, ended_since, "+inf")
+            ("NOW",), ("ZRANGEBYSCORE", ShardPart.WARD, ended_since, "+inf", "WITHSCORES")
         )
-        recordings = sorted(recording.decode() for _, found in replies for recording in found)
-        return min(now for now, _ in replies), recordings
+        ends = {
+            found[i].decode(): float(found[i + 1]) for _, found in replies for i in range(0, len(found), 2)
+        }
+        return min(now for now, _ in replies), dict(sorted(ends.items()))
 
     async def count_open(self) -> int:
         replies = await self._connection.read_shards(("ZCOUNT", ShardPart.WARD, "+inf", "+inf"))
         return sum(count for (count,) in replies)
+
+    async def longest_wait(self, recordings: Iterable[str]) -> float:
+        """Seconds since the arrival of the oldest chunk whose results are not yet stored."""
+        arguments = flatten([("NOW",), ("HMGET", Part.META, "state", "waiting")])
+        replies = await self._connection.run(
+            "read", [(recording_key(each), arguments) for each in recordings]
+        )
+        waits = [now - int(since) for now, (state, since) in replies if since and state != b"failed"]
+        return max(waits, default=0) / 1000
 
     async def changes(self, recordings: Iterable[str]) -> list[bytes]:
         """Per recording `results|samples`: two texts that differ from last time if there is news."""

@@ -1,7 +1,7 @@
 """Stored chunks as stretches of signal."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,17 +45,16 @@ def sample_at(seconds: float, fs: float) -> int:
     return math.ceil(seconds * fs - 1e-6)
 
 
-async def read_samples(
-    inbox: Inbox, summary: Summary, start: float, end: float, wanted: Sequence[int]
-) -> list[Stretch]:
-    """One stretch for each wanted channel, cut off where the channel ends."""
-    channels, found = summary.spec.channels, {}
-    for i in wanted:
-        first = sample_at(start, channels[i].fs)
-        stop = min(sample_at(end, channels[i].fs), summary.position.counts[i])
-        found[i] = Stretch(i, first, np.full(max(0, stop - first), np.nan))
-    unfinished = {i for i in wanted if len(found[i].values)}
+async def read_samples(inbox: Inbox, summary: Summary, spans: Mapping[int, tuple[int, int]]) -> list[Stretch]:
+    """For some channels, the samples `first` up to `stop`, or up to the channel's end."""
+    channels = summary.spec.channels
+    found = {
+        i: Stretch(i, first, np.full(max(0, min(stop, summary.position.counts[i]) - first), np.nan))
+        for i, (first, stop) in spans.items()
+    }
+    unfinished = {i for i in found if len(found[i].values)}
     if unfinished:
+        start = min(found[i].first / channels[i].fs for i in unfinished)
         async for entries in inbox.follow(summary.id, entry_before(start)):
             for i, first, values in stretches(entries, channels, sorted(unfinished)):
                 target, at = found[i].values, first - found[i].first
@@ -66,4 +65,4 @@ async def read_samples(
                     unfinished.discard(i)
             if not unfinished:
                 break
-    return [found[i] for i in wanted]
+    return list(found.values())

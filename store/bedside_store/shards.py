@@ -99,5 +99,6 @@ async def live_workers(connection: Connection) -> dict[str, dict[str, Any]]:
     beat = await connection.run_one("heartbeat", keys.WORKERS_KEY)
     holders = [_holder(lease) for (lease,) in await connection.read_shards(("GET", ShardPart.LEASE)) if lease]
     return {
-        name.decode(): {**orjson.loads(report), "leases": holders.count(name.decode())} for name, report in beat
+        name.decode(): {**orjson.loads(report), "leases": holders.count(name.decode())}
+        for name, report in beat
     }

@@ -25,7 +25,9 @@ def rows_from(data: bytes) -> np.ndarray:
 
 def tally(rows: dict[int, list[int]], beats: np.ndarray) -> None:
     """Add packed beats to the rows of their intervals."""
-    for time, label, rr in zip(*(beats[name].tolist() for name in ("time", "label", "rr_before")), strict=True):
+    for time, label, rr in zip(
+        *(beats[name].tolist() for name in ("time", "label", "rr_before")), strict=True
+    ):
         row = rows.setdefault(interval_of(time), [0] * COLUMNS)
         row[label] += 1
         if rr <= _LONGEST_RR_S:

@@ -144,8 +144,10 @@ class ClusterRecord(BaseModel):
     beats: list[int]
     count: int
     prototype: int = Field(description="Index of its most typical beat.")
-    label: Label
-    confirmed: bool
+    time: float = Field(description="Of that beat.")
+    label: Label = Field(description="The commonest.")
+    labels: dict[Label, int]
+    confirmed: bool = Field(description="Whether it was labelled as a whole.")
     waveform: list[float]
     fs: float
     offset: float
@@ -161,6 +163,6 @@ class Pending(BaseModel):
 
 
 class Session(BaseModel):
-    name: str
-    role: Role
+    name: str | None
+    role: Role | None = Field(description="Null without a valid token.")
     tokens: bool = Field(description="Whether the service asks for tokens.")

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, FailFast, Field, model_validator
 
 from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
 from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
@@ -80,9 +80,13 @@ class NewRecording(_Request):
 class Chunk(_Request):
     model_config = _example(seq=0, samples=[[0.02, 0.05, None, 0.91], [81.5, 83.0]])
 
-    seq: int = Field(ge=0, le=MAX_SEQ, description="Counts from 0.")
-    samples: list[list[Magnitude | None]] = Field(description="A list per channel; null is a missing sample.")
-    gap: float | None = Field(None, ge=0, le=MAX_GAP_SECONDS, description="Seconds lost before this chunk.")
+    seq: int = Field(ge=0, le=MAX_SEQ, strict=True, description="Counts from 0.")
+    samples: list[Annotated[list[Magnitude | None], FailFast()]] = Field(
+        max_length=MAX_CHANNELS, fail_fast=True, description="A list per channel; null is a missing sample."
+    )
+    gap: float | None = Field(
+        None, ge=0, le=MAX_GAP_SECONDS, strict=True, description="Seconds lost before this chunk."
+    )
 
 
 class LabelChange(_Request):

@@ -5,6 +5,7 @@ return each(function(key, first, stop)
   local state, position, last, cursor, arrived, waiting, silent_after = unpack(
     call('HMGET', key, 'state', 'position', 'last', 'cursor', 'arrived', 'waiting', 'silent_after'))
   if state ~= 'open' or position ~= ARGV[first] then return {state, position} end
+  if first + 3 > stop then return 1 end
   if signal_ms(last) - signal_ms(cursor) > tonumber(ARGV[first + 2]) then return 0 end
   end_silence(key, last, arrived, silent_after)
   local now = string.format('%d', NOW)

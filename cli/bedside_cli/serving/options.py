@@ -1,0 +1,70 @@
+"""The options that more than one command has."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bedside_workers.settings import WorkerSettings
+
+_UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+_SHORTEST_KEEP_S = 1
+
+
+class LogFormat(StrEnum):
+    auto = "auto"
+    json = "json"
+    text = "text"
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def option(name: str, text: str, panel: str | None = None, **details: Any) -> Any:
+    envvar = f"BEDSIDE_{name.upper().replace('-', '_')}"
+    return typer.Option(f"--{name}", envvar=envvar, help=text, rich_help_panel=panel, **details)
+
+
+def _duration(text: str | float) -> float:
+    """Seconds; 0 for ever. A default arrives as a number."""
+    if not isinstance(text, str):
+        return text
+    if text == "forever":
+        return 0.0
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)([smhd])", text)
+    if not match or (seconds := float(match[1]) * _UNITS_S[match[2]]) < _SHORTEST_KEEP_S:
+        raise typer.BadParameter("give a time such as 30m, 24h or 7d, or `forever`")
+    return seconds
+
+
+def _keep(what: str, default: float) -> Any:
+    text = f"How long {what} are kept after their analysis: 30m, 24h, 7d, forever."
+    shown = f"{default / _UNITS_S['d']:g}d"
+    return option(f"keep-{what}", text, "Workers", parser=_duration, metavar="TIME", show_default=shown)
+
+
+Host = Annotated[str, option("host", "The address to listen on. Any but loopback needs tokens.")]
+Port = Annotated[int, option("port", "0 takes a free one.", min=0, max=65_535)]
+Tokens = Annotated[
+    str,
+    option("tokens", "name:role:secret, … Prefer the variable or the file.", "Access", show_default=False),
+]
+TokensFile = Annotated[Path | None, option("tokens-file", "A file with a token on each line.", "Access")]
+KeepSamples = Annotated[float, _keep("samples", WorkerSettings.keep_samples)]
+KeepPulses = Annotated[float, _keep("pulses", WorkerSettings.keep_pulses)]
+KeepBeats = Annotated[float, _keep("beats", WorkerSettings.keep_beats)]
+LeaseSeconds = Annotated[
+    float,
+    option("lease-seconds", "After how long a silent worker loses its shards.", "Workers", min=0.5, max=600),
+]
+CheckpointSeconds = Annotated[
+    float, option("checkpoint-seconds", "Between two snapshots of a recording.", "Workers", min=0.1, max=3600)
+]
+LogFormatOption = Annotated[LogFormat, option("log-format", "auto is text on a terminal, else JSON.", "Logs")]
+LogLevelOption = Annotated[LogLevel, option("log-level", "The least severe level to log.", "Logs")]

@@ -1,0 +1,176 @@
+"""The store, the API and the workers, each in a process of its own."""
+
+import asyncio
+import base64
+import json
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from bedside.errors import BedsideError, InputError
+from bedside_cli.serving.listener import check_certificate, listen
+from bedside_cli.serving.logs import LogSettings, configure_logs
+from bedside_cli.serving.supervisor import Child, Process, stop_together
+from bedside_service.settings import ServiceSettings, is_loopback
+from bedside_service.tokens import Tokens
+from bedside_store.embedded import EmbeddedServer
+from bedside_store.store import open_store
+from bedside_workers.settings import WorkerSettings
+
+_LOOK_S = 0.1
+_OPEN_FILES = 65_536  # a socket for every bed and viewer; shells often allow 1,024
+
+
+@dataclass(frozen=True)
+class Plan:
+    host: str
+    port: int
+    data_dir: Path  # used when the settings have no `redis_url`
+    workers: int
+    service: ServiceSettings
+    worker: WorkerSettings
+    logs: LogSettings
+    max_memory_mb: int | None = None
+
+
+def read_tokens(text: str, file: Path | None) -> str:
+    try:
+        return text if file is None else f"{text}\n{file.read_text('utf-8-sig')}"
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"--tokens-file: cannot read {file}: {getattr(error, 'strerror', 'it is not UTF-8')}"
+        ) from None
+
+
+def run_stack(plan: Plan, on_ready: Callable[[str], Awaitable[None]]) -> None:
+    """Until a signal asks it to stop. `on_ready` gets the address once the API answers, and may run on."""
+    loopback = is_loopback(plan.host)
+    if not Tokens(plan.service.tokens) and not loopback:
+        raise InputError(
+            f"--host {plan.host} is open to other machines, so it needs tokens: "
+            "set BEDSIDE_TOKENS to name:role:secret, or give --tokens-file"
+        )
+    check_certificate(plan.service.tls_cert, plan.service.tls_key)
+    configure_logs("serve", plan.logs)
+    _allow_many_sockets()
+    with ExitStack() as cleanup, suppress(asyncio.CancelledError):
+        url, stores, embedded = plan.service.redis_url, [], None
+        if not url:
+            embedded = EmbeddedServer(plan.data_dir, plan.max_memory_mb)
+            cleanup.callback(embedded.close)
+            url, stores = embedded.url, [Child("store", embedded.start)]
+        listener = cleanup.enter_context(listen(plan.host, plan.port))
+        service, worker = (
+            replace(plan.service, redis_url=url, loopback=loopback),
+            replace(plan.worker, redis_url=url),
+        )
+        children = [Child("api", partial(_launch, "api", service, plan.logs, listener))]
+        for name in (f"worker-{i}" for i in range(plan.workers)):
+            children.append(Child(name, partial(_launch, name, worker, plan.logs)))
+        cleanup.callback(stop_together, stores)
+        cleanup.callback(stop_together, children)
+
+        async def run() -> None:
+            _cancel_on_signals()
+            for store in stores:
+                store.start()
+            await _unless_one_dies(
+                stores, _await_store(url), f"; see {embedded.log_file}" if embedded else ""
+            )
+            for child in children:
+                child.start()
+            address = _address(listener, tls=service.tls_cert is not None)
+            await _unless_one_dies(children[:1], await_ready(address), "; its log above says why")
+            await asyncio.gather(on_ready(address), *(child.keep_running() for child in stores + children))
+
+        asyncio.run(run())
+
+
+async def await_ready(address: str, analysing: bool = False) -> None:
+    """Until the API answers, and if asked, until every shard has a worker."""
+    # The certificate is this process's own, and need not name the address.
+    async with httpx.AsyncClient(verify=False, trust_env=False) as client:
+        while True:
+            with suppress(httpx.TransportError):
+                reply = await client.get(f"{address}/readyz", headers={"Host": "localhost"})
+                if reply.is_success and (
+                    not analysing or reply.json()["shards_owned"] == reply.json()["shards"]
+                ):
+                    return
+            await asyncio.sleep(_LOOK_S)
+
+
+async def _await_store(url: str) -> None:
+    async with open_store(url):
+        pass
+
+
+async def _unless_one_dies(children: list[Child], start: Awaitable[None], advice: str) -> None:
+    task = asyncio.ensure_future(start)
+    while not (await asyncio.wait([task], timeout=_LOOK_S))[0]:
+        for child in children:
+            if child.has_died:
+                raise BedsideError(f"the {child.name} could not start{advice}")
+    task.result()
+
+
+def _cancel_on_signals() -> None:
+    """Further signals are ignored, so that an impatient second Ctrl-C cannot cut the cleaning short."""
+    task, loop = asyncio.current_task(), asyncio.get_running_loop()
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+    def cancel(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        if task is not None and not loop.is_closed():
+            loop.call_soon_threadsafe(task.cancel)
+
+    for number in numbers:
+        if number in (signal.SIGINT, signal.SIGTERM) or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, cancel)
+
+
+def _launch(name: str, settings: Any, logs: LogSettings, listener: socket.socket | None = None) -> Process:
+    orders: dict[str, Any] = {"settings": asdict(settings), "logs": logs}
+    inherited = [listener.fileno()] if listener and sys.platform != "win32" else []
+    # In a session of its own, so that Ctrl-C reaches only the parent, which stops the store last.
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "bedside_cli.serving.child", name],
+        stdin=subprocess.PIPE,
+        pass_fds=inherited,
+        start_new_session=True,
+        bufsize=0,
+    )
+    if listener and sys.platform == "win32":
+        orders["listener"] = base64.b64encode(listener.share(process.pid)).decode()
+    elif listener:
+        orders["listener"] = listener.fileno()
+    assert process.stdin
+    with suppress(BrokenPipeError):
+        process.stdin.write(json.dumps(orders).encode() + b"\n")
+    return process
+
+
+def _address(listener: socket.socket, tls: bool) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _allow_many_sockets() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

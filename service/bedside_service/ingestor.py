@@ -1,0 +1,66 @@
+"""Chunks from all senders go to the store together: one round trip, and one write to disk, for many."""
+
+import asyncio
+import time
+
+from pydantic import ValidationError
+
+from bedside.protocol import Chunk, Frame, decode_frame, encode_frame
+from bedside_service.metrics import Metrics
+from bedside_service.problems import invalid
+from bedside_store.inbox import Inbox, Intake
+from bedside_store.summary import Summary
+
+# A lone sender does not wait at all. The busier the service, the longer a batch may gather.
+_GATHER_PER_SENDER_S = 0.003
+_MAX_GATHER_S = 0.03
+
+
+def frame_from_json(text: bytes | str) -> Frame:
+    try:
+        chunk = Chunk.model_validate_json(text)
+    except ValidationError as error:
+        raise invalid(error.errors(include_input=False)) from None
+    return decode_frame(encode_frame(chunk.seq, chunk.samples, chunk.gap or 0.0))  # type: ignore[arg-type]
+
+
+class Sender(Intake):
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary)
+        self.answered = asyncio.Event()  # the store has answered since this was last cleared
+        self.idle = asyncio.Event()  # nothing is pending
+        self.idle.set()
+
+
+class Ingestor:
+    def __init__(self, inbox: Inbox, metrics: Metrics, max_backlog: float) -> None:
+        self._inbox = inbox
+        self._metrics = metrics
+        self._max_backlog = max_backlog
+        self._waiting: set[Sender] = set()
+        self._work = asyncio.Event()
+
+    def submit(self, sender: Sender, frame: Frame) -> None:
+        if sender.error is None:
+            sender.pending.append(frame)
+            sender.idle.clear()
+            self._waiting.add(sender)
+            self._work.set()
+
+    async def run(self) -> None:
+        while True:
+            await self._work.wait()
+            self._work.clear()
+            batch, self._waiting = [sender for sender in self._waiting if sender.pending], set()
+            began = time.perf_counter()
+            self._metrics.chunks.inc(await self._inbox.append(batch, self._max_backlog))
+            spent = time.perf_counter() - began
+            self._metrics.append_seconds.observe(spent)
+            for sender in batch:
+                sender.answered.set()
+                if sender.pending:
+                    self._waiting.add(sender)
+                    self._work.set()
+                else:
+                    sender.idle.set()
+            await asyncio.sleep(min(_MAX_GATHER_S, _GATHER_PER_SENDER_S * (len(batch) - 1)) - spent)

@@ -1,0 +1,55 @@
+"""The whole ward, read once for all its viewers."""
+
+import asyncio
+import time
+from typing import Any, NamedTuple
+
+from bedside_service.views import recording_view
+from bedside_store.store import Store
+from bedside_store.summary import Summary
+
+_PERIOD_S, _LONGEST_PERIOD_S = 0.5, 1.5
+_PERIOD_PER_BED_S = 0.001  # keeps the reading to a tenth of a core
+_ENDED_MS = 60_000  # an ended recording is read for longer than any viewer may lag
+
+
+class Row(NamedTuple):
+    summary: Summary
+    view: dict[str, Any]
+    ended: float  # ms; infinite if it has not
+
+
+class Ward(NamedTuple):
+    now: int  # ms, by the store's clock
+    rows: dict[str, Row]
+
+
+async def read_ward(store: Store, ended_since: float) -> Ward:
+    now, ends = await store.recordings.ward(ended_since)
+    summaries = await store.recordings.summaries(ends)
+    alarms = await store.alarms.active_of_each(summaries)
+    return Ward(
+        now,
+        {
+            summary.id: Row(summary, recording_view(summary, active), ends[summary.id])
+            for summary, active in zip(summaries, alarms, strict=True)
+        },
+    )
+
+
+class WardReader:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._latest = Ward(0, {})
+        self._due = 0.0
+        self._lock = asyncio.Lock()
+
+    async def after(self, seen: Ward) -> Ward:
+        """The first reading later than one that a viewer has."""
+        async with self._lock:
+            if self._latest.now <= seen.now or time.monotonic() > self._due:
+                await asyncio.sleep(self._due - time.monotonic())
+                period = min(max(_PERIOD_S, _PERIOD_PER_BED_S * len(seen.rows)), _LONGEST_PERIOD_S)
+                self._due = time.monotonic() + period
+                self._latest = await read_ward(self._store, seen.now - _ENDED_MS)
+            return self._latest

@@ -1,0 +1,70 @@
+"""Prometheus metrics. Workers have no port: their figures come from their heartbeats in the store."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from bedside_store.errors import StoreUnavailable
+from bedside_store.keys import SHARDS
+from bedside_store.shards import live_workers
+from bedside_store.store import Store
+
+_WORKER_METRICS: tuple[tuple[Any, str, str, str], ...] = (
+    (GaugeMetricFamily, "leases", "bedside_leases", "Shards that the worker owns."),
+    (GaugeMetricFamily, "recordings", "bedside_worker_recordings", "Recordings that the worker has loaded."),
+    (CounterMetricFamily, "beats", "bedside_beats", "Beats found."),
+    (CounterMetricFamily, "failures", "bedside_failures", "Recordings whose analysis failed."),
+    (CounterMetricFamily, "cpu_seconds", "bedside_worker_cpu_seconds", "CPU time used."),
+)
+
+
+class _Fixed(Collector):
+    def __init__(self, families: list[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> Iterator[Metric]:
+        return iter(self._families)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.chunks = Counter("bedside_chunks", "Chunks stored through this process.", registry=registry)
+        self.refusals = Counter(
+            "bedside_refusals", "Times that chunks were refused.", ["status"], registry=registry
+        )
+        self.append_seconds = Histogram("bedside_append_seconds", "Time to store a batch.", registry=registry)
+        self.sockets = Gauge("bedside_websockets", "Open WebSockets.", ["feed"], registry=registry)
+        self.slow_viewers = Counter("bedside_slow_viewers", "Viewers dropped as too slow.", registry=registry)
+
+    async def render(self, store: Store) -> bytes:
+        try:
+            families = await _from_store(store)
+        except StoreUnavailable:
+            families = []
+        families.append(GaugeMetricFamily("bedside_store_up", "Whether the store answers.", bool(families)))
+        return generate_latest(self._registry) + generate_latest(_Fixed(families))
+
+
+async def _from_store(store: Store) -> list[Metric]:
+    workers = await live_workers(store.connection)
+    _, recordings = await store.recordings.ward()
+    lag = await store.recordings.longest_wait(recordings)
+    unowned = SHARDS - sum(report["leases"] for report in workers.values())
+    families: list[Metric] = [
+        GaugeMetricFamily("bedside_lag_seconds", "The longest that a chunk has awaited its results.", lag),
+        GaugeMetricFamily(
+            "bedside_open_recordings", "Recordings that have not been closed.", len(recordings)
+        ),
+        GaugeMetricFamily("bedside_workers", "Live workers.", len(workers)),
+        GaugeMetricFamily("bedside_unowned_shards", "Shards without a live worker.", unowned),
+    ]
+    for kind, field, name, text in _WORKER_METRICS:
+        families.append(family := kind(name, text, labels=["worker"]))
+        for worker, report in workers.items():
+            family.add_metric([worker], report.get(field, 0))
+    return families

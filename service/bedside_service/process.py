@@ -1,0 +1,52 @@
+"""An API process from start to end."""
+
+import asyncio
+import gc
+import socket
+import sys
+
+import uvicorn
+from threadpoolctl import threadpool_limits
+
+from bedside.protocol.limits import MAX_CHUNK_BYTES
+from bedside_service.app import create_app
+from bedside_service.settings import ServiceSettings
+from bedside_store.store import open_store
+
+_GRACE_S = 3  # for requests under way at shutdown
+_KEEP_ALIVE_S = 75  # longer than proxies and clients keep an idle connection, so that they close it first
+_YOUNG_OBJECTS = 20_000  # between collections; thousands of sockets make each one costly
+_BACKLOG = 4096  # connections; a whole ward comes back at once after a restart
+
+
+async def _serve(settings: ServiceSettings, listener: socket.socket) -> None:
+    async with open_store(settings.redis_url) as store:
+        config = uvicorn.Config(
+            create_app(settings, store),
+            ws="websockets-sansio",
+            ws_max_size=MAX_CHUNK_BYTES,
+            ws_per_message_deflate=False,
+            ssl_certfile=settings.tls_cert,
+            ssl_keyfile=settings.tls_key,
+            backlog=_BACKLOG,
+            timeout_keep_alive=_KEEP_ALIVE_S,
+            timeout_graceful_shutdown=_GRACE_S,
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            server_header=False,
+        )
+        gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
+        await uvicorn.Server(config).serve([listener])
+
+
+def run_api(settings: ServiceSettings, listener: socket.socket) -> None:
+    """Until SIGINT or SIGTERM."""
+    threadpool_limits(1)
+    if sys.platform == "win32":
+        asyncio.run(_serve(settings, listener))
+    else:
+        import uvloop
+
+        uvloop.run(_serve(settings, listener))

@@ -1,0 +1,91 @@
+"""Alarms, their acknowledgement, and their limits."""
+
+import asyncio
+import dataclasses
+import math
+from typing import Any
+
+from fastapi import APIRouter, Response
+
+import bedside
+from bedside.protocol import AlarmLimitsChange, AlarmPage, AlarmRecord
+from bedside.protocol.limits import DEFAULT_PAGE
+from bedside_service.context import (
+    COMMAND_PATIENCE_S,
+    Author,
+    Found,
+    Limit,
+    Number,
+    Offset,
+    Range,
+    Service,
+    answer,
+    needs,
+)
+from bedside_service.problems import Refusal
+from bedside_store.alarms import Alarm
+from bedside_store.store import Store
+from bedside_store.summary import Summary
+
+router = APIRouter(prefix="/recordings/{id}", tags=["alarms"], dependencies=[needs("view")])
+
+
+async def full_limits(change: AlarmLimitsChange) -> dict[str, Any]:
+    # The first use imports the analysis, which takes too long for the event loop.
+    limits = await asyncio.to_thread(getattr, bedside, "AlarmLimits")
+    given = change.model_dump(exclude={"preset"}, exclude_none=True)
+    return dataclasses.asdict(dataclasses.replace(limits.preset(change.preset), **given))
+
+
+@router.get("/alarms", response_model=AlarmPage)
+async def list_alarms(
+    service: Service,
+    summary: Found,
+    times: Range,
+    active: bool | None = None,
+    offset: Offset = 0,
+    limit: Limit = DEFAULT_PAGE,
+) -> Response:
+    """Those that overlap the range, by their start."""
+    start = -math.inf if times.start is None else times.start
+    end = math.inf if times.end is None else times.end
+    alarms = [
+        alarm
+        for alarm in await service.store.alarms.all(summary)
+        if alarm["start"] < end
+        and (alarm["end"] is None or alarm["end"] >= start)
+        and active in (None, alarm["end"] is None)
+    ]
+    stop = offset + limit
+    return answer({"items": alarms[offset:stop], "next": stop if stop < len(alarms) else None})
+
+
+@router.post("/alarms/{aid}/acknowledge", response_model=AlarmRecord, dependencies=[needs("label")])
+async def acknowledge_alarm(service: Service, summary: Found, aid: Number, author: Author) -> Response:
+    """Needs no worker. The first acknowledgement stands."""
+    store = service.store
+    await store.alarms.acknowledge(summary, await _find_alarm(store, summary, aid), author)
+    return answer(await _find_alarm(store, summary, aid))
+
+
+async def _find_alarm(store: Store, summary: Summary, aid: int) -> Alarm:
+    for alarm in await store.alarms.by_id(summary, [aid]):
+        return alarm
+    raise Refusal(404, f"there is no alarm {aid}; GET …/alarms lists them")
+
+
+@router.get("/alarm-limits", response_model=dict[str, float])
+async def get_alarm_limits(service: Service, summary: Found) -> Response:
+    return answer(
+        await service.store.recordings.alarm_limits(summary) or await full_limits(AlarmLimitsChange())
+    )
+
+
+@router.put("/alarm-limits", response_model=dict[str, float], dependencies=[needs("label")])
+async def set_alarm_limits(
+    service: Service, summary: Found, change: AlarmLimitsChange, author: Author
+) -> Response:
+    """Replaces all limits: those left out are the preset's. Answers once they are in effect."""
+    limits = await full_limits(change)
+    await service.store.inbox.request(summary.id, "set_limits", author, COMMAND_PATIENCE_S, limits=limits)
+    return answer(limits)

@@ -1,0 +1,99 @@
+"""A recording's results as a file."""
+
+import asyncio
+import tempfile
+from collections.abc import Iterator
+from dataclasses import fields
+from datetime import datetime
+from typing import IO, Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, Query
+from fastapi.responses import StreamingResponse
+
+from bedside.errors import InputError
+from bedside.formats import EXPORTS, Results, write_results
+from bedside.results import Alarm, Representative
+from bedside_service.context import Found, Service, needs
+from bedside_store.beats import BeatReader, join
+from bedside_store.samples import read_samples
+from bedside_store.store import Store
+from bedside_store.summary import Summary
+
+_PIECE_BYTES = 2**18
+_REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox"
+
+router = APIRouter(tags=["results"], dependencies=[needs("view")])
+
+
+@router.get(
+    "/recordings/{id}/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": {export.media_type: {} for export in EXPORTS.values()}}},
+)
+async def export_recording(
+    service: Service,
+    summary: Found,
+    format: Annotated[str, Query(json_schema_extra={"enum": list(EXPORTS)})] = "json",
+) -> StreamingResponse:
+    """All that has not expired. Clusters are included once `/clusters` has been asked for them."""
+    if format not in EXPORTS:
+        raise InputError(f"format: use one of {', '.join(EXPORTS)}")
+    file = tempfile.TemporaryFile()  # noqa: SIM115 (`_drain` closes it)
+    async with service.exporting:
+        results = await _gather(service.store, summary)
+        await asyncio.to_thread(write_results, results, format, file)
+    headers = {
+        "Content-Disposition": f'attachment; filename="{summary.id}{EXPORTS[format].suffix}"',
+        "Content-Length": str(file.seek(0, 2)),
+        "Content-Security-Policy": _REPORT_POLICY,
+    }
+    return StreamingResponse(_drain(file), headers=headers, media_type=EXPORTS[format].media_type)
+
+
+def _drain(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        while piece := file.read(_PIECE_BYTES):
+            yield piece
+
+
+def _build(kind: Any, values: dict[str, Any]) -> Any:
+    return kind(**{field.name: values[field.name] for field in fields(kind)})
+
+
+def _build_clusters(items: list[dict[str, Any]]) -> list[Any]:
+    from bedside.clustering import Cluster
+
+    return [_build(Cluster, item) for item in items]
+
+
+async def _gather(store: Store, summary: Summary) -> Results:
+    loop, spec = asyncio.get_running_loop(), summary.spec
+
+    def samples(start: float, end: float) -> list[np.ndarray]:
+        spans = {i: (round(start * fs), round(end * fs)) for i, fs in enumerate(spec.rates)}
+        found = asyncio.run_coroutine_threadsafe(read_samples(store.inbox, summary, spans), loop).result()
+        return [stretch.values for stretch in found]
+
+    reader = await BeatReader.open(store.connection, summary)
+    clusters = await store.library.clusters(summary)
+    alarms = sorted(
+        (alarm for alarm in await store.alarms.all(summary) if alarm["id"] >= 0), key=lambda a: a["id"]
+    )
+    return Results(
+        name=summary.id,
+        channels=spec.channels,
+        seconds=summary.status.seconds if summary.state == "closed" else summary.seconds_received,
+        beats=join([beats async for beats in reader.batches()]),
+        representatives=[
+            _build(Representative, each) for each in await store.library.representatives(summary.id)
+        ],
+        alarms=[_build(Alarm, alarm) for alarm in alarms],
+        clusters=await asyncio.to_thread(_build_clusters, clusters.items)
+        if clusters and clusters.fresh
+        else None,
+        started_at=datetime.fromisoformat(spec.started_at),
+        bed=spec.bed,
+        read_samples=samples,
+    )

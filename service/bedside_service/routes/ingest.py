@@ -1,0 +1,103 @@
+"""Chunks, by HTTP and by WebSocket."""
+
+import asyncio
+
+from fastapi import APIRouter, Request, Response, WebSocket
+from pydantic import BaseModel, Field
+from starlette.requests import ClientDisconnect
+
+from bedside.errors import BedsideError, InputError
+from bedside.protocol import FRAME_MEDIA_TYPE, Ack, Chunk, decode_frame
+from bedside_service.context import Found, Service, answer, check_right, find_recording, needs
+from bedside_service.ingestor import Ingestor, Sender, frame_from_json
+from bedside_service.problems import Refusal, problem
+from bedside_service.sockets import conversation, query, race, send
+
+# With this much unstored, a socket is not read until the store has caught up.
+_MAX_PENDING_BYTES = 2**20
+_MAX_PENDING_CHUNKS = 1024
+
+_CHUNK_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": Chunk.model_json_schema()},
+        FRAME_MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}},
+    },
+}
+
+router = APIRouter(tags=["recordings"])
+
+
+class IngestOptions(BaseModel):
+    ack_interval: float = Field(0.0, ge=0, le=10)
+
+
+@router.post(
+    "/recordings/{id}/chunks",
+    status_code=202,
+    response_model=Ack,
+    dependencies=[needs("send")],
+    openapi_extra={"requestBody": _CHUNK_BODY},
+)
+async def send_chunk(request: Request, service: Service, summary: Found) -> Response:
+    """Answers once the chunk is stored. A repeated `seq` is not stored again; a skipped one gets 409."""
+    binary = request.headers.get("content-type", "").lower().startswith(FRAME_MEDIA_TYPE)
+    sender = Sender(summary)
+    try:
+        body = await request.body()
+        service.ingestor.submit(sender, decode_frame(body) if binary else frame_from_json(body))
+        await sender.idle.wait()
+        if sender.error:
+            raise sender.error
+    except ClientDisconnect:
+        raise Refusal(400, "body: it was cut off; send the chunk again") from None
+    except BedsideError as error:
+        service.metrics.refusals.labels(problem(error)["status"]).inc()
+        raise
+    return answer({"next_seq": sender.position.next_seq}, 202)
+
+
+@router.websocket("/recordings/{id}/ingest")
+async def ingest(socket: WebSocket, service: Service, id: str) -> None:
+    async with conversation(socket, service.metrics, "ingest"):
+        check_right(socket.user, "send")
+        interval = query(socket, IngestOptions).ack_interval
+        sender = Sender(await find_recording(service.store, id))
+        await _send_ack(socket, sender)
+        await race(_receive(socket, sender, service.ingestor), _acknowledge(socket, sender, interval))
+
+
+async def _receive(socket: WebSocket, sender: Sender, ingestor: Ingestor) -> None:
+    size = 0
+    while (message := await socket.receive())["type"] == "websocket.receive":
+        data = message.get("bytes")
+        try:
+            frame = frame_from_json(message["text"]) if data is None else decode_frame(data)
+        except InputError as error:
+            await sender.idle.wait()  # the chunks before it count
+            sender.error = sender.error or error
+            sender.answered.set()
+            continue
+        size = len(frame.data) + (size if sender.pending else 0)
+        ingestor.submit(sender, frame)
+        if size > _MAX_PENDING_BYTES or len(sender.pending) >= _MAX_PENDING_CHUNKS:
+            await sender.idle.wait()
+
+
+async def _acknowledge(socket: WebSocket, sender: Sender, interval: float) -> None:
+    acknowledged = sender.position.next_seq
+    while True:
+        await sender.answered.wait()
+        sender.answered.clear()
+        error = sender.error
+        if error is None or sender.position.next_seq != acknowledged:
+            acknowledged = sender.position.next_seq
+            await _send_ack(socket, sender)
+        if error:
+            raise error
+        if interval:
+            await asyncio.sleep(interval)
+
+
+async def _send_ack(socket: WebSocket, sender: Sender) -> None:
+    await send(socket, {"type": "ack", "next_seq": sender.position.next_seq})

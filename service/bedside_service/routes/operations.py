@@ -1,0 +1,43 @@
+"""Health, metrics, and who the caller is."""
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from bedside.protocol import Session
+from bedside_service.context import Service, answer, needs
+from bedside_service.tokens import LOCAL_USER
+from bedside_store.keys import SHARDS
+from bedside_store.shards import live_workers
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/healthz", response_model=dict[str, str])
+async def health() -> Response:
+    """The process answers."""
+    return answer({"status": "ok"})
+
+
+@router.get("/readyz", response_model=dict[str, str | int])
+async def readiness(service: Service) -> Response:
+    """The store answers, so chunks are accepted. They are analysed if their shards are owned."""
+    workers = await live_workers(service.store.connection)
+    owned = sum(report["leases"] for report in workers.values())
+    return answer({"status": "ok", "workers": len(workers), "shards": SHARDS, "shards_owned": owned})
+
+
+@router.get(
+    "/metrics",
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {}}}},
+    dependencies=[needs("view")],
+)
+async def metrics(service: Service) -> Response:
+    return Response(await service.metrics.render(service.store), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/v1/session", response_model=Session)
+async def session(request: Request) -> Response:
+    """Whom the token belongs to. Answers 200 without one, too."""
+    name, role = request.user or (None, None)
+    return answer({"name": name, "role": role, "tokens": request.user is not LOCAL_USER})

@@ -1,0 +1,101 @@
+"""A recording's life."""
+
+import logging
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Response
+
+from bedside.errors import InputError
+from bedside.protocol import NewRecording, Recording, RecordingPage
+from bedside.protocol.answers import State
+from bedside.protocol.limits import DEFAULT_PAGE, MAX_NAME_LENGTH
+from bedside_service.context import Author, Found, Limit, Service, answer, needs
+from bedside_service.routes.alarms import full_limits
+from bedside_service.views import recording_view
+from bedside_store.store import Store
+from bedside_store.summary import Spec, Summary
+
+router = APIRouter(prefix="/recordings", tags=["recordings"])
+log = logging.getLogger(__name__)
+
+
+async def _show(store: Store, summary: Summary, status: int = 200, **headers: str) -> Response:
+    return answer(recording_view(summary, await store.alarms.active(summary)), status, **headers)
+
+
+def _in_utc(moment: datetime) -> str:
+    try:
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except OverflowError:
+        raise InputError("started_at: in UTC it falls outside the years 1 to 9999") from None
+    return moment.isoformat().replace("+00:00", "Z")
+
+
+@router.post("", status_code=201, response_model=Recording, dependencies=[needs("send")])
+async def create_recording(
+    new: NewRecording,
+    service: Service,
+    author: Author,
+    idempotency_key: Annotated[str | None, Header(max_length=MAX_NAME_LENGTH)] = None,
+) -> Response:
+    settings = service.settings
+    spec = Spec(
+        new.bed,
+        [channel.to_channel() for channel in new.channels],
+        _in_utc(new.started_at or datetime.now(UTC)),
+        await full_limits(new.alarm_limits) if new.alarm_limits else {},
+    )
+    summary = await service.store.recordings.create(
+        spec,
+        max_open=settings.max_open,
+        silent_after=settings.silent_after,
+        late_after=settings.late_after,
+        idempotency=f"{author}:{idempotency_key}" if idempotency_key else None,
+    )
+    log.debug("recording created", extra={"recording": summary.id, "author": author})
+    return await _show(service.store, summary, 201, Location=f"/v1/recordings/{summary.id}")
+
+
+@router.get("", response_model=RecordingPage, dependencies=[needs("view")])
+async def list_recordings(
+    service: Service,
+    after: Annotated[str, Query(pattern="^[0-9a-f]{0,20}$")] = "",
+    limit: Limit = DEFAULT_PAGE,
+    state: State | None = None,
+    bed: Annotated[str | None, Query(max_length=MAX_NAME_LENGTH)] = None,
+) -> Response:
+    """Oldest first."""
+    store, batch = service.store, max(limit + 1, DEFAULT_PAGE if state or bed else 0)
+    found: list[Summary] = []
+    while len(found) <= limit:
+        if state in ("open", "closing"):
+            ids = [each for each in (await store.recordings.ward())[1] if each > after][:batch]
+        else:
+            ids = await store.recordings.ids(after, batch)
+        summaries = await store.recordings.summaries(ids)
+        found += [each for each in summaries if state in (None, each.state) and bed in (None, each.spec.bed)]
+        if len(ids) < batch:
+            break
+        after = ids[-1]
+    page = found[:limit]
+    items = list(map(recording_view, page, await store.alarms.active_of_each(page)))
+    return answer({"items": items, "next": page[-1].id if len(found) > limit else None})
+
+
+@router.get("/{id}", response_model=Recording, dependencies=[needs("check")])
+async def get_recording(service: Service, summary: Found) -> Response:
+    return await _show(service.store, summary)
+
+
+@router.post("/{id}/close", status_code=202, response_model=Recording, dependencies=[needs("send")])
+async def close_recording(service: Service, summary: Found) -> Response:
+    """`closed` follows once all is analysed. Closing a failed recording takes it off the ward."""
+    await service.store.inbox.close(summary.id)
+    return await _show(service.store, await service.store.recordings.summary(summary.id), 202)
+
+
+@router.delete("/{id}", status_code=204, dependencies=[needs("delete")])
+async def delete_recording(service: Service, summary: Found, author: Author) -> None:
+    await service.store.recordings.delete(summary.id)
+    log.info("recording deleted", extra={"recording": summary.id, "author": author})

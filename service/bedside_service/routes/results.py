@@ -1,0 +1,126 @@
+"""Beats, samples, pulses and the trend, by time."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query, Response
+
+from bedside.beat import CLASSES
+from bedside.errors import InputError
+from bedside.protocol import BeatPage, PulsePage, Trend, Waveform
+from bedside.protocol.limits import (
+    DEFAULT_PAGE,
+    DEFAULT_PULSES,
+    MAX_PAGE,
+    MAX_PULSES,
+    MAX_SECONDS,
+    MAX_SEQ,
+    MAX_WAVEFORM_SAMPLES,
+)
+from bedside.protocol.requests import Label
+from bedside.results import NO_PULSES, unpack_beats
+from bedside_service.context import Found, Limit, Range, Service, answer, needs
+from bedside_service.routes.teaching import find_representative
+from bedside_service.views import counts_view, pulses_view, trace_view
+from bedside_store.beats import BeatFilter, BeatReader
+from bedside_store.pulses import MICROSECONDS, follow_pulses
+from bedside_store.samples import read_samples, sample_at
+from bedside_store.trend import INTERVAL_S, interval_of, read_trend
+
+_DEFAULT_WAVEFORM_S = 60.0
+_MAX_STEP_S = 86_400
+_MAX_INTERVALS = 500_000  # read for one answer: two months
+
+router = APIRouter(prefix="/recordings/{id}", tags=["results"], dependencies=[needs("view")])
+
+
+@router.get("/beats", response_model=BeatPage)
+async def list_beats(
+    service: Service,
+    summary: Found,
+    times: Range,
+    after: Annotated[int, Query(ge=-1, le=MAX_SEQ, description="A beat's index.")] = -1,
+    limit: Limit = DEFAULT_PAGE,
+    label: Label | None = None,
+    representative: Annotated[int | None, Query(ge=0, lt=2**31)] = None,
+) -> Response:
+    """With the labels and representatives that they have now."""
+    expired = times.expired_before(summary, "beats")
+    if representative is not None:
+        representative = (await find_representative(service.store, summary, representative))["id"]
+    wanted = BeatFilter(times.start, times.end, CLASSES.index(label) if label else None, representative)
+    reader = await BeatReader.open(service.store.connection, summary)
+    beats, following = await reader.page(after, limit, wanted)
+    return answer(
+        {"items": unpack_beats(beats, summary.spec.names), "next": following, "expired_before": expired}
+    )
+
+
+@router.get("/waveform", response_model=Waveform)
+async def get_waveform(
+    service: Service,
+    summary: Found,
+    times: Range,
+    channel: Annotated[list[int] | None, Query(description="By number; all when left out.")] = None,
+) -> Response:
+    """Samples as received, analysed or not. A minute of them when `end` is left out."""
+    rates, expired = summary.spec.rates, times.expired_before(summary, "samples")
+    wanted = list(dict.fromkeys(channel or range(len(rates))))
+    if not all(0 <= i < len(rates) for i in wanted):
+        raise InputError(f"channel: give a number from 0 to {len(rates) - 1}")
+    start = max(times.start or 0.0, expired)
+    received = max(summary.position.counts[i] / rates[i] for i in wanted)
+    longest = MAX_WAVEFORM_SAMPLES / sum(rates[i] for i in wanted)
+    end = min(start + longest, start + _DEFAULT_WAVEFORM_S if times.end is None else times.end)
+    spans = {i: (sample_at(start, rates[i]), sample_at(end, rates[i])) for i in wanted}
+    found = await read_samples(service.store.inbox, summary, spans)
+    more = end < min(received, math.inf if times.end is None else times.end)
+    return answer(
+        {
+            "channels": [trace_view(summary, stretch) for stretch in found],
+            "next": end if more else None,
+            "expired_before": expired,
+        }
+    )
+
+
+@router.get("/pulses", response_model=PulsePage)
+async def list_pulses(
+    service: Service,
+    summary: Found,
+    times: Range,
+    limit: Annotated[int, Query(ge=1, le=MAX_PULSES)] = DEFAULT_PULSES,
+) -> Response:
+    """The integrate-and-fire encoding of the first lead."""
+    expired = times.expired_before(summary, "pulses")
+    start = round(max(times.start or 0.0, 0.0) * MICROSECONDS)
+    end = round((MAX_SECONDS if times.end is None else times.end) * MICROSECONDS)
+    parts, count = [NO_PULSES], 0
+    async for part in follow_pulses(service.store.connection, summary.id, start, end):
+        parts.append(part)
+        if (count := count + len(part)) > limit:
+            break
+    pulses = np.concatenate(parts)
+    following = float(pulses["time"][limit]) if count > limit else None
+    return answer({"items": pulses_view(pulses[:limit]), "next": following, "expired_before": expired})
+
+
+@router.get("/trend", response_model=Trend)
+async def get_trend(
+    service: Service,
+    summary: Found,
+    times: Range,
+    step: Annotated[int, Query(ge=INTERVAL_S, le=_MAX_STEP_S, multiple_of=INTERVAL_S)] = INTERVAL_S,
+) -> Response:
+    """Mean heart rate and counts by class in every `step` seconds. It outlives the beats."""
+    merge = step // INTERVAL_S
+    first = interval_of(times.start or 0.0) // merge * merge
+    end = min(summary.status.seconds, math.inf if times.end is None else times.end)
+    last = math.ceil(end / INTERVAL_S)
+    stop = min(last, first + min(MAX_PAGE, _MAX_INTERVALS // merge) * merge)
+    points = await read_trend(service.store.connection, summary.id, first, stop, merge)
+    items = [
+        {"time": time, "heart_rate": rate, "counts": counts_view(counts)} for time, rate, counts in points
+    ]
+    return answer({"step": step, "items": items, "next": stop * INTERVAL_S if stop < last else None})

@@ -1,0 +1,61 @@
+"""Stored things in the form that the API gives them."""
+
+from typing import Any
+
+import numpy as np
+import orjson
+
+from bedside.beat import CLASSES
+from bedside_store.alarms import Alarm
+from bedside_store.samples import Stretch
+from bedside_store.summary import Summary
+
+
+def to_text(content: Any) -> str:
+    return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+
+
+def recording_view(summary: Summary, active: list[Alarm]) -> dict[str, Any]:
+    spec, status = summary.spec, summary.status
+    stale = summary.state == "failed" or any(alarm["id"] < 0 for alarm in active)
+    return {
+        "id": summary.id,
+        "bed": spec.bed,
+        "state": summary.state,
+        "channels": spec.channels,
+        "started_at": spec.started_at,
+        "next_seq": summary.position.next_seq,
+        "seconds_received": summary.seconds_received,
+        "seconds_analysed": status.seconds,
+        "heart_rate": None if stale or status.heart_rate is None else round(status.heart_rate, 1),
+        "beats": status.beats,
+        "counts": counts_view(status.counts),
+        "quality": status.quality or ["missing"] * len(spec.channels),
+        "source": None if status.source is None else spec.names[status.source],
+        "alarms": active,
+        "stale": stale,
+        "library_version": status.version,
+        "expired_before": {what: summary.expired_before(what) for what in ("samples", "pulses", "beats")},
+        "error": summary.error,
+    }
+
+
+def counts_view(counts: list[int]) -> dict[str, int]:
+    return dict(zip(CLASSES, counts, strict=True))
+
+
+def pulses_view(pulses: np.ndarray) -> list[dict[str, Any]]:
+    return [{"time": time, "sign": sign} for time, sign in pulses.tolist()]
+
+
+def trace_view(summary: Summary, stretch: Stretch, stride: int = 1) -> dict[str, Any]:
+    """A stride keeps the samples whose number it divides, so that thinned traces still join up."""
+    channel, skip = summary.spec.channels[stretch.channel], -stretch.first % stride
+    return {
+        "channel": stretch.channel,
+        "name": channel.name,
+        "units": channel.units,
+        "fs": channel.fs / stride,
+        "start": (stretch.first + skip) / channel.fs,
+        "samples": np.ascontiguousarray(stretch.values[skip::stride]),
+    }

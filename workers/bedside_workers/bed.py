@@ -1,0 +1,202 @@
+"""One recording in a worker: its Monitor, and how far through its stream that is."""
+
+import asyncio
+import random
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import groupby
+from typing import Any, Self
+
+from bedside import AlarmLimits, Monitor, Update
+from bedside.errors import InputError
+from bedside_store.connection import Item
+from bedside_store.inbox import Entry, entry_order, entry_seconds
+from bedside_store.ledger import Ledger, commit
+from bedside_store.store import Store
+from bedside_store.summary import Summary
+from bedside_workers.feeding import slices
+
+_COMMIT_S = 1.0  # the longest that pulses and the heart rate wait, when no beat takes them along
+_RECOUNT_S = 10.0  # between two writes of the representatives' counts
+_PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
+_CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
+_STALLED_S = 10.0  # of signal that the Monitor holds back for a lagging channel
+_LONG_GAP_S = 300.0  # a longer one is analysed in a thread, since it cannot be cut
+_TURN_S = 0.25  # after which a bed with a backlog lets another catch up
+
+
+class Bed:
+    def __init__(
+        self, store: Store, summary: Summary, ledger: Ledger, monitor: Monitor, at: bytes, checkpoint_s: float
+    ) -> None:
+        self.id = summary.id
+        self.ledger = ledger
+        self.at = at  # the last entry that the Monitor has had
+        self.closed = summary.state == "closed"
+        self.fed_at = now = time.monotonic()
+        self.beats_found = 0  # since the worker last asked
+        self._store = store
+        self._rates = summary.spec.rates
+        self._monitor = monitor
+        self._resumed_from = entry_order(ledger.cursor)
+        self._arrival = b""
+        self._committed_at = self._counted_at = now
+        self._counts_stale = summary.status.beats > 0
+        self._checkpoint_s = checkpoint_s
+        self._checkpointed = at
+        self._checkpoint_due = now + checkpoint_s * random.random()  # staggered
+
+    @classmethod
+    async def load(cls, store: Store, recording: str, lease: bytes, checkpoint_s: float) -> Self:
+        summary = await store.recordings.summary(recording)
+        ledger = await Ledger.open(store.connection, summary, lease)
+        at, snapshot = await ledger.last_checkpoint()
+        if snapshot is None:
+            monitor = Monitor(summary.spec.channels, alarm_limits=AlarmLimits(**summary.spec.alarm_limits))
+        else:
+            monitor = Monitor.restore(snapshot)
+        return cls(store, summary, ledger, monitor, at, checkpoint_s)
+
+    def feed(self, chunks: Sequence[Entry]) -> None:
+        """A live bed's few new chunks."""
+        channels = len(self._rates)
+        for samples, gap in slices([entry.frame(channels) for entry in chunks], self._rates):
+            self._keep(self._monitor.feed(samples, gap=gap))
+        self._passed(chunks[-1])
+
+    async def catch_up(self, turn: asyncio.Lock) -> None:
+        """Work through a backlog or a command, committing on the way. Beds that do so take turns."""
+        deadline = time.monotonic() + _TURN_S
+        async for entries in self._store.inbox.follow(self.id, self.at):
+            for (is_chunk, is_new), run in groupby(
+                entries, lambda entry: (entry.is_chunk, self._is_new(entry))
+            ):
+                if is_chunk:
+                    await self._feed_slowly(list(run), is_new, turn)
+                else:
+                    for entry in run:
+                        await self._obey(entry, is_new)
+            if self._is_new(entries[-1]):
+                await self._commit()
+                if time.monotonic() > deadline:
+                    return
+
+    def is_due(self, now: float) -> bool:
+        """For a commit."""
+        if self.at != self.ledger.cursor:
+            return self.ledger.has_news or now - self._committed_at >= _COMMIT_S
+        return now - self.fed_at >= _PAUSE_S and (self._counts_stale or self._wants_checkpoint(now))
+
+    def seal(self, now: float, *, thorough: bool = False, state: str = "") -> Item:
+        monitor, ledger, status = self._monitor, self.ledger, self.ledger.status
+        status.seconds, status.heart_rate, status.quality = (
+            monitor.seconds,
+            monitor.heart_rate,
+            monitor.quality(),
+        )
+        status.alarms = [asdict(alarm) for alarm in monitor.active_alarms()]
+        changed = monitor.library_version != status.library_version
+        recount = thorough or now - self._counted_at >= _RECOUNT_S or now - self.fed_at >= _PAUSE_S
+        if changed or (recount and self._counts_stale):
+            ledger.set_representatives(monitor.representatives(), monitor.codebook() if changed else None)
+            status.library_version, self._counted_at, self._counts_stale = monitor.library_version, now, False
+        if self._wants_checkpoint(now):
+            ledger.checkpoint(self.at, monitor.snapshot(), self.closed)
+            self._checkpointed, self._checkpoint_due = self.at, now + self._checkpoint_s
+        stalled = not self.closed and entry_seconds(self.at) - status.seconds > self._leeway()
+        self._committed_at = now
+        return ledger.seal(self.at, b"" if stalled else self._arrival, state)
+
+    def _leeway(self) -> float:
+        # A slow channel's last sample reaches far ahead of the others.
+        return _STALLED_S + 1 / min(self._rates)
+
+    def _wants_checkpoint(self, now: float) -> bool:
+        return self.at != self._checkpointed and (
+            self.closed
+            or now >= self._checkpoint_due
+            or entry_seconds(self.at) - entry_seconds(self._checkpointed) >= _CHECKPOINT_SIGNAL_S
+        )
+
+    def _is_new(self, entry: Entry) -> bool:
+        """Entries between the checkpoint and the stored cursor only bring the Monitor up to date."""
+        return entry_order(entry.id) > self._resumed_from
+
+    def _keep(self, update: Update) -> None:
+        self.ledger.add(update)
+        if len(update.packed):
+            self.beats_found += len(update.packed)
+            self._counts_stale = True
+
+    def _passed(self, entry: Entry) -> None:
+        self.at, self._arrival, self.fed_at = entry.id, entry.arrival, time.monotonic()
+
+    async def _commit(self, state: str = "") -> None:
+        if self.at != self.ledger.cursor:
+            sealed = self.seal(time.monotonic(), thorough=True, state=state)
+            (error,) = await commit(self._store.connection, [sealed])
+            if error:
+                raise error
+
+    async def _feed_slowly(self, chunks: Sequence[Entry], is_new: bool, turn: asyncio.Lock) -> None:
+        for samples, gap in slices([entry.frame(len(self._rates)) for entry in chunks], self._rates):
+            if gap > _LONG_GAP_S:
+                update = await asyncio.to_thread(self._monitor.feed, samples, gap=gap)
+            else:
+                async with turn:
+                    update = self._monitor.feed(samples, gap=gap)
+                    await asyncio.sleep(0)
+            if is_new:
+                self._keep(update)
+        self._passed(chunks[-1])
+
+    async def _obey(self, entry: Entry, is_new: bool) -> None:
+        command = entry.command()
+        action = command.pop("action")
+        if is_new:
+            await self._commit()
+        self._passed(entry)
+        if action == "close":  # always new, since its commit has a checkpoint
+            self._keep(self._monitor.flush())
+            self.closed = self._counts_stale = True
+            await self._survey()
+            await self._commit("closed")
+            return
+        try:
+            self._apply(action, command)
+        except InputError as refusal:
+            if is_new:
+                self.ledger.refuse(entry.id, str(refusal))
+        else:
+            if is_new:
+                await self._record(action, command)
+        if is_new:
+            await self._commit()
+
+    def _apply(self, action: str, command: dict[str, Any]) -> None:
+        if action == "confirm":
+            self._monitor.confirm(command["representative"], command["label"])
+        elif action == "withdraw":
+            self._monitor.withdraw(command["representative"])
+        elif action == "set_limits":
+            self._monitor.set_alarm_limits(AlarmLimits(**command["limits"]))
+
+    async def _record(self, action: str, command: dict[str, Any]) -> None:
+        if action == "set_limits":
+            self.ledger.set_limits(command["limits"])
+        else:
+            self.ledger.status.taught = True
+            beats = command.pop("beats", None)
+            await self._survey(None if beats is None else (beats, command.get("label")))
+        at, author = command.pop("at"), command.pop("author")
+        self.ledger.log(
+            {"at": at, "author": author, "action": action, "time": entry_seconds(self.at), "details": command}
+        )
+
+    async def _survey(self, mark: tuple[list[int], str | None] | None = None) -> None:
+        monitor = self._monitor
+        codebook = monitor.codebook()
+        self.ledger.set_representatives(monitor.representatives(), codebook)
+        self.ledger.status.library_version, self._counts_stale = monitor.library_version, False
+        await self.ledger.survey(await self._store.recordings.summary(self.id), codebook, mark)

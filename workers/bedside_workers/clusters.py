@@ -1,0 +1,75 @@
+"""Clustering, in a process of its own at low priority, so that it never delays a live bed.
+
+That process reads batches of packed beats, each after its length, up to an empty one, and writes JSON.
+"""
+
+import asyncio
+import logging
+import os
+import struct
+import sys
+import threading
+from contextlib import suppress
+
+import numpy as np
+import orjson
+
+from bedside.beat import BEAT
+from bedside_store.beats import BeatReader
+from bedside_store.store import Store
+
+_LENGTH = struct.Struct("<I")
+_NICENESS = 10
+
+log = logging.getLogger(__name__)
+
+
+async def make_clusters(store: Store, recording: str, lease: bytes) -> None:
+    summary = await store.recordings.summary(recording)
+    reader = await BeatReader.open(store.connection, summary)
+    pipe = asyncio.subprocess.PIPE
+    process = await asyncio.create_subprocess_exec(
+        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+    )
+    assert process.stdin and process.stdout and process.stderr
+    try:
+        with suppress(ConnectionError, RuntimeError):  # it has died, and its standard error says why
+            async for beats in reader.batches():
+                if len(beats):
+                    process.stdin.write(_LENGTH.pack(beats.nbytes) + beats.tobytes())
+                    await process.stdin.drain()
+            process.stdin.write(_LENGTH.pack(0))
+        items, complaint, code = await asyncio.gather(
+            process.stdout.read(), process.stderr.read(), process.wait()
+        )
+    finally:
+        process.stdin.close()
+    error = ""
+    if code:
+        error = complaint.decode(errors="replace").strip().rpartition("\n")[2] or f"exit code {code}"
+        log.error("clustering failed", extra={"recording": recording, "cause": error})
+    await store.library.deliver_clusters(recording, lease, summary.status.beats, items, error)
+
+
+def _end_with_input() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def _main() -> None:
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
+    data = bytearray()
+    while size := _LENGTH.unpack(sys.stdin.buffer.read(_LENGTH.size))[0]:
+        data += sys.stdin.buffer.read(size)
+    threading.Thread(target=_end_with_input, daemon=True).start()
+    clusters = []
+    if data:
+        from bedside.clustering import cluster_beats
+
+        clusters = cluster_beats(np.frombuffer(data, BEAT))
+    sys.stdout.buffer.write(orjson.dumps(clusters, option=orjson.OPT_SERIALIZE_NUMPY))
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,229 @@
+"""A worker: owns shards, feeds their recordings' Monitors in ticks, and commits."""
+
+import asyncio
+import gc
+import logging
+import os
+import secrets
+import signal
+import socket
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from bedside_store.connection import Item
+from bedside_store.errors import NotFound, StoreUnavailable, Superseded
+from bedside_store.inbox import Entry, entry_seconds
+from bedside_store.keys import shard_of
+from bedside_store.ledger import commit, fail
+from bedside_store.shards import Leases, Retention
+from bedside_store.store import Store, open_store
+from bedside_workers.bed import Bed
+from bedside_workers.clusters import make_clusters
+from bedside_workers.settings import WorkerSettings
+
+_TICK_S = 0.05  # the pause between two reads of all streams
+_HEARTBEATS = 6  # in one lease
+_ROSTER_S = 1.0  # between looks for new work, should the bell be missed
+_LIVE_ENTRIES = 12  # a bed with as many waiting, or as many seconds, has a backlog
+_BEDS_PER_TURN = 32  # after which the heartbeat may run
+_CATCHING_UP = 8  # beds at once, which bounds the entries in memory
+_LINGER_S = 30.0  # a closed recording stays loaded, since one label is soon followed by the next
+_EXPIRE_S = 60.0
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(self, store: Store, settings: WorkerSettings) -> None:
+        self.name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
+        self._store = store
+        self._settings = settings
+        self._leases = Leases(store.connection, self.name, settings.lease_seconds)
+        self._claims: dict[str, bytes] = {}  # the lease under which each recording was taken on
+        self._ready: dict[str, Bed] = {}
+        self._busy: dict[str, asyncio.Task[None]] = {}  # loading, catching up or failing
+        self._to_cluster: list[str] = []
+        self._bell: bytes | None = None
+        self._roster_due = 0.0
+        self._turn = asyncio.Lock()
+        self._admission = asyncio.Semaphore(_CATCHING_UP)
+        self._totals = {"beats": 0, "failures": 0}
+        self._store_is_down = False
+
+    async def run(self, stop: asyncio.Event) -> None:
+        settings = self._settings
+        retention = Retention(settings.keep_samples, settings.keep_pulses, settings.keep_beats)
+        duties: list[tuple[Callable[[], Awaitable[None]], float]] = [
+            (self._heartbeat, settings.lease_seconds / _HEARTBEATS),
+            (self._tick, _TICK_S),
+            (self._cluster, _TICK_S),
+            (lambda: self._leases.expire(retention), min([_EXPIRE_S, *(s / 2 for s in retention if s)])),
+        ]
+        log.info("worker started", extra={"worker": self.name})
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(self._repeat(duty, pause)) for duty, pause in duties]
+            await stop.wait()
+            for task in tasks:
+                task.cancel()
+        self._drop_all()
+        with suppress(StoreUnavailable):
+            await self._leases.leave()
+        log.info("worker stopped", extra={"worker": self.name})
+
+    async def _repeat(self, duty: Callable[[], Awaitable[None]], pause: float) -> None:
+        task = asyncio.current_task()
+        while task and not task.cancelling():  # redis-py can swallow a cancellation
+            try:
+                await duty()
+            except StoreUnavailable as error:
+                if not self._store_is_down:
+                    log.warning(str(error), extra={"worker": self.name})
+                self._store_is_down = True
+                await asyncio.sleep(self._settings.lease_seconds / _HEARTBEATS)
+            else:
+                await asyncio.sleep(pause)
+
+    async def _heartbeat(self) -> None:
+        before = dict(self._leases.held)
+        report = {**self._totals, "recordings": len(self._claims), "cpu_seconds": time.process_time()}
+        await self._leases.balance(report)
+        self._store_is_down = False
+        if self._leases.held != before:
+            log.info("shards changed", extra={"worker": self.name, "shards": len(self._leases.held)})
+            self._roster_due = 0.0
+        if self._settings.health_file:
+            Path(self._settings.health_file).touch()
+
+    async def _tick(self) -> None:
+        try:
+            await self._update_roster()
+            beds = list(self._ready.values())
+            found = await self._store.inbox.read([(bed.ledger.key, bed.at) for bed in beds], _LIVE_ENTRIES)
+        except StoreUnavailable:
+            self._drop_all()  # a replica that takes over may lack what the Monitors have seen
+            raise
+        sealed: dict[str, Item] = {}
+        now, fed = time.monotonic(), 0
+        for bed, entries in zip(beds, found, strict=True):
+            if entries and not _is_live(bed, entries):
+                self._set_aside(bed.id, self._catch_up(bed))
+                continue
+            try:
+                if entries:
+                    bed.feed(entries)
+                    fed += 1
+                    if fed % _BEDS_PER_TURN == 0:
+                        await asyncio.sleep(0)
+                if bed.is_due(now):
+                    sealed[bed.id] = bed.seal(now)
+                    self._count_beats(bed)
+            except Exception as error:
+                self._set_aside(bed.id, self._fail(bed.id, error))
+        errors = await commit(self._store.connection, list(sealed.values()))
+        for recording, failure in zip(sealed, errors, strict=True):
+            if failure:
+                self._drop(recording)
+
+    async def _update_roster(self) -> None:
+        bell, now = await self._leases.bell(), time.monotonic()
+        if bell == self._bell and now < self._roster_due:
+            return
+        self._bell, self._roster_due = bell, now + _ROSTER_S
+        active, self._to_cluster = await self._leases.work()
+        held = self._leases.held
+        for recording, lease in list(self._claims.items()):
+            bed = self._ready.get(recording)
+            finished = bed and recording not in active and (not bed.closed or now - bed.fed_at > _LINGER_S)
+            if finished or held.get(shard_of(recording)) != lease:
+                self._drop(recording)
+        for recording in sorted(active - self._claims.keys()):
+            if shard_of(recording) in held:
+                self._claims[recording] = held[shard_of(recording)]
+                self._set_aside(recording, self._load(recording))
+
+    def _set_aside(self, recording: str, work: Coroutine[None, None, Bed | None]) -> None:
+        """Take a recording out of the ticks while slower work runs; it returns if that gives a bed."""
+
+        async def see_through() -> None:
+            bed = None
+            with suppress(StoreUnavailable, Superseded, NotFound):
+                try:
+                    bed = await work
+                except (StoreUnavailable, Superseded, NotFound):
+                    raise
+                except Exception as error:
+                    await self._fail(recording, error)
+            if self._busy.get(recording) is task:
+                del self._busy[recording]
+                if bed is None:
+                    del self._claims[recording]
+                else:
+                    self._ready[recording] = bed
+
+        self._ready.pop(recording, None)
+        self._busy[recording] = task = asyncio.create_task(see_through())
+        task.add_done_callback(lambda _: work.close())  # if it was cancelled before it began
+
+    async def _load(self, recording: str) -> Bed:
+        async with self._admission:
+            bed = await Bed.load(
+                self._store, recording, self._claims[recording], self._settings.checkpoint_seconds
+            )
+            await bed.catch_up(self._turn)
+        self._count_beats(bed)
+        return bed
+
+    async def _catch_up(self, bed: Bed) -> Bed:
+        async with self._admission:
+            await bed.catch_up(self._turn)
+        self._count_beats(bed)
+        return bed
+
+    async def _fail(self, recording: str, error: Exception) -> None:
+        log.error("analysis failed", exc_info=error, extra={"recording": recording})
+        self._totals["failures"] += 1
+        reason = f"the analysis raised {type(error).__name__}: {error}"[:500]
+        await fail(self._store.connection, recording, self._claims[recording], reason)
+
+    async def _cluster(self) -> None:
+        while self._to_cluster:
+            recording = self._to_cluster[0]
+            if lease := self._leases.held.get(shard_of(recording)):
+                with suppress(NotFound):
+                    await make_clusters(self._store, recording, lease)
+            self._to_cluster = [other for other in self._to_cluster if other != recording]
+
+    def _count_beats(self, bed: Bed) -> None:
+        self._totals["beats"] += bed.beats_found
+        bed.beats_found = 0
+
+    def _drop(self, recording: str) -> None:
+        """Forget a recording. Whoever has its shard loads it again from what is committed."""
+        self._claims.pop(recording, None)
+        self._ready.pop(recording, None)
+        if task := self._busy.pop(recording, None):
+            task.cancel()
+
+    def _drop_all(self) -> None:
+        for recording in list(self._claims):
+            self._drop(recording)
+
+
+def _is_live(bed: Bed, entries: Sequence[Entry]) -> bool:
+    return (
+        len(entries) < _LIVE_ENTRIES
+        and entry_seconds(entries[-1].id) - entry_seconds(bed.at) < _LIVE_ENTRIES
+        and all(entry.is_chunk for entry in entries)
+    )
+
+
+async def work(settings: WorkerSettings) -> None:
+    """Until SIGINT or SIGTERM."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    async with open_store(settings.redis_url) as store:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        gc.freeze()  # numba's many objects would make every full collection a pause
+        await Worker(store, settings).run(stop)
