@@ -1,4 +1,4 @@
-"""Real processes for tests, on free loopback ports. Each is a context manager, and can start again after it dies."""
+"""Real processes for tests, on free loopback ports. Each is a context manager, and can start again."""
 
 import json
 import os

@@ -94,7 +94,7 @@ class TimeRange:
         before = summary.expired_before(what)
         if before and self.end is not None and self.end <= before:
             raise Refusal(
-                410, f"the {what} before {before:g} s have expired; --keep-{what} sets for how long they are kept",
+                410, f"the {what} before {before:g} s have expired; --keep-{what} sets when they do",
                 expired_before=before,
             )  # fmt: skip
         return before

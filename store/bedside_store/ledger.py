@@ -136,10 +136,10 @@ class Ledger:
         self._write_pulses()
         status = self.status
         self._operations.append(("HSET", Part.CHECKPOINT, "cursor", cursor, "snapshot", snapshot))
+        beats = ("beats", status.beats, "beat_time", status.beat_time, "ended", int(ended))
         self._operations.append(
-            ("XADD", Part.MILESTONES, "*", "cursor", cursor, "pulse", status.pulse_time, "beats", status.beats,
-             "beat_time", status.beat_time, "ended", int(ended))
-        )  # fmt: skip
+            ("XADD", Part.MILESTONES, "*", "cursor", cursor, "pulse", status.pulse_time, *beats)
+        )
 
     def seal(self, cursor: bytes, arrival: bytes, state: str = "") -> Item:
         """Everything added since the last commit, as the results of the entries up to `cursor`."""

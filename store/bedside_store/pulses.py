@@ -19,7 +19,7 @@ _READ_ENTRIES = 32
 
 
 def write_pulses(pulses: np.ndarray, after: int) -> tuple[list[Operation], int]:
-    """The operations that store pulses, and the last one's time. `after` is that of the pulse before, in µs."""
+    """The operations that store pulses, and the last one's time. `after` is the one before, in µs."""
     times = np.rint(pulses["time"] * MICROSECONDS).astype(np.int64)
     positive = pulses["sign"] > 0
     operations: list[Operation] = []

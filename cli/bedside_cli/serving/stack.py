@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -51,7 +51,7 @@ def read_tokens(text: str, file: Path | None) -> str:
         ) from None
 
 
-def run_stack(plan: Plan, on_ready: Callable[[str], Awaitable[None]]) -> None:
+def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]) -> None:
     """Until a signal asks it to stop. `on_ready` gets the address once the API answers, and may run on."""
     loopback = is_loopback(plan.host)
     if not Tokens(plan.service.tokens) and not loopback:
@@ -90,7 +90,13 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Awaitable[None]]) -> None:
                 child.start()
             address = _address(listener, tls=service.tls_cert is not None)
             await _unless_one_dies(children[:1], await_ready(address), "; its log above says why")
-            await asyncio.gather(on_ready(address), *(child.keep_running() for child in stores + children))
+            try:
+                async with asyncio.TaskGroup() as group:
+                    group.create_task(on_ready(address))
+                    for child in stores + children:
+                        group.create_task(child.keep_running())
+            except ExceptionGroup as errors:
+                raise errors.exceptions[0] from None
 
         asyncio.run(run())
 
