@@ -1,22 +1,62 @@
-"""The machine's label for each beat."""
+"""The machine's label for each beat.
+
+Boosted trees weigh three groups of features: Alvarado's LDA on the beat's pulses, the sparsity score, and
+the beat's likeness to the patient's own dominant shape, P wave and rhythm.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from bedside.beat import Q
 from bedside.channel import Channel
+from bedside.label.atrial import ATRIUM
+from bedside.label.describe import PATIENT, describe_beats
+from bedside.label.families import FAMILIES, FAMILY, WORK
+from bedside.label.features import FEATURES, NAMES
+from bedside.label.intervals import INTERVALS
+from bedside.label.lda import Lda, lda_inputs
+from bedside.label.model import Model, shipped_model
+from bedside.label.trees import decide
+from bedside.label.waves import MEASURES
 from bedside.signals import Signals
 from bedside.snapshot import Stateful
 
 
 class Labeller(Stateful):
-    def __init__(self, channels: Sequence[Channel]) -> None:
-        self.state = {}
+    def __init__(self, channels: Sequence[Channel] = (), model: Model | None = None) -> None:
+        self._model = model or shipped_model()
+        self.state = {
+            "patient": np.zeros(1, PATIENT),
+            "families": np.zeros(FAMILIES, FAMILY),
+            "intervals": np.zeros(1, INTERVALS),
+            "atrium": np.zeros(1, ATRIUM),
+            "lda": self._model.discriminants.copy(),
+        }
+        self._arguments = (
+            *self.state.values(),
+            *self._model.dictionaries,
+            np.zeros(1, WORK),
+            np.zeros(2, MEASURES),
+        )
+        self._known_beats = self.state["intervals"]["beats"]
 
-    def process(self, signals: Signals, beats: np.ndarray) -> None:
+    def process(self, signals: Signals | None, beats: np.ndarray) -> None:
         """Fill `rr_typical`, `machine_label` and `label_confidence`."""
-        beats["machine_label"] = Q
+        decide(beats, self.describe(beats), *self._model.forests)
+
+    def describe(self, beats: np.ndarray) -> np.ndarray:
+        """Learn from the beats, and return a row of features for each."""
+        if not self._known_beats[0] and len(beats):
+            # The opening's beats come all at once, so even the first can be judged against the others.
+            self._describe(beats[beats["step"] == beats["step"][0]])
+        return self._describe(beats)
+
+    def _describe(self, beats: np.ndarray) -> np.ndarray:
+        features = np.zeros((len(beats), len(NAMES)), np.float32)
+        describe_beats(beats, *self._arguments, np.frombuffer(features, FEATURES))
+        return features
 
     def adapt(self, confirmed: np.ndarray, counts: np.ndarray) -> None:
         """Refit the local model to all confirmed beats, each with its `label` and standing for `counts`."""
+        local = Lda.fit(lda_inputs(confirmed), confirmed["label"], counts)
+        self.state["lda"][...] = self._model.lda.blend(local).discriminants()

@@ -1,0 +1,93 @@
+"""What the trees may ask about a beat. Ratios are natural logs; a mismatch is 0 for equal shapes and 1 for
+unrelated ones. None is ever NaN. Where two leads are merged, each counts by how steady it has lately been.
+"""
+
+import numpy as np
+
+LDA = ("lda_v", "lda_s")  # log odds against N
+SPARSITY = (
+    "sparsity",
+    "family_sparsity",
+    "sparsity_over_dominant",  # the family's, less the dominant family's
+)
+SHAPE = (
+    "mismatch",  # of the QRS complex with the dominant one
+    "mismatch_least",  # over the leads
+    "mismatch_most",
+    "surprise",  # the mismatch over what is usual for the lead
+    "surprise_least",
+    "surprise_most",
+    "correlation",  # with the dominant QRS complex
+    "size_ratio",  # to the dominant QRS complex
+    "steepness_ratio",
+    "breadth_ratio",
+    "breadth_ratio_least",
+    "t_change",  # what differs from the dominant ST segment and T wave, over the QRS size
+    "t_surprise",
+    "t_correlation",
+    "breadth",  # of the QRS complex: its size over its slope's
+    "width",  # the span that holds most of its slope, in samples
+    "width_over_dominant",
+    "t_discordance",  # the T wave against the QRS area, over the QRS size
+    "mismatch_with_last",
+    "last_mismatch",
+    "usual_mismatch",
+    "noise",
+    "clutter",  # slope outside the QRS complex over that inside
+    "confidence",
+    "spike",
+)
+FAMILY = (
+    "family_fit",  # mismatch with the beat's own family
+    "family_beats",
+    "family_share",  # of the recent beats
+    "family_mismatch",  # this and the next are the family's running means
+    "family_breadth_ratio",
+    "family_width",
+    "family_earliness",
+    "family_pause",
+    "family_p_correlation",
+    "family_spike",
+    "dominant_share",
+    "dominant_absent",  # beats since the last dominant one
+)
+RHYTHM = (
+    "rr",
+    "rr_over_last",
+    "next_over_rr",
+    "next_over_last",
+    "last_over_median",
+    "rr_over_mean",
+    "rr_over_median",
+    "next_over_median",
+    "pair_over_median",  # 0 for a fully compensatory pause
+    "rr_over_short",  # the lower quartile
+    "rr_over_long",  # the second longest
+    "rr_over_sinus",
+    "next_over_sinus",
+    "rr_over_lasting",
+    "early_run",  # early beats in a row
+    "early_share",
+    "prematurity",  # rr_over_median in units of the irregularity
+    "irregularity",
+    "calm_irregularity",  # the lower quartile of changes: low with ectopy, high in atrial fibrillation
+    "rr_commonness",  # share of recent intervals that are like this one
+    "next_commonness",
+)
+ATRIAL = (
+    "p_correlation",  # with the usual P wave
+    "p_gain",
+    "p_surprise",
+    "p_size",
+    "p_clarity",  # the usual P wave over the usual departure from it
+    "p_steadiness",  # running correlation of consecutive P waves: low in atrial fibrillation
+    "p_like_last",
+    "p_like_late",  # the P wave that ends the longest intervals
+    "p_like_early",  # the P wave of early beats
+    "p_early_like_late",
+    "p_early_steadiness",
+    "p_nearer_early",  # than to the late one
+)
+
+NAMES = LDA + SPARSITY + SHAPE + FAMILY + RHYTHM + ATRIAL
+FEATURES = np.dtype([(name, "<f4") for name in NAMES])
