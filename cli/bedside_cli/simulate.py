@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from bedside_cli.open_files import allow_many_sockets
 from bedside_cli.remote import DEFAULT_URL, SpeedOption, TokenOption, TransportOption, UrlOption, run_device
 
 
@@ -32,6 +33,7 @@ def simulate(
     """Stream simulated beds to a running service. Prints each recording's id and bed."""
     from bedside_clients.ward import run_ward
 
+    allow_many_sockets()
     ward = run_ward(
         url,
         beds,

@@ -1,0 +1,1 @@
+"""How many live beds the service holds, and what each costs."""

@@ -1,0 +1,154 @@
+"""python -m studies.load --beds 500 --minutes 10
+
+Starts `bedside serve` on loopback, streams beds of four channels at 250 Hz to it in 250 ms chunks, and
+stops. Exits with 1 unless the service held the load.
+"""
+
+import argparse
+import asyncio
+import gc
+import sys
+import tempfile
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import uvloop
+
+from bedside_cli.open_files import allow_many_sockets
+from studies.load.host import Host, serve
+from studies.load.scripts import CHUNK_SECONDS, Script, write_scripts
+from studies.load.traffic import RAMP, Bed, Traffic
+
+WARM_UP = RAMP + 10.0  # s that are not measured: every bed has begun, and has ended its learning period
+SETTLE = 15.0  # s at most for the last beats and acknowledgements
+LOOK = 0.47  # s between looks at the backlog; out of step with the ward feed
+LATENCY_TARGET = 0.5  # s, for the 99th percentile
+BACKLOG_GROWTH_ALLOWED = 0.25  # s from the first fifth of the run to the last: one chunk
+MAX_BEDS, MAX_MINUTES = 5000, 120
+MB = 1e6
+
+
+@dataclass
+class Run:
+    seconds: float  # measured
+    backlog: np.ndarray  # a row per look: the mean and the largest over the beds
+    latencies: np.ndarray
+    cpu: Counter[str]
+    log_rate: float  # bytes a second
+
+
+async def drive(host: Host, traffic: Traffic, seconds: float) -> Run:
+    sending = asyncio.create_task(traffic.send(WARM_UP + seconds))
+    await asyncio.sleep(WARM_UP)
+    traffic.lateness = 0.0
+    began, cpu_before, own_before = traffic.now(), host.cpu_seconds(), time.process_time()
+    backlog, log_sizes = [], []
+    while not sending.done():
+        behind = traffic.backlog()
+        backlog.append((np.mean(behind), max(behind)))
+        log_sizes.append((traffic.now(), await asyncio.to_thread(host.log_bytes)))
+        await asyncio.wait([sending], timeout=LOOK)
+    sending.result()
+    ended, cpu = traffic.now(), host.cpu_seconds() - cpu_before
+    cpu.update({"generator": time.process_time() - own_before})
+    while traffic.now() < ended + SETTLE:
+        await asyncio.sleep(1.0)
+        latencies = np.array(traffic.latencies(since=WARM_UP))
+        if np.isfinite(latencies).all() and not traffic.unacknowledged():
+            break
+    steps = np.diff(log_sizes, axis=0)
+    elapsed, grown = steps[steps[:, 1] >= 0].sum(axis=0)  # a rewrite shrinks it
+    return Run(ended - began, np.array(backlog), latencies, cpu, grown / elapsed)
+
+
+def report_service(traffic: Traffic, run: Run) -> bool:
+    fifths = np.array_split(run.backlog, 5)
+    growth = fifths[-1][:, 0].mean() - fifths[0][:, 0].mean()
+    p50, p99, worst = np.percentile(run.latencies, [50, 99, 100], method="higher")
+    milliseconds = ", ".join(f"{1e3 * latency:.0f}" for latency in (p50, p99, worst))
+    missing = int(np.isinf(run.latencies).sum())
+    print(f"latency p50, p99, max       {milliseconds} ms ({len(run.latencies)} beats)")
+    print("backlog by fifths, mean     " + ", ".join(f"{part[:, 0].mean():.2f}" for part in fifths) + " s")
+    print("backlog by fifths, largest  " + ", ".join(f"{part[:, 1].max():.2f}" for part in fifths) + " s")
+    print(f"generator late by at most   {traffic.lateness * 1e3:.0f} ms (counted in the latency)")
+    faults = {
+        "beats missing": missing,
+        "chunks unacknowledged": traffic.unacknowledged(),
+        "sockets dropped": traffic.dropped,
+    }
+    print(", ".join(f"{count} {what}" for what, count in faults.items()))
+    return p99 <= LATENCY_TARGET and growth <= BACKLOG_GROWTH_ALLOWED and not any(faults.values())
+
+
+def report_costs(host: Host, traffic: Traffic, run: Run, idle: Counter[str], patients: int) -> None:
+    beds, resident = len(traffic.beds), host.resident_bytes()
+    print(f"\n{'':10}{'cores':>7}{'ms CPU per bed-second':>23}{'MB resident':>13}{'MB per bed':>12}")
+    for role, used in run.cpu.items():
+        memory = (
+            f"{resident[role] / MB:13.0f}{(resident[role] - idle[role]) / MB / beds:12.2f}"
+            if role in idle
+            else ""
+        )
+        print(f"{role:10}{used / run.seconds:7.2f}{1e3 * used / run.seconds / beds:23.3f}{memory}")
+
+    def hours(some: list[Bed]) -> float:
+        return sum(bed.sent for bed in some) * CHUNK_SECONDS / 3600
+
+    sample = [bed for bed in traffic.beds if bed.number < patients]
+    stored = host.stored_bytes([bed.id for bed in sample])
+    fixed = stored.pop("fixed") / len(sample) / MB
+    kept = host.compacted_bytes() / MB / hours(traffic.beds)
+    growing = ", ".join(f"{kind} {size / MB / hours(sample):.2f}" for kind, size in stored.most_common())
+    print(f"\nstore memory, MB per bed-hour  {stored.total() / MB / hours(sample):.1f} ({growing})")
+    print(f"store memory, MB per bed       {fixed:.2f} (checkpoint and library)")
+    print(f"log written, MB per bed-hour   {run.log_rate * 3600 / MB / beds:.1f}")
+    print(f"disk kept, MB per bed-hour     {kept:.1f} (after a rewrite, with checkpoints)")
+
+
+async def measure(host: Host, scripts: list[Script], options: argparse.Namespace) -> bool:
+    traffic, idle = Traffic(host.url), host.resident_bytes()
+    watched = max(1, round(options.beds * options.watched))
+    print(f"{options.beds} beds, {watched} of them watched, for {options.minutes:g} min after {WARM_UP:g} s")
+    print(
+        "processes: " + ", ".join(f"{name} {process.pid}" for name, process in host.processes.items()),
+        flush=True,
+    )
+    try:
+        await traffic.open(scripts, options.beds, watched)
+        gc.disable()  # a collection's pause here would count against the service
+        run = await drive(host, traffic, 60 * options.minutes)
+    finally:
+        await traffic.close()
+    held = report_service(traffic, run)
+    report_costs(host, traffic, run, idle, len(scripts))
+    print("\nThe service held the load." if held else "\nThe service did NOT hold the load.")
+    return held
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m studies.load", description=__doc__)
+    parser.add_argument("--beds", type=int, default=500)
+    parser.add_argument("--minutes", type=float, default=10.0)
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--watched", type=float, default=0.1, help="share of the beds that have a live feed")
+    parser.add_argument("--folder", type=Path, help="where to make the data folder; choose a real disk")
+    options = parser.parse_args()
+    if not (1 <= options.beds <= MAX_BEDS and 0.1 <= options.minutes <= MAX_MINUTES):
+        parser.error(f"give 1 to {MAX_BEDS} beds and 0.1 to {MAX_MINUTES} minutes")
+    if options.workers < 1 or not 0 < options.watched <= 1:
+        parser.error("give 1 or more workers, and a watched share above 0 and up to 1")
+    allow_many_sockets()
+    scripts = write_scripts(WARM_UP + 60 * options.minutes + CHUNK_SECONDS)
+    with (
+        tempfile.TemporaryDirectory(prefix="bedside-load-", dir=options.folder) as folder,
+        serve(Path(folder), options.workers) as host,
+    ):
+        held = uvloop.run(measure(host, scripts, options))
+    sys.exit(not held)
+
+
+if __name__ == "__main__":
+    main()

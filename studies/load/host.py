@@ -1,0 +1,111 @@
+"""The service under test, and what its processes and its store use."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import httpx
+import psutil
+import redis
+
+from bedside_store.keys import Part, recording_key
+
+START_PATIENCE = 600.0  # s; the first start compiles the kernels
+REWRITE_PATIENCE = 300.0  # s
+_KINDS = {
+    Part.INBOX: "samples",
+    Part.PULSES: "pulses",
+    Part.BEATS: "beats",
+    Part.CHECKPOINT: "fixed",
+    Part.LIBRARY: "fixed",
+    Part.META: "fixed",
+}
+
+
+class Host:
+    def __init__(self, url: str, folder: Path, pids: dict[str, int]) -> None:
+        self.url = url
+        self.processes = {name: psutil.Process(pid) for name, pid in pids.items()}
+        self._store: Any = redis.Redis(unix_socket_path=str(folder / "store.sock"), protocol=2)
+
+    def cpu_seconds(self) -> Counter[str]:
+        """By role, children included: the store forks to rewrite its log."""
+        used: Any = Counter()
+        for name, process in self.processes.items():
+            used[_role(name)] += sum(process.cpu_times()[:4])
+        return used
+
+    def resident_bytes(self) -> Counter[str]:
+        held: Counter[str] = Counter()
+        for name, process in self.processes.items():
+            held[_role(name)] += process.memory_info().rss
+        return held
+
+    def log_bytes(self) -> int:
+        return self._store.info("persistence")["aof_current_size"]
+
+    def stored_bytes(self, recordings: list[str]) -> Counter[str]:
+        """The store's memory for these recordings: what is fixed, and what grows by its kind."""
+        used: Counter[str] = Counter()
+        for prefix in map(recording_key, recordings):
+            for key in self._store.scan_iter(f"{prefix}*", count=10_000):
+                part = key.decode().removeprefix(prefix).rstrip("0123456789")
+                used[_KINDS.get(part, "other")] += self._store.memory_usage(key, samples=0) or 0
+        return used
+
+    def compacted_bytes(self) -> int:
+        """The data on disk just after the log has been rewritten."""
+        self._await_rewrite()
+        self._store.bgrewriteaof()
+        self._await_rewrite()
+        return self._store.info("persistence")["aof_base_size"]
+
+    def _await_rewrite(self) -> None:
+        deadline = time.monotonic() + REWRITE_PATIENCE
+        while self._store.info("persistence")["aof_rewrite_in_progress"] and time.monotonic() < deadline:
+            time.sleep(0.1)
+
+
+def _role(name: str) -> str:
+    return "workers" if name.startswith("worker") else name
+
+
+@contextmanager
+def serve(folder: Path, workers: int) -> Iterator[Host]:
+    """`bedside serve` with its defaults, so on loopback and with fsync on."""
+    log = folder / "serve.log"
+    options = ["--port", "0", "--data-dir", str(folder), "--workers", str(workers)]
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("BEDSIDE_")}
+    with log.open("wb") as output:
+        command = [sys.executable, "-m", "bedside_cli", "serve", *options]
+        process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)
+    try:
+        deadline = time.monotonic() + START_PATIENCE
+        while not (url := _ready(log.read_text(), workers)):
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise SystemExit(f"The service did not start:\n{log.read_text()}")
+            time.sleep(0.2)
+        events = [json.loads(line) for line in log.read_text().splitlines() if line.startswith("{")]
+        yield Host(
+            url, folder, {event["child"]: event["child_pid"] for event in events if "child_pid" in event}
+        )
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def _ready(log: str, workers: int) -> str | None:
+    if not (address := re.search(r"Bedside is at (\S+)", log)):
+        return None
+    state = httpx.get(f"{address[1]}/readyz", trust_env=False).json()
+    return (
+        address[1] if state.get("workers") == workers and state["shards_owned"] == state["shards"] else None
+    )
