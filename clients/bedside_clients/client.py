@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import secrets
 import ssl
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from dataclasses import asdict
@@ -74,8 +75,10 @@ class AsyncClient:
             "started_at": started_at and started_at.isoformat(),
             "alarm_limits": alarm_limits and dict(alarm_limits),
         }
-        answer = await self._connection.request("POST", "/v1/recordings", json=body, repeatable=False)
-        return parse(Recording, answer)
+        once = {"Idempotency-Key": secrets.token_hex(16)}
+        return parse(
+            Recording, await self._connection.request("POST", "/v1/recordings", json=body, headers=once)
+        )
 
     def sender(
         self, recording: str, *, transport: Transport = "ws", buffer_bytes: int = BUFFER_BYTES
@@ -98,7 +101,7 @@ class AsyncClient:
         return state
 
     async def delete_recording(self, recording: str) -> None:
-        await self._call("DELETE", recording, "", repeatable=False)
+        await self._call("DELETE", recording, "")
 
     async def recording(self, recording: str) -> Recording:
         return parse(Recording, await self._call("GET", recording, ""))
@@ -227,12 +230,13 @@ class AsyncClient:
         recording: str,
         *,
         history: float | None = None,
+        after: int | None = None,
         cursor: str | None = None,
         waveform: bool = False,
         pulses: bool = False,
     ) -> AsyncGenerator[BedUpdate, None]:
-        """Follow one bed until its recording ends: from now, `history` seconds ago, or a `cursor`."""
-        query = {"history": history, "cursor": cursor, "waveform": waveform, "pulses": pulses}
+        """Follow a recording to its end: from now, `history` seconds ago, `after` a beat, or a `cursor`."""
+        query = {"history": history, "after": after, "cursor": cursor, "waveform": waveform, "pulses": pulses}
         return follow_bed(self._connection, recording, query)
 
     def ward(self, *, cursor: str | None = None) -> AsyncGenerator[WardUpdate, None]:

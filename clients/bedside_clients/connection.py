@@ -5,7 +5,7 @@ import ipaddress
 import json
 import re
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from functools import cache
 from typing import IO, Any, TypeVar
@@ -52,20 +52,13 @@ class Connection:
     async def close(self) -> None:
         await self._http.aclose()
 
-    async def request(self, method: str, path: str, *, repeatable: bool = True, **options: Any) -> bytes:
-        return await self.persist(lambda: self.attempt(method, path, **options), repeatable=repeatable)
-
-    async def persist(self, job: Callable[[], Awaitable[T]], *, repeatable: bool = True) -> T:
-        """Try until the job is done. One that is not `repeatable` is never repeated if it may have been."""
+    async def request(self, method: str, path: str, **options: Any) -> bytes:
+        """Try until it is answered. Every route of the service bears repeating."""
         retry = Retry(self.patience)
         while True:
             try:
-                return await job()
-            except UnreachableError as error:
-                if error.sent and not repeatable:
-                    raise
-                await self.pause_or_raise(retry, error)
-            except ServiceError as error:
+                return await self.attempt(method, path, **options)
+            except (ServiceError, UnreachableError) as error:
                 await self.pause_or_raise(retry, error)
 
     async def pause_or_raise(self, retry: Retry, error: ServiceError | UnreachableError) -> None:
@@ -99,8 +92,7 @@ class Connection:
                     into.write(part)
                 return b""
         except httpx.RequestError as error:
-            sent = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
-            raise self._unreachable(error, sent) from error
+            raise self._unreachable(error) from error
 
     @asynccontextmanager
     async def socket(
@@ -124,16 +116,14 @@ class Connection:
         except InvalidStatus as error:
             self._has_answered = True
             answer = error.response
-            if answer.status_code == httpx.codes.FORBIDDEN:  # a refused handshake carries no reason
-                await self.attempt("GET", "/v1/session")
             raise _refusal(answer.status_code, answer.headers, bytes(answer.body)) from None
         except (OSError, EOFError, WebSocketException) as error:
-            raise self._unreachable(error, sent=True) from error
+            raise self._unreachable(error) from error
 
-    def _unreachable(self, error: Exception, sent: bool) -> UnreachableError:
+    def _unreachable(self, error: Exception) -> UnreachableError:
         timed_out = isinstance(error, TimeoutError | httpx.TimeoutException)
         cause = "timed out" if timed_out else str(error) or "the connection was lost"
-        return UnreachableError(f"no answer from {self.url}: {cause}", sent)
+        return UnreachableError(f"no answer from {self.url}: {cause}")
 
 
 async def receive(socket: ClientConnection) -> dict[str, Any]:

@@ -17,11 +17,7 @@ class ServiceError(BedsideError):
 
 
 class UnreachableError(BedsideError):
-    """No answer came. The request may have taken effect, unless it was never `sent`."""
-
-    def __init__(self, message: str, sent: bool = True) -> None:
-        super().__init__(message)
-        self.sent = sent
+    """No answer came. The request may have taken effect all the same."""
 
 
 class DeliveryError(BedsideError):

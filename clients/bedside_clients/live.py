@@ -81,7 +81,7 @@ async def _messages(
                         raise
                     retry.succeeded()
                     if "cursor" in message:
-                        query = {**query, "cursor": message["cursor"], "history": None}
+                        query = {**query, "cursor": message["cursor"]}
                     yield message
         except (ServiceError, UnreachableError) as error:
             await connection.pause_or_raise(retry, error)
