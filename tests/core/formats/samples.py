@@ -91,7 +91,11 @@ CSV_FORMS = {
         lambda i: f"{i / 0.36:.2f}",
         _microvolts,
     ),
-    "no header": lambda x: table(x, ""),
+    "accountants' negatives": lambda x: table(x, cell=lambda v: f"({-v:.3f})" if v < 0 else f"{v:.3f}"),
+    "no header": lambda x: table(x, "sep=,\n"),
+    "serial dates and a total": lambda x: (
+        table(x, "Date,t,II,V1\n", lambda i: f"45000,{i / FS}") + "Total,,9,9\n"
+    ),
     "no header or time, fs": lambda x: table(x, "", None),
     "rate in the title": lambda x: table(x, "Sampling rate: 360 Hz\nII,V1\n", None),
     "sample numbers, fs": lambda x: table(x, "'sample #','II','V1'\n", str),

@@ -61,7 +61,7 @@ def test_empty_cells_are_missing_samples(read):
 
 
 def test_without_times_a_run_of_empty_rows_keeps_its_place(read):
-    source = read('ECG\n1\n\n2\n""\n3\n\n\n\n4\n\n\n\n', fs=FS)
+    source = read('ECG\n1\n  \n2\n""\n3\n\n\n\n4\n\n\n\n', fs=FS)
     np.testing.assert_array_equal(whole(source), [[1, 2, np.nan, 3, np.nan, np.nan, np.nan, 4]])
     assert "line 3: lone empty rows" in source.describe()
 
@@ -153,6 +153,10 @@ def test_a_slower_signal_holds_between_its_rows(read):
         (table(np.ones((900, 2)), "t,a,b\n"), "which of 'a', 'b'.*--channel NAME=KIND"),
         (table(ECG).replace(".", ","), "both the delimiter and the decimal mark"),
         (with_line(2000, "5.55,oops,1"), "line 2000, II: 'oops'"),
+        (with_line(2, "0.0,#DIV/0!,1"), "line 2, II: '#DIV/0!'"),
+        (with_line(2, "about 0,1,1"), "line 2: 'about 0'"),
+        ("ECG\nabout 0.5\n1\n2\n3\n", "line 2: 'about 0.5'"),
+        (table(ECG, time=lambda i: f"{i / FS} s"), "line 2, time: '0.0 s'.*move any unit"),
         (with_line(3, "0.003,inf,1"), "line 3, II: 'inf'"),
         (with_line(2000, "soon,1,1"), "line 2000: 'soon'"),
         (with_line(2000, "5.55,1,1,1"), "line 2000: 4 cells"),

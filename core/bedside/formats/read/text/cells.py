@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -12,8 +13,9 @@ _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a\0'\""
 _LARGEST = 1e30  # no signal is larger, and a float32 holds it
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(
-    r"[+-]?[1-9]\d{0,2}(?P<group>[,. '’\xa0\u202f])\d{3}((?P=group)\d{3})*(?P<rest>(?!(?P=group))[.,]\d*)?"
+    r"[+-]?[1-9]\d{0,2}(?P<group>[,. '’])\d{3}((?P=group)\d{3})*(?P<rest>(?!(?P=group))[.,]\d*)?"
 )
+_ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -80,4 +82,9 @@ def _number(cell: str, mark: str) -> float:
 
 
 def _unadorned(cell: str) -> str:
-    return trim(cell).removeprefix('="').replace("−", "-").replace("–", "-")
+    text = trim(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    if text[-1:] in (")", "-") and (negative := _ACCOUNTANTS_MINUS.fullmatch(text)):
+        return f"-{negative[1] or negative[2]}"
+    return text.removeprefix('="')

@@ -1,5 +1,6 @@
 """What each column of a table is: its time, a signal, or something to leave out."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -70,8 +71,7 @@ def read_columns(layout: Layout, block: Block, kinds: Mapping[str, str], notes: 
     by_heading = dict(zip(layout.headings, names, strict=True))
     chosen = kinds_by_position({by_heading.get(k, k): kind for k, kind in kinds.items()}, names, [TIME])
     for column in columns:
-        if chosen.get(column.position, SKIP) != SKIP and column.holds in ("text", "dates"):
-            raise InputError(f"{layout.file}: column {column.name!r} holds no numbers")
+        _refuse_unreadable(column, chosen.get(column.position), layout, block)
 
     free = [column for column in columns if column.position not in chosen]
     clocks = [column for column in columns if chosen.get(column.position) == TIME]
@@ -113,6 +113,21 @@ def _describe(layout: Layout, block: Block, notes: list[str]) -> list[Column]:
     return columns
 
 
+def _refuse_unreadable(column: Column, kind: str | None, layout: Layout, block: Block) -> None:
+    """Text is left out, unless the user asked for the column, or it is a time or a signal badly written."""
+    if kind == SKIP or column.holds not in ("text", "dates"):
+        return
+    line, cell = next(
+        pair for pair in zip(block.lines, block.columns[column.position], strict=True) if pair[1]
+    )
+    wanted = column.is_named_time or infer_kind(column.name, column.units) != "other"
+    if kind or (wanted and column.holds == "text" and re.match(r"\W{0,2}\d", cell)):
+        raise InputError(
+            f"{layout.file}, line {line}, {column.name}: {trim(cell)[:40]!r} is not a number or a time; "
+            f"move any unit to the heading, or give --channel {column.position + 1}=skip"
+        )
+
+
 def _contents(cells: Sequence[str]) -> str:
     written = [cell for cell in cells if cell]
     sample = [cell for cell in written[:: len(written) // _SAMPLE_CELLS + 1] if not is_missing(cell)]
@@ -147,7 +162,7 @@ def _ties(column: Column, block: Block) -> bool:
 def _is_signal(column: Column, chosen: Mapping[int, str]) -> bool:
     if column.holds == "nothing":  # a lead may be off at first, but a column for remarks is no signal
         return column.position in chosen or infer_kind(column.name, column.units) != "other"
-    return column.holds == "numbers"
+    return column.holds == "numbers" and (column.position in chosen or column.name.lower() != "date")
 
 
 def looks_like_ecg(samples: np.ndarray, fs: float) -> bool:

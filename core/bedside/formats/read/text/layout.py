@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from bedside.channel import infer_kind
 from bedside.errors import InputError
 from bedside.formats.read.text.cells import is_missing, is_number, trim
 from bedside.formats.read.text.headings import is_unit, names_time
@@ -33,6 +34,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FAILED_NUMBER = re.compile(r"[+-]?(?i:inf|infinity|∞)|#[A-Z/0]+[!?]|#{3,}")
 _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|abtastrate)\W*(?:hz\W*)?"
     r"(\d+(?:[.,]\d+)?)[\s,;\"]*(k?)(?:hz|hertz|sps|$)",
@@ -118,11 +120,10 @@ def _unmarked_encoding(data: bytes) -> str:
         return "utf-16-le"
     if data[:400:2].count(0) > len(data[:400]) / 4:
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        return LEGACY_ENCODING
-    return "utf-8"
+    # One stray byte does not make UTF-8 a code page.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
+    invalid = text.count("\ufffd")
+    return LEGACY_ENCODING if 2 * invalid > len(re.findall(r"[^\0-\x7f]", text)) else "utf-8"
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -183,13 +184,28 @@ def _first_row(rows: list[list[str]], numeric: list[int]) -> int | None:
     for at, i in enumerate(written):
         # A lone number or date in a title is not yet the table.
         if is_full(rows[i]) or all(holds_samples(rows[j]) for j in written[at : at + 2]):
-            return i
+            while at and _is_spoilt(rows[written[at - 1]], rows[written[at - 2]] if at > 1 else [], numeric):
+                at -= 1
+            return written[at]
     return None
+
+
+def _is_spoilt(row: list[str], above: list[str], numeric: list[int]) -> bool:
+    """Whether a line is a row of samples with a bad cell, which must not pass for the headings."""
+    cells = [row[i] for i in numeric if i < len(row)]
+    values = [cell for cell in cells if is_value(cell)]
+    if any(map(_FAILED_NUMBER.fullmatch, cells)) or (len(values) > 1 and not all(map(str.isdigit, values))):
+        return True
+    headed = sum(map(bool, above)) >= len(numeric) and (
+        any(names_time(cell) or infer_kind(cell, None) != "other" for cell in above)
+    )
+    worded = any(re.fullmatch(r"[^:=]*(\d[.,]\d| -\d)[^:=]*", c) and not is_unit(c) for c in cells)
+    return headed and len(above) == len(row) and (bool(values) or worded)
 
 
 def _headings(above: list[list[str]], filled: list[int], delimiter: str) -> tuple[list[str], list[str]]:
     """The headings and the units, from the lines above the table."""
-    worded = [row for row in above if any(re.search(r"[\w%]", cell) for cell in row)]
+    worded = [row for row in above if re.search(r"[\w%]", "".join(row).removeprefix("sep="))]
     fitting = [row for line in worded[-3:] if (row := _align(line, filled, delimiter))]
     if not fitting:
         return [], []

@@ -7,12 +7,13 @@ from itertools import chain, islice, repeat
 
 from bedside.errors import InputError
 from bedside.formats.read.text.cells import is_missing, trim
-from bedside.formats.read.text.layout import Layout, is_value
+from bedside.formats.read.text.layout import ONE_COLUMN, Layout, is_value
 
 _BLOCK_CELLS = 1 << 16
 _FEWEST_BLOCK_ROWS = 4096  # the first block has to show what each column is
 _LONGEST_SPACING = 2  # empty rows that only set parts of a table apart
 _LONGEST_NOTE = 20  # lines in one quoted cell; more mean that its quote was never closed
+_SUMMARIES = frozenset(["Total", "TOTAL", "Totals", "Sum", "Mean", "Average"])  # a spreadsheet's last rows
 _DIGITS = frozenset("0123456789")
 _NUMBER_STARTS = _DIGITS | {"-"}
 
@@ -40,7 +41,7 @@ class Rows:
         layout, line = self.layout, self.layout.skipped
         with layout.file.open(encoding=layout.encoding, errors="replace") as stream:
             lines = islice(stream, layout.skipped, None)
-            source = map(str.strip, lines) if layout.delimiter == " " else lines
+            source = map(str.strip, lines) if layout.delimiter in (" ", ONE_COLUMN) else lines
             reader = csv.reader(source, delimiter=layout.delimiter, skipinitialspace=True)
             try:
                 for row in reader:
@@ -58,7 +59,7 @@ class Rows:
         empty, footer = 0, None
         for line, row in self._rows():
             cell = row[key] if len(row) == width else ""
-            if cell[:1] not in _NUMBER_STARTS or cell[-1:] not in _DIGITS:
+            if cell[:1] not in _NUMBER_STARTS or cell[-1:] not in _DIGITS or row[0] in _SUMMARIES:
                 cells = list(islice(chain(map(trim, row), repeat("")), max(width, len(row))))
                 # In a single column, "" is how pandas writes a missing sample.
                 if not any(cells) and not (width == 1 and row == [""]):
@@ -67,8 +68,9 @@ class Rows:
                 if self._is_remark(cells):
                     self.notes.setdefault("lines of text among the samples are left out", line)
                     continue
-                if not (is_value(cells[key]) or is_missing(cells[key])):
-                    footer = footer or (line, cells[key])
+                cell = cells[0] if cells[0] in _SUMMARIES else cells[key]
+                if not (is_value(cell) or is_missing(cell)):
+                    footer = footer or (line, cell)
                     continue
                 if any(cells[width:]):
                     raise InputError(
