@@ -79,9 +79,7 @@ class Monitor:
                 self._labeller.process(signals, beats)
                 update.retired += self._library.process(signals, beats)
                 all_beats.append(beats)
-            update.alarms += self._rhythm.process(
-                signals, beats, self._fusion.outlook["decided_until"].copy()
-            )
+            update.alarms += self._rhythm.process(signals, beats, self._fusion.outlook)
         if all_beats:
             update.packed = _join(all_beats)
         if all_pulses:

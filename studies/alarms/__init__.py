@@ -1,0 +1,1 @@
+"""Training material and measurements for the alarms."""

@@ -1,0 +1,77 @@
+"""What the databases say about arrhythmias, and the Monitor's run over a record."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bedside import Alarm, AlarmLimits, Monitor
+from bedside.rhythm.ventricular import EXAMPLE
+from bedside.scoring import beat_classes
+from studies.corpus import Record
+
+Weights = tuple[np.ndarray, np.ndarray]  # of the fibrillation model and of the run model
+Span = tuple[float, float]
+
+ALARM_AT_S, WINDOW_S = 300.0, 16.0  # of the 2015 challenge
+CHALLENGE_KINDS = {
+    "Asystole": "asystole",
+    "Bradycardia": "bradycardia",
+    "Tachycardia": "tachycardia",
+    "Ventricular_Tachycardia": "ventricular_tachycardia",
+    "Ventricular_Flutter_Fib": "ventricular_fibrillation",
+}
+
+
+@dataclass
+class Outcome:
+    live: list[Alarm]  # as known when the last sample had been fed
+    flushed: list[Alarm]
+    runs: np.ndarray  # the runs of fast beats that were judged
+
+
+def monitor_record(
+    record: Record, weights: Weights | None = None, limits: AlarmLimits | None = None
+) -> Outcome:
+    monitor = Monitor(record.channels, alarm_limits=limits)
+    rhythm = monitor._rhythm
+    rhythm.weights, rhythm.examples = weights or rhythm.weights, np.zeros(20_000, EXAMPLE)
+    alarms = {alarm.id: alarm for alarm in monitor.feed(record.signals).alarms}
+    live = list(alarms.values())
+    alarms |= {alarm.id: alarm for alarm in monitor.flush().alarms}
+    return Outcome(live, list(alarms.values()), rhythm.examples[rhythm.examples["end"] > 0])
+
+
+def until_alarm(record: Record) -> Record:
+    """A challenge record's first five minutes."""
+    count = round(ALARM_AT_S * record.channels[0].fs)
+    return replace(record, signals=[signal[:count] for signal in record.signals])
+
+
+def only(record: Record, rows: list[int]) -> Record:
+    return replace(
+        record, channels=[record.channels[i] for i in rows], signals=[record.signals[i] for i in rows]
+    )
+
+
+def verdict(record: Record) -> tuple[str, bool]:
+    """The kind of a challenge record's alarm, and whether it was true."""
+    return CHALLENGE_KINDS[record.comments[0].strip()], record.comments[1].startswith("True")
+
+
+def reference_beats(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Times and AAMI classes."""
+    classes = beat_classes(record.symbols)
+    return record.times[classes >= 0], classes[classes >= 0]
+
+
+def fibrillation_episodes(record: Record) -> list[Span]:
+    """From each `[` to its `]`, or to the end of the record."""
+    ends = np.append(record.times[record.symbols == "]"], len(record.signals[0]) / record.channels[0].fs)
+    return [(start, ends[ends > start][0]) for start in record.times[record.symbols == "["]]
+
+
+def overlaps(starts: np.ndarray, ends: np.ndarray, spans: list[Span]) -> np.ndarray:
+    found = np.zeros(len(starts), bool)
+    for start, end in spans:
+        found |= (starts <= end) & (ends >= start)
+    return found
