@@ -1,0 +1,154 @@
+import csv
+import io
+import json
+import zipfile
+from dataclasses import replace
+from datetime import UTC, datetime
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+import wfdb
+from fhir.resources.R4B.bundle import Bundle  # R4B left Bundle and Observation as they were in R4
+
+from bedside import Alarm, Channel, Representative
+from bedside.beat import BEAT
+from bedside.errors import InputError
+from bedside.formats import EXPORTS, Results, write_results
+from bedside.formats.write import wfdb_archive
+
+HOSTILE = '=cmd|"<script>alert(1)</script>";@x\n'
+EXPIRED = 20  # s
+
+
+def signal(channel, start, end):
+    numbers = np.arange(round(start * channel.fs), round(end * channel.fs))
+    return np.where(numbers < EXPIRED * channel.fs, np.nan, np.sin(numbers / 50) * channel.fs)
+
+
+def results_for(channels):
+    beats = np.zeros(100, BEAT)
+    beats["index"], beats["label"] = range(100), np.arange(100) % 5
+    beats["time"] = np.append(0.75 * np.arange(80), 100 + np.arange(20))
+    beats["rr_before"] = [np.nan] + [0.75] * 79 + [np.nan] + [1] * 19
+    waveform = [*np.sin(np.arange(87) / 9).tolist(), np.nan]
+    return Results(
+        name=HOSTILE,
+        channels=channels,
+        seconds=120,
+        beats=beats,
+        representatives=[
+            Representative(i, 8, 6.0, 50, "V", True, "N", waveform, 360, -0.3, lead)
+            for i, lead in enumerate(["MLII", HOSTILE, "ECG aVF"])
+        ],
+        alarms=[Alarm(i, "asystole", t, None, t, False, {"on": [HOSTILE]}) for i, t in enumerate([5, 60])],
+        started_at=datetime(2024, 2, 1, 8, 30, tzinfo=UTC),
+        bed=HOSTILE,
+        read_samples=lambda start, end: [signal(channel, start, end) for channel in channels],
+    )
+
+
+RESULTS = results_for([Channel(HOSTILE, 360, "µV", "ecg"), Channel("ABP", 125, "mm Hg")])
+
+
+def written(format, results=RESULTS):
+    write_results(results, format, file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_annotations_read_back_however_far_apart(tmp_path):
+    beats = RESULTS.beats.copy()
+    beats["time"][-1] = 1e7
+    (tmp_path / "r.bed").write_bytes(written("annotations", replace(RESULTS, beats=beats)))
+    marks = wfdb.rdann(str(tmp_path / "r"), "bed")
+    assert marks.fs == 360 and marks.symbol == list("NSVFQ" * 20)
+    assert marks.sample.tolist() == (beats["time"] * 360).tolist()
+
+
+@pytest.mark.parametrize(("rates", "records"), [((360, 360), 1), ((360, 125, 1), 1), ((250, 100 * np.pi), 2)])
+def test_signals_read_back_at_their_own_rates(tmp_path, monkeypatch, rates, records):
+    monkeypatch.setattr(wfdb_archive, "_BLOCK_SAMPLES", 10_000)
+    channels = [Channel(f"ECG\n{i}", fs, "µV") for i, fs in enumerate(rates)]
+    zipfile.ZipFile(io.BytesIO(written("wfdb", results_for(channels)))).extractall(tmp_path)
+    read = [
+        wfdb.rdrecord(str(p.with_suffix("")), smooth_frames=False) for p in sorted(tmp_path.glob("*.hea"))
+    ]
+    assert len(read) == records and len(list(tmp_path.glob("*.bed"))) == 1
+    assert [r.fs * count for r in read for count in r.samps_per_frame] == pytest.approx(rates)
+    assert (read[0].sig_name[0], read[0].units[0]) == ("ECG 0", "uV")
+    assert read[0].base_datetime == datetime(2024, 2, 1, 8, 30)
+    for channel, samples in zip(channels, [x for r in read for x in r.e_p_signal], strict=True):
+        expected = signal(channel, 0, 120)
+        np.testing.assert_allclose(samples[: len(expected)], expected, atol=channel.fs * 1e-6)
+
+
+def test_csv_holds_no_formula():
+    rows = list(csv.DictReader(io.StringIO(written("csv").decode())))
+    assert len(rows) == 100 and (rows[2]["time"], rows[2]["label"], rows[0]["rr"]) == ("1.5", "V", "")
+    assert rows[0]["source"] == """'=cmd|"<script>alert(1)</script>";'@x """
+
+
+def test_json_holds_everything():
+    document = json.loads(written("json"))
+    assert document["name"] == HOSTILE and document["counts"] == dict.fromkeys("NSVFQ", 20)
+    assert [beat["time"] for beat in document["beats"]] == RESULTS.beats["time"].tolist()
+    assert document["representatives"][0]["waveform"][-1] is None and document["alarms"][1]["start"] == 60
+
+
+@pytest.mark.parametrize("started_at", [RESULTS.started_at, datetime(2024, 2, 1, 8, 30), None])
+def test_fhir_is_valid_and_decodes_to_the_waveforms(started_at):
+    text = written("fhir", replace(RESULTS, started_at=started_at))
+    assert len({entry.fullUrl for entry in Bundle.model_validate_json(text).entry}) == 5
+    resources = [entry["resource"] for entry in json.loads(text)["entry"]]
+    assert [r["code"]["coding"][0]["code"] for r in resources] == [
+        "8867-4",
+        "8867-4",
+        "131330",
+        "131328",
+        "131392",
+    ]
+    assert [(r["valueQuantity"]["value"], r["valueQuantity"]["code"]) for r in resources[:2]] == [
+        (80, "/min"),
+        (60, "/min"),
+    ]
+    sampled = resources[2]["valueSampledData"]
+    assert sampled["period"] == 1000 / 360 and sampled["data"].endswith(" E")
+    decoded = sampled["origin"]["value"] + sampled["factor"] * np.array(
+        sampled["data"].replace("E", "nan").split(), float
+    )
+    np.testing.assert_allclose(decoded, RESULTS.representatives[0].waveform, atol=1e-6)
+
+
+def tags_of(page):
+    tags, parser = [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed(page)
+    return tags
+
+
+def test_the_report_stands_alone_and_keeps_text_as_text():
+    page = written("html").decode()
+    assert not [
+        tag for tag, attributes in tags_of(page) if tag == "script" or {"src", "href"} & set(attributes)
+    ]
+    assert "&lt;script&gt;" in page and "nan" not in page.split("</style>")[1]
+    figures = [attributes["aria-label"] for tag, attributes in tags_of(page) if tag == "svg"]
+    assert figures == ["heart rate trend", *["signal strip"] * 3, *["beat"] * 3]
+    assert page.count("no longer stored") == 1
+
+
+def test_a_flood_of_alarms_does_not_hide_a_rare_one():
+    alarms = [Alarm(i, "noise" if i < 999 else "asystole", i / 10, None, 0, False, {}) for i in range(1000)]
+    page = written("html", replace(RESULTS, alarms=alarms, read_samples=None)).decode()
+    assert page.count("<figcaption>") == 40 and "<b>Asystole</b>" in page
+
+
+def test_an_empty_recording_is_written_in_every_format(tmp_path):
+    empty = Results("r", RESULTS.channels, 0.0, np.zeros(0, BEAT), clusters=[])
+    files = {format: written(format, empty) for format in EXPORTS}
+    assert json.loads(files["json"])["beats"] == [] and files["csv"].count(b"\n") == 1
+    assert Bundle.model_validate_json(files["fhir"]).entry is None
+    zipfile.ZipFile(io.BytesIO(files["wfdb"])).extractall(tmp_path)
+    assert len(wfdb.rdann(str(tmp_path / "r"), "bed").sample) == 0
+    with pytest.raises(InputError, match="use one of json"):
+        written("pdf")
