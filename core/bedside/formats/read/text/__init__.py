@@ -49,7 +49,7 @@ class TextSource(Source):
         self.notes += [f"line {line}: {note}" for note, line in self._rows.notes.items()]
 
     @contextmanager
-    def _reading(self, block: Block, column: Column) -> Iterator[tuple[str, ...]]:
+    def _reading(self, block: Block, column: Column) -> Iterator[list[str]]:
         try:
             yield block.columns[column.position]
         except BadCellError as error:

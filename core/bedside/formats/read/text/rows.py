@@ -20,8 +20,8 @@ _NUMBER_STARTS = _DIGITS | {"-"}
 
 @dataclass(frozen=True)
 class Block:
-    lines: tuple[int, ...]  # each row's line in the file, from 1
-    columns: list[tuple[str, ...]]
+    lines: list[int]  # each row's line in the file, from 1
+    columns: list[list[str]]
 
 
 class Rows:
@@ -32,10 +32,17 @@ class Rows:
         self.notes: dict[str, int] = {}  # what was done, and the first line that it was done to
 
     def blocks(self) -> Iterator[Block]:
-        rows, size = self._samples(), max(_BLOCK_CELLS // len(self.layout.headings), _FEWEST_BLOCK_ROWS)
-        while block := list(islice(rows, size)):
-            lines, cells = zip(*block, strict=True)
-            yield Block(lines, list(zip(*cells, strict=True)))
+        width, rows = len(self.layout.headings), self._samples()
+        while True:
+            # One flat list: thousands of live rows would keep the garbage collector busy for half the time.
+            lines: list[int] = []
+            cells: list[str] = []
+            for line, row in islice(rows, max(_BLOCK_CELLS // width, _FEWEST_BLOCK_ROWS)):
+                lines.append(line)
+                cells += row
+            if not lines:
+                return
+            yield Block(lines, [cells[i::width] for i in range(width)])
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         layout, line = self.layout, self.layout.skipped
