@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bedside.beat import BEAT, CLASSES, SHAPE_BEFORE, SHAPE_RATE
-from bedside.clustering.grouping import group_beats
+from bedside.clustering.merge import merge_cheapest
+from bedside.clustering.segments import Method, partition_segments
 from bedside.errors import InputError
 
 __all__ = ["Cluster", "cluster_beats"]
@@ -31,7 +32,7 @@ def cluster_beats(packed: np.ndarray) -> list[Cluster]:
     """
     if not isinstance(packed, np.ndarray) or packed.dtype != BEAT or packed.ndim != 1:
         raise InputError("cluster_beats takes the `packed` beats of a Monitor's updates, joined in one array")
-    groups = group_beats(packed)
+    groups = merge_cheapest(partition_segments(packed, Method()), len(packed))
     members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
     members.sort(key=lambda rows: (-len(rows), rows[0]))
     return [_describe(number, packed, rows) for number, rows in enumerate(members)]

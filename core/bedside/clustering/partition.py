@@ -49,7 +49,7 @@ def jh_means(points: np.ndarray, count: int) -> np.ndarray:
         if moved_squared.min(axis=1).sum() >= total - TINY:
             break
         centres, squared = moved, moved_squared
-    return _renumber(squared.argmin(axis=1))
+    return renumber(squared.argmin(axis=1))
 
 
 def gaussian_em(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -65,7 +65,7 @@ def gaussian_em(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
         previous, likelihood = likelihood, np.mean(peak + np.log(total))
         if likelihood - previous < EM_TOLERANCE:
             break
-    return _renumber(membership.argmax(axis=1))
+    return renumber(membership.argmax(axis=1))
 
 
 def log_joint(points: np.ndarray, membership: np.ndarray, floor: float) -> np.ndarray:
@@ -82,7 +82,7 @@ def log_joint(points: np.ndarray, membership: np.ndarray, floor: float) -> np.nd
 
 def pooled_variance(points: np.ndarray, groups: np.ndarray) -> float:
     """Variance about the groups' centres, per dimension."""
-    groups = _renumber(groups)
+    groups = renumber(groups)
     return float(np.mean((points - _centres(points, groups)[groups]) ** 2)) + TINY
 
 
@@ -131,5 +131,5 @@ def _centres(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return members.T @ points / members.sum(axis=0)[:, None]
 
 
-def _renumber(groups: np.ndarray) -> np.ndarray:
+def renumber(groups: np.ndarray) -> np.ndarray:
     return np.unique(groups, return_inverse=True)[1]

@@ -10,10 +10,9 @@ BAND = 3  # samples, 24 ms: enough for an R time on another peak, too little to 
 def dtw(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Least sum of squared differences along a warping path, for each pair of beats.
 
-    Both are (beats, leads, samples); either may hold a single beat, which meets all of the other.
-    The leads of a beat are warped together.
+    Both are (beats, leads, samples). The leads of a beat are warped together.
     """
-    distances = np.empty(len(second) if len(first) == 1 else len(first))
+    distances = np.empty(len(first))
     first, second = np.ascontiguousarray(first, float), np.ascontiguousarray(second, float)
     _warp(first, second, np.empty((2, first.shape[2] + 1)), distances)
     return distances
@@ -23,7 +22,7 @@ def dtw(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _warp(first: np.ndarray, second: np.ndarray, rows: np.ndarray, distances: np.ndarray) -> None:
     leads, length = first.shape[1], first.shape[2]
     for pair in range(len(distances)):
-        a, b = first[pair % len(first)], second[pair % len(second)]
+        a, b = first[pair], second[pair]
         for j in range(length + 1):
             rows[0, j] = rows[1, j] = np.inf
         rows[0, 0] = 0.0
