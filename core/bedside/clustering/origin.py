@@ -50,12 +50,13 @@ def timing_traits(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     )
 
 
-def p_wave_trait(shapes: np.ndarray) -> np.ndarray:
+def p_wave_trait(shapes: np.ndarray, shown: np.ndarray) -> np.ndarray:
     """How much of the usual P wave each beat lacks, against the scatter of the P waves."""
     waves = shapes[:, :, P_WAVE] - shapes[:, :, P_WAVE].mean(axis=2, keepdims=True)
     usual = np.median(waves, axis=0)
     scatter = np.median(np.sum((waves - usual) ** 2, axis=2), axis=0) + TINY
     # Without this floor, the least change in a noiseless recording would count as a lost P wave.
     matched = usual / np.maximum(scatter, P_SCATTER_FLOOR * np.sum(usual**2, axis=1))[:, None]
-    excess = np.sum((waves - usual) * matched, axis=(1, 2)) / np.sqrt(np.sum(usual * matched) + TINY)
-    return P_WEIGHT * np.arcsinh(np.minimum(excess, 0) / 2)
+    clarity = np.sum(usual * matched, axis=1)
+    excess = np.einsum("bls,ls,bl->b", waves - usual, matched, shown) / (shown @ clarity + TINY)
+    return P_WEIGHT * np.arcsinh(np.minimum(excess, 0) * np.sqrt(clarity.sum()) / 2)

@@ -12,7 +12,9 @@ SEGMENT_BEATS = 400  # at most; about a sixth of a half hour, as in the chapter
 STRETCH_BEATS = 2400  # about a half hour, over which the usual P wave is taken
 SPARE_GROUPS = 12  # beyond the spectral estimate, which cannot see a group of a few beats
 # Weight of each sample of a shape: the QRS in full, P and T by half, and little for the neighbouring beats.
-FOCUS = np.interp(np.arange(SHAPE_LENGTH), [0, 10, 24, 27, 49, 52, 66, 87], [0.1, 0.5, 0.5, 1, 1, 0.5, 0.5, 0.1])
+FOCUS = np.interp(
+    np.arange(SHAPE_LENGTH), [0, 10, 24, 27, 49, 52, 66, 87], [0.1, 0.5, 0.5, 1, 1, 0.5, 0.5, 0.1]
+)
 OUTLIER = 0.5  # distance from the median shape, in QRS heights, beyond which a beat counts less and less
 TINY = 1e-12
 
@@ -48,7 +50,7 @@ def partition_segments(packed: np.ndarray, method: Method) -> Iterator[Segment]:
     use_labels = method.use_labels and not method.as_published
     for stretch in np.array_split(usable, max(1, round(len(usable) / STRETCH_BEATS))):
         shapes = _fill_hidden(packed["shape"][stretch] * scales[stretch, :, None], shown[stretch])
-        traits = np.column_stack([timing[stretch], origin.p_wave_trait(shapes)])
+        traits = np.column_stack([timing[stretch], origin.p_wave_trait(shapes, shown[stretch])])
         for part in np.array_split(np.arange(len(stretch)), -(-len(stretch) // SEGMENT_BEATS)):
             rows = stretch[part]
             if method.as_published:
