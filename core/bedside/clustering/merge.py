@@ -18,11 +18,11 @@ PROXIMITY = 0.05  # shape distance within which the chapter's rule joins two gro
 CARRIED = 48  # groups kept from one segment to the next
 MOST_GROUPS = 18  # for a half hour; one more each time the length doubles
 HALF_HOUR_BEATS = 2400
-ALIKE = 0.1  # cost under which two groups are joined even when there is room for both
+ALIKE = 0.22  # cost under which two groups are joined even when there is room for both
 TRAIT_WEIGHT = 1.0
 LABEL_WEIGHT = 0.5
 UNLIKE = 1.5  # distance at which two groups are half sure to be of different kinds
-SIZE_POWER = 0.45  # Ward's 1 would spend every group on the drift of the normal beat; 0, on artefacts
+SIZE_POWER = 0.35  # Ward's 1 would spend every group on the drift of the normal beat; 0, on artefacts
 LARGE = 1000  # beats beyond which size no longer counts, so that a day does not drown a rare shape
 TINY = 1e-12
 
