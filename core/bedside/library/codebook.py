@@ -16,7 +16,10 @@ from bedside.library.vectors import (
 )
 
 UNCONFIRMED = -1
-REACH = 0.625  # a beat further than this from a confirmed representative does not resemble it
+REACH = 0.45  # a beat further than this from a confirmed representative does not resemble it
+OVERRULE = (
+    0.2  # nor this far, if the machine took it for a third class, on which the clinician has not spoken
+)
 TWIN = 0.03125  # a confirmed representative at most this much further than a beat's own speaks for it too
 LABEL_GAP = 2 * LABEL_WEIGHT**2  # what different machine labels add to a distance
 
@@ -57,12 +60,14 @@ class Codebook:
         confirmed = entries["confirmed"] != UNCONFIRMED
         if not confirmed.any():
             return
+        same = beats["machine_label"][:, None] == entries["machine_label"]
         # The machine learns from corrections too, and a beat is no less alike for that.
-        corrected = entries["confirmed"] != entries["machine_label"]
-        learnt = corrected & (beats["machine_label"][:, None] == entries["confirmed"])
-        to_confirmed = np.where(confirmed, apart - LABEL_GAP * learnt, np.inf)
-        teacher = np.where(confirmed[own], own, to_confirmed.argmin(axis=1))
-        follows = usable & (to_confirmed[rows, teacher] <= np.minimum(REACH, apart[rows, own] + TWIN))
+        learnt = ~same & (beats["machine_label"][:, None] == entries["confirmed"])
+        to_teachers = np.where(confirmed & (same | learnt), apart - LABEL_GAP * learnt, np.inf)
+        teacher = np.where(confirmed[own], own, to_teachers.argmin(axis=1))
+        to_own = apart[rows, own]
+        resembles = to_teachers[rows, teacher] <= np.minimum(REACH, to_own + TWIN)
+        follows = usable & (resembles | (confirmed[own] & (to_own <= OVERRULE)))
         beats["label"][follows] = entries["confirmed"][teacher[follows]]
         beats["origin"][follows] = CONFIRMED
 

@@ -1,4 +1,4 @@
-"""Incremental QR, DEIM and the CUR factorisation that they induce (Hendryx et al. 2018, Algorithms 1 and 2)."""
+"""Incremental QR, DEIM and the CUR factorisation from them (Hendryx et al. 2018, Algorithms 1 and 2)."""
 
 from typing import NamedTuple
 
@@ -75,9 +75,9 @@ def absorb(
 ) -> int:
     """Extend a QR factorisation by each row of `vectors`, and return its new rank.
 
-    The first `rank` rows of `basis` are Q's columns. T would grow for ever, so only `gram` = T Tᵀ is kept: its
-    diagonal is the row norms of the deletion test. `born` notes which vector brought each direction. The
-    rank stays below `len(basis)`.
+    The first `rank` rows of `basis` are Q's columns. T would grow for ever, so only `gram` = T Tᵀ is kept:
+    its diagonal is the row norms of the deletion test. `born` notes which vector brought each direction.
+    The rank stays below `len(basis)`.
     """
     size = basis.shape[1]
     column = np.empty(len(basis))

@@ -1,10 +1,10 @@
-"""What happens to each beat as it arrives. It is `Codebook.resolve`, compiled: a live bed has one beat a call."""
+"""What happens to an arriving beat: `Codebook.resolve`, compiled, as a live bed sends one a call."""
 
 import numpy as np
 
 from bedside.beat import CLASSES, CONFIRMED, MACHINE, NO_REPRESENTATIVE, SHAPE_LENGTH
 from bedside.kernel import kernel, reduction
-from bedside.library.codebook import LABEL_GAP, REACH, TWIN, UNCONFIRMED
+from bedside.library.codebook import LABEL_GAP, OVERRULE, REACH, TWIN, UNCONFIRMED
 from bedside.library.vectors import (
     EARLY_WEIGHT,
     GRID,
@@ -23,8 +23,8 @@ from bedside.library.vectors import (
 )
 
 REVIEW_EVERY = 64  # beats
-NOVEL = 0.5  # a clean beat this far from every representative is a new shape
-MAX_NOISE = 0.12  # of the QRS height; a noisier beat does not become a representative
+NOVEL = 0.35  # a clean beat this far from every representative is a new shape
+MAX_NOISE = 0.08  # of the QRS height; a noisier beat does not become a representative
 MIN_CONFIDENCE = 0.5  # nor does one that may be no beat at all
 CLASS_COUNT = len(CLASSES)
 
@@ -67,55 +67,34 @@ def take_beats(
 ) -> int:
     """Assign beats from `start` and pool them. Return where the next review falls, or -1 if it is not due."""
     now = counters[0]
-    shape = np.empty(SHAPE_SIZE)
+    shape, apart = np.empty(SHAPE_SIZE), np.empty(len(seats))
     for b in range(start, len(beats)):
         beat = beats[b]
         beat["representative"] = NO_REPRESENTATIVE
         beat["label"] = beat["machine_label"]
         beat["origin"] = MACHINE
         if beat["usable"] != 0:
-            slot = now["pooled"]
+            slot, seated = now["pooled"], now["seated"]
             tally = tallies[slot]
             _fill_vector(beat, projection, shape, vectors[slot])
             _open_tally(beat, tally)
-
-            own = teacher = 0
-            to_own = to_teacher = np.inf
-            own_confirmed = False
-            for s in range(now["seated"]):
-                seat = seats[s]
-                apart = _distance(vectors, slot, tally["share"], seat["slot"])
-                if apart < to_own:
-                    own, to_own, own_confirmed = s, apart, seat["confirmed"] != UNCONFIRMED
-                if seat["confirmed"] != UNCONFIRMED:
-                    if beat["machine_label"] == seat["confirmed"] != pool[seat["slot"]]["machine_label"]:
-                        apart -= LABEL_GAP
-                    if apart < to_teacher:
-                        teacher, to_teacher = s, apart
-            if own_confirmed and own != teacher:
-                teacher, to_teacher = own, to_own
-                if (
-                    beat["machine_label"]
-                    == seats[own]["confirmed"]
-                    != pool[seats[own]["slot"]]["machine_label"]
-                ):
-                    to_teacher -= LABEL_GAP
-
-            if tally["clean"] and to_own > NOVEL and now["seated"] < len(seats):
-                own, to_own = now["seated"], 0.0
-                seat = seats[own]
-                seat["id"] = now["next_id"]
+            own, to_own = 0, np.inf
+            for s in range(seated):
+                apart[s] = _distance(vectors, slot, tally["share"], seats[s]["slot"])
+                if apart[s] < to_own:
+                    own, to_own = s, apart[s]
+            # A recording's first shapes are shown at once. Later ones wait for a review, which screens them.
+            if now["reviews"] == 0 and tally["clean"] and to_own > NOVEL and seated < len(seats):
+                seat = seats[seated]
+                seat["id"] = beat["representative"] = now["next_id"]
                 seat["slot"] = slot
-                seat["since"] = now["reviews"]
                 seat["confirmed"] = UNCONFIRMED
                 now["seated"] += 1
                 now["next_id"] += 1
                 now["version"] += 1
-            if now["seated"] > 0:
+            elif seated > 0:
                 beat["representative"] = seats[own]["id"]
-            if to_teacher <= REACH and to_teacher <= to_own + TWIN:
-                beat["label"] = seats[teacher]["confirmed"]
-                beat["origin"] = CONFIRMED
+                _follow(beat, own, apart, seats, seated, pool)
             pool[slot] = beat
             now["pooled"] += 1
             now["fresh"] += 1
@@ -123,6 +102,27 @@ def take_beats(
         if now["waited"] == REVIEW_EVERY:
             return b + 1
     return -1
+
+
+@kernel
+def _follow(
+    beat: np.ndarray, own: int, apart: np.ndarray, seats: np.ndarray, seated: int, pool: np.ndarray
+) -> None:
+    """Give the beat the label of a confirmed representative that it resembles, if there is one."""
+    own_confirmed = seats[own]["confirmed"] != UNCONFIRMED
+    teacher, to_teacher = own, np.inf
+    for s in range(seated):
+        seat = seats[s]
+        if seat["confirmed"] == UNCONFIRMED or (own_confirmed and s != own):
+            continue
+        same = beat["machine_label"] == pool[seat["slot"]]["machine_label"]
+        eased = apart[s] if same else apart[s] - LABEL_GAP
+        if (same or beat["machine_label"] == seat["confirmed"]) and eased < to_teacher:
+            teacher, to_teacher = s, eased
+    resembles = to_teacher <= REACH and to_teacher <= apart[own] + TWIN
+    if resembles or (own_confirmed and apart[own] <= OVERRULE):
+        beat["label"] = seats[teacher]["confirmed"]
+        beat["origin"] = CONFIRMED
 
 
 @reduction

@@ -1,4 +1,4 @@
-"""The periodic review of the pool: DEIM nominates, the beats it would serve better decide, witnesses merge."""
+"""The periodic review of the pool: noise is screened, DEIM nominates, seats change, witnesses merge."""
 
 import numpy as np
 
@@ -10,14 +10,18 @@ from bedside.library.intake import NOVEL
 from bedside.library.vectors import distances
 
 FLOOR = 0.02  # beats closer than this differ only by noise, and a second representative tells nothing new
-CEILING = 1.0  # beyond this a representative says nothing of a beat, however far it is
+CEILING = 0.5  # beyond this a representative says nothing of a beat, however far it is
 EDGE = 1.5  # a challenger must be worth this many times the incumbent that it unseats
-MIN_GAIN = 0.02  # and this much more, where the only beat of a class, left without a likeness, costs about 1
-RARITY = 0.5  # 0: every beat matters alike; 1: every class does
+MIN_GAIN = 0.02  # and this much more, where the only beat of a class, left without a likeness, costs 0.7
+RARITY = 0.45  # 0: every beat matters alike; 1: every class does
 NOISY_WEIGHT = 0.25  # of a clean beat's
 TENURE = 2  # reviews for which a newcomer is safe from challengers
 MAX_CHALLENGES = 4  # won at one review
 MAX_NEW_SHAPES = 3  # admitted at one review without a contest
+LONELY = 0.08  # a beat further than this from every other one is an oddity
+TURMOIL = 3  # oddities among five successive beats that mark all five as artefact
+ECHO = 0.03  # noise does not repeat, so a rough beat this close to another one is real
+NOVEL_IF_ECHOED = 0.15  # and need not be so far from the representatives to be a new shape
 MAINSTAY = 0.2  # a representative of this share of the recent beats does not make way for a new shape
 
 
@@ -26,15 +30,31 @@ class Review:
 
     def __init__(self, vectors: np.ndarray, tallies: np.ndarray, labels: np.ndarray, fresh: int) -> None:
         self._vectors, self._tallies, self._labels = vectors, tallies, labels
+        self._apart = distances(vectors, tallies["share"], vectors)
+        echoed = self._screen(fresh)
         clean, weights = tallies["clean"], tallies["weight"]
         # If the signal has been noisy all along, its beats still need representatives.
         self._eligible = clean.copy() if clean.any() else ~clean
         self.arrivals = np.flatnonzero(self._eligible[-fresh:]) + len(vectors) - fresh
+        self._novel = np.where(echoed, NOVEL_IF_ECHOED, NOVEL)[self._eligible[-fresh:]]
         # How badly each beat (a row) would stand for each other one (a column).
-        self._apart = distances(vectors, tallies["share"], vectors)
-        self._misfit = np.sqrt(np.clip(self._apart.T, FLOOR, CEILING, order="C"))
+        self._misfit = np.clip(self._apart.T, FLOOR, CEILING)
+        np.sqrt(self._misfit, out=self._misfit)
         of_class = np.maximum(np.bincount(labels, weights), 1.0)
         self._matters = weights * np.where(clean, 1.0, NOISY_WEIGHT) / (of_class**RARITY)[labels]
+
+    def _screen(self, fresh: int) -> np.ndarray:
+        """Revise which fresh beats are clean, and return which have an echo.
+
+        Roughness alone misleads: motion artefact is smooth, and a fast run looks rough.
+        """
+        np.fill_diagonal(self._apart, np.inf)
+        nearest = self._apart[-fresh:].min(axis=1)
+        np.fill_diagonal(self._apart, 0.0)
+        oddities = np.convolve(nearest > LONELY, np.ones(5))[2:-2]
+        clean = self._tallies["clean"][-fresh:]
+        clean[:] = (clean & (oddities < TURMOIL)) | (nearest < ECHO)
+        return nearest < ECHO
 
     def nominate(self, basis: np.ndarray, gram: np.ndarray) -> np.ndarray:
         """DEIM's picks, on the pool's coordinates along the singular vectors of all beats so far."""
@@ -71,7 +91,7 @@ class Review:
 
     def _new_shapes(self, slots: np.ndarray) -> np.ndarray:
         """Arrivals that are like no representative, or of a class that has none."""
-        far = self._apart[self.arrivals[:, None], slots].min(axis=1, initial=np.inf) > NOVEL
+        far = self._apart[self.arrivals[:, None], slots].min(axis=1, initial=np.inf) > self._novel
         unseen = np.bincount(self._labels[slots], minlength=len(CLASSES))[self._labels[self.arrivals]] == 0
         return self.arrivals[far | unseen]
 

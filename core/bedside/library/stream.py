@@ -1,6 +1,5 @@
 """The library of one recording, kept up to date in bounded memory."""
 
-import numbers
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,7 +28,7 @@ _RAW_BEAT = np.dtype(f"V{BEAT.itemsize}")
 
 class Library(Stateful):
     def __init__(self, channels: Sequence[Channel], size: int) -> None:
-        if isinstance(size, bool) or not isinstance(size, numbers.Integral) or not 1 <= size <= MAX_SIZE:
+        if isinstance(size, bool) or not isinstance(size, int | np.integer) or not 1 <= size <= MAX_SIZE:
             raise InputError(f"max_representatives is {size!r}; give a whole number from 1 to {MAX_SIZE}")
         self._lead_names = [channels[lead].name for lead in shape_leads(channels)]
         room = size + WITNESSES + REVIEW_EVERY if self._lead_names else 0
@@ -123,7 +122,7 @@ class Library(Stateful):
         slots, tallies = self._seated()["slot"], self._tallies[: self._now["pooled"]]
         if not len(slots):
             return np.zeros(0, np.int64)
-        vectors = self._vectors[: len(tallies)].astype(np.float64)
+        vectors = self._vectors[: len(tallies)]
         own = owners(distances(vectors, tallies["share"], vectors[slots]), slots)
         return np.bincount(own, tallies["count"], len(slots)).astype(np.int64)
 
@@ -151,7 +150,7 @@ class Library(Stateful):
         now["waited"] = now["fresh"] = 0
         if not fresh:
             return []
-        vectors, tallies = self._vectors[:count].astype(np.float64), self._tallies[:count]
+        vectors, tallies = self._vectors[:count], self._tallies[:count]
         review = Review(vectors, tallies, self._pool["machine_label"][:count], fresh)
 
         self._gram *= FADE

@@ -17,28 +17,40 @@ TIMING = 2 * LEAD_SIZE  # where the three timing values start
 LABEL = TIMING + 3  # where the machine's label starts, one place a class
 VECTOR_SIZE = LABEL + len(CLASSES)
 
-# Distances are squared. Two shapes with correlation r are 2 (1 - r) apart, and the weights are in those units.
-SIZE_WEIGHT = 0.375  # per e-fold of amplitude
-EARLY_WEIGHT = 2.0  # the RR interval before, against the typical one
+# Distances are squared: shapes with correlation r are 2 (1 - r) apart. Weights were chosen on DS1 and svdb.
+SIZE_WEIGHT = 0.3  # per e-fold of amplitude
+EARLY_WEIGHT = 2.25  # the RR interval before, against the typical one
 PAUSE_WEIGHT = 0.75  # the RR interval after, likewise
-RATE_WEIGHT = 0.75  # the RR interval before, against RESTING_RR: marks a long run, which becomes typical
-LABEL_WEIGHT = 0.1875
+RATE_WEIGHT = 1.25  # the RR interval before, against RESTING_RR: marks a long run, which becomes typical
+LABEL_WEIGHT = 0.125
 RESTING_RR = 0.8  # s
 QUIET = 0.05  # of the QRS height; leads with less noise than this count about alike
+
+# Seconds from the R time, the place in a shape vector, and the weight there. Both ends are played down, since
+# at fast rates they hold the neighbouring beats.
+LANDMARKS = (
+    (-0.304, 0, 0.3),
+    (-0.24, 2, 1.3),
+    (-0.08, 10, 1.0),
+    (0.1, 29, 1.0),
+    (0.392, SHAPE_SIZE - 1, 0.4),
+)
+BLUR = 0.9  # of the spacing between places; forgives jitter in the R time
 
 
 def _projection() -> np.ndarray:
     """Rows that average a shape over overlapping spans: short in the QRS complex, long in the T wave."""
+    times, places, weights = np.transpose(LANDMARKS)
     seconds = (np.arange(SHAPE_LENGTH) - SHAPE_BEFORE) / SHAPE_RATE
-    edges = [-0.304, -0.24, -0.08, 0.1, 0.392]
-    centres = np.interp(np.arange(SHAPE_SIZE), [0, 2, 10, 29, SHAPE_SIZE - 1], edges)
-    spans = np.gradient(centres)[:, None]
-    rows = np.exp(-0.5 * ((seconds - centres[:, None]) / (0.7 * spans)) ** 2)
+    centres = np.interp(np.arange(SHAPE_SIZE), places, times)[:, None]
+    rows = np.exp(-0.5 * ((seconds - centres) / (BLUR * np.gradient(centres, axis=0))) ** 2)
     rows /= rows.sum(axis=1, keepdims=True)
-    return rows - rows.mean(axis=0)  # blind to what is left of the baseline
+    rows -= rows.mean(axis=0)  # blind to what is left of the baseline
+    return rows * np.interp(centres, times, weights)
 
 
 PROJECTION = _projection()
+_PARTS = np.repeat(np.eye(3), [LEAD_SIZE, LEAD_SIZE, VECTOR_SIZE - TIMING], axis=1)
 
 
 def beat_vectors(beats: np.ndarray) -> np.ndarray:
@@ -77,10 +89,12 @@ def first_lead_shares(beats: np.ndarray) -> np.ndarray:
 
 def distances(vectors: np.ndarray, shares: np.ndarray, others: np.ndarray) -> np.ndarray:
     """From each beat (a row), judged on its own good leads, to each of `others` (a column)."""
-    parts = [0, LEAD_SIZE, TIMING]
-    part_weights = np.column_stack([shares, 1 - shares, np.ones(len(shares))])
-    weighted = vectors * np.repeat(part_weights, np.diff([*parts, VECTOR_SIZE]), axis=1)
-    own = np.einsum("ij,ij->i", weighted, vectors)
-    theirs = np.add.reduceat(others * others, parts, axis=1)
-    left = np.column_stack([weighted, part_weights, own])
-    return left @ np.column_stack([-2 * others, theirs, np.ones(len(others))]).T
+    # One product gives |x|² + |y|² - 2 x.y for each of the three parts, weighted and summed.
+    left = np.empty((len(vectors), VECTOR_SIZE + 4), vectors.dtype)
+    right = np.empty((len(others), VECTOR_SIZE + 4), vectors.dtype)
+    parts = _PARTS.astype(vectors.dtype)
+    left[:, -4], left[:, -3], left[:, -2] = shares, 1 - shares, 1
+    weighted = np.multiply(left[:, -4:-1] @ parts, vectors, out=left[:, :-4])
+    left[:, -1] = np.einsum("ij,ij->i", weighted, vectors)
+    right[:, :-4], right[:, -4:-1], right[:, -1] = -2 * others, (others * others) @ parts.T, 1
+    return (right @ left.T).T  # so that the distances to one of `others` lie together

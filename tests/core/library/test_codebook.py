@@ -39,6 +39,14 @@ def test_an_early_beat_does_not_follow_a_timely_one_of_the_same_shape():
     assert library.codebook().resolve(beats)["label"].tolist() == [S if k == "s" else N for k in kinds]
 
 
+def test_confirming_a_normal_beat_does_not_silence_the_first_early_one():
+    library = library_of(make_beats("n" * 100))
+    library.confirm(0, N)
+    later = make_beats("nsnv")
+    library.process(None, later)
+    assert later["label"].tolist() == [N, S, N, V]
+
+
 def test_beats_still_follow_once_the_machine_has_learnt_the_correction():
     library = library_of(make_beats("n" * 64))
     library.confirm(0, Q)

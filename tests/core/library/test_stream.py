@@ -58,7 +58,7 @@ def test_a_new_shape_enters_a_full_library_within_64_beats_on_the_third_day():
     hours = make_beats(mixed(8192, letters="n" * 60 + "ssvv?"), variation=0.04)
     library.process(None, hours)
     size = sum(array.nbytes for array in library.save().values())
-    for _ in range(26):
+    for _ in range(21):
         library.process(None, hours)
     assert len(library.representatives()) == 8
     late = make_beats("x" + "n" * 63, variation=0.04)
@@ -69,7 +69,7 @@ def test_a_new_shape_enters_a_full_library_within_64_beats_on_the_third_day():
 
 
 def test_finish_reviews_the_last_beats():
-    kinds = "n" * 64 + "?" * 64 + "nnnxn"
+    kinds = "nnnnnnn?" * 16 + "nnnxn"
     library = library_of(make_beats(kinds), size=4)
     assert "x" not in kinds_kept(library, kinds)
     assert library.finish()
@@ -83,6 +83,18 @@ def test_noise_is_kept_out(field, value):
     beats = make_beats(kinds)
     beats[field][[kind == "?" for kind in kinds]] = value
     assert kinds_kept(library_of(beats), kinds) == set("nv")
+
+
+def test_a_burst_of_smooth_artefact_is_kept_out():
+    kinds = mixed(200) + "?" * 100 + mixed(200)
+    assert kinds_kept(library_of(make_beats(kinds)), kinds) == set("nsv")
+
+
+def test_a_fast_run_that_only_looks_noisy_is_admitted():
+    kinds = "n" * 200 + "x" * 8 + "n" * 56
+    beats = make_beats(kinds)
+    beats["noise"][200:208] = 0.3
+    assert kinds_kept(library_of(beats), kinds) == set("nx")
 
 
 def test_a_recording_that_is_noisy_throughout_still_gets_a_library():
