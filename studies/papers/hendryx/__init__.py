@@ -1,0 +1,1 @@
+"""Hendryx, Rivière, Sorensen and Rusin 2018: finding representative beat morphologies with CUR."""

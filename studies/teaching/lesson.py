@@ -1,0 +1,98 @@
+"""One record analysed, its final representatives given their reference labels, and the result scored."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bedside import Monitor, Update
+from bedside.beat import CLASSES, Q
+from bedside.formats import open_record
+from bedside.scoring import Confusion, beat_classes, match_beats, score_record
+from bedside_clients import AsyncClient
+from bedside_clients.playback import replay
+from studies.corpus import Record, data_folder
+
+SETTLING_S = 300  # replacements before this are not counted
+HALF_HOUR_S = 1800
+
+
+@dataclass(frozen=True)
+class Lesson:
+    name: str
+    machine: Confusion
+    taught: Confusion
+    beats_by_class: np.ndarray  # in the reference
+    representatives_by_class: np.ndarray
+    replaced: float  # representatives per half hour
+    miscounted: (
+        float  # per cent of the beats that counts give to another representative than relabelling does
+    )
+
+
+def analyse(record: Record) -> tuple[Monitor, np.ndarray, float]:
+    """The Monitor at the record's end, its packed beats, and its replacements per half hour."""
+    monitor, fs = Monitor(record.channels), record.channels[0].fs
+    split = round(SETTLING_S * fs)
+    opening = monitor.feed([signal[:split] for signal in record.signals])
+    rest = [monitor.feed([signal[split:] for signal in record.signals]), monitor.flush()]
+    half_hours = (len(record.signals[0]) - split) / fs / HALF_HOUR_S
+    beats = np.concatenate([update.packed for update in (opening, *rest)])
+    return monitor, beats, sum(len(update.retired) for update in rest) / half_hours
+
+
+def reference_labels(record: Record, times: ArrayLike) -> np.ndarray:
+    """The reference class at each time. What is no beat at all gets Q, as a clinician would give it."""
+    classes = beat_classes(record.symbols)
+    matched, partners = match_beats(record.times[classes >= 0], times)
+    labels = np.full(np.shape(times), Q)
+    labels[partners] = classes[classes >= 0][matched]
+    return labels
+
+
+def score(record: Record, times: ArrayLike, labels: ArrayLike) -> Confusion:
+    return score_record(record.times, record.symbols, times, labels)
+
+
+def teach(record: Record) -> Lesson:
+    monitor, packed, replaced = analyse(record)
+    representatives = monitor.representatives()
+    for representative, label in _answers(record, representatives):
+        monitor.confirm(representative, label)
+    beats = monitor.relabel(Update([channel.name for channel in record.channels], packed)).beats
+    return _assess(record, beats, representatives, replaced)
+
+
+async def teach_through_service(record: Record, url: str, token: str | None) -> Lesson:
+    """The same by replay and the HTTP API. It cannot tell when representatives were replaced."""
+    async with AsyncClient(url, token=token) as client:
+        recording = (await replay(client, open_record(data_folder() / record.name), speed=0)).id
+        representatives = await client.representatives(recording)
+        for representative, label in _answers(record, representatives):
+            await client.confirm(recording, representative, label)
+        return _assess(record, await client.beats(recording), representatives, math.nan)
+
+
+def _answers(record: Record, representatives: Sequence[Any]) -> list[tuple[int, str]]:
+    labels = reference_labels(record, [each.time for each in representatives])
+    return [(each.id, CLASSES[label]) for each, label in zip(representatives, labels, strict=True)]
+
+
+def _assess(record: Record, beats: Sequence[Any], representatives: Sequence[Any], replaced: float) -> Lesson:
+    times, classes = [beat.time for beat in beats], beat_classes(record.symbols)
+    members = Counter(beat.representative for beat in beats)
+    return Lesson(
+        record.name,
+        score(record, times, [beat.machine_label for beat in beats]),
+        score(record, times, [beat.label for beat in beats]),
+        np.bincount(classes[classes >= 0], minlength=len(CLASSES)),
+        np.bincount(
+            reference_labels(record, [each.time for each in representatives]), minlength=len(CLASSES)
+        ),
+        replaced,
+        50 * sum(abs(each.count - members[each.id]) for each in representatives) / max(len(beats), 1),
+    )
