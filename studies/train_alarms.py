@@ -11,10 +11,13 @@ from bedside.rhythm.stage import MODEL_PATH
 from studies.alarms.material import Examples, fibrillation_examples, run_examples
 
 FIBRILLATION_WEIGHT = 1.5  # of a window of fibrillation against any other
+FIBRILLATION_RIDGE = 10.0
 BEST_RUNS = 2  # of a true alarm's runs: the true one, before and after its beats are decided
 MISS_WEIGHT = 5.0  # a missed alarm costs five false ones
-RUNS_PER_RECORD = 4  # a record's runs of one class weigh no more than this many
-RIDGE = 0.3
+RUNS_PER_RECORD = 4  # of a record's false runs, this many weigh in full
+FALSE_WEIGHTS = 0.5, 0.02  # of those, which are each judged twice, and of the rest
+RIDGE = 3.0
+CAUTION = 0.8  # log odds taken off, since most hours of monitoring hold no run at all
 
 
 def _fit(
@@ -38,7 +41,7 @@ def fit_fibrillation(examples: list[Examples], without: Collection[str] = ()) ->
     kept = [each for each in examples if each.record not in without]
     features, truth = np.vstack([each.features for each in kept]), np.hstack([each.truth for each in kept])
     weight = np.where(truth, FIBRILLATION_WEIGHT, 1.0)
-    return _fit(features, truth, weight, np.zeros(len(fibrillation.FEATURES)), 10.0)
+    return _fit(features, truth, weight, np.zeros(len(fibrillation.FEATURES)), FIBRILLATION_RIDGE)
 
 
 def fit_runs(examples: list[Examples], without: Collection[str] = ()) -> np.ndarray:
@@ -50,6 +53,7 @@ def fit_runs(examples: list[Examples], without: Collection[str] = ()) -> np.ndar
     for _ in range(3):
         weight = np.hstack([_run_weights(each, weights) for each in kept])
         weights = _fit(features, truth, weight, signs, RIDGE)
+    weights[-1] -= CAUTION
     return weights
 
 
@@ -59,7 +63,9 @@ def _run_weights(examples: Examples, weights: np.ndarray) -> np.ndarray:
         return MISS_WEIGHT / BEST_RUNS * (odds >= np.sort(odds)[-BEST_RUNS:][0])
     # One wrong run makes a false alarm, so a record's most misleading runs weigh most.
     rank = np.argsort(np.argsort(np.where(truth, np.inf, -odds)))
-    return np.where(truth, MISS_WEIGHT / max(truth.sum(), 1), np.where(rank < RUNS_PER_RECORD, 0.5, 0.02))
+    return np.where(
+        truth, MISS_WEIGHT / max(truth.sum(), 1), np.where(rank < RUNS_PER_RECORD, *FALSE_WEIGHTS)
+    )
 
 
 def main() -> None:

@@ -9,17 +9,15 @@ from functools import cache
 
 import numpy as np
 
-from bedside import Alarm
 from bedside.rhythm.stage import shipped_weights
 from bedside.scoring import challenge2015_score
 from studies import corpus
 from studies.alarms.material import Examples, fibrillation_examples, run_examples
 from studies.alarms.records import (
-    ALARM_AT_S,
     CHALLENGE_KINDS,
-    WINDOW_S,
     Weights,
     fibrillation_episodes,
+    is_raised,
     monitor_record,
     until_alarm,
     verdict,
@@ -47,10 +45,6 @@ def held_out_weights(names: list[str]) -> dict[str, Weights]:
     return weights
 
 
-def _is_raised(alarms: list[Alarm], kind: str) -> bool:
-    return any(a.kind == kind and (a.end is None or a.end >= ALARM_AT_S - WINDOW_S) for a in alarms)
-
-
 def challenge() -> None:
     records = sorted((until_alarm(corpus.load(name)) for name in corpus.names("challenge2015")), key=verdict)
     names = np.array([record.name.split("/")[1] for record in records])
@@ -59,7 +53,7 @@ def challenge() -> None:
     for title, weights in (("in sample", {}), ("cross-validated", held_out)):
         outcomes = [monitor_record(record, weights.get(record.name)) for record in records]
         for when in ("flushed", "live"):
-            raised = np.array([_is_raised(getattr(o, when), k) for o, k in zip(outcomes, kinds, strict=True)])
+            raised = np.array([is_raised(getattr(o, when), k) for o, k in zip(outcomes, kinds, strict=True)])
             print(f"challenge2015, {title}, {when}: score {challenge2015_score(true, raised):.1f}")
             for kind in CHALLENGE_KINDS.values():
                 real, false = true & (kinds == kind), ~true & (kinds == kind)

@@ -7,6 +7,7 @@ import numpy as np
 from bedside.beat import F, V
 from bedside.condition import Conditioner
 from bedside.rhythm.fibrillation import FEATURES, SPAN, describe_lead
+from bedside.rhythm.state import RUN_BEATS
 from bedside.rhythm.witnesses import WINDOW_S as LEAD_WINDOW_S
 from bedside.signals import Signals
 from bedside.timing import STEP, STEP_S
@@ -106,6 +107,7 @@ def _annotated_runs(record: Record, weights: Weights) -> Examples:
     first, stop = np.searchsorted(times, runs["start"] - 0.15), np.searchsorted(times, runs["end"] + 0.15)
     so_far = np.append(0, np.cumsum(np.isin(classes, (V, F))))
     ventricular = so_far[stop] - so_far[first]
-    # Four ventricular beats of five are neither a run nor a mistake worth learning from.
-    sure = ventricular != 4
-    return Examples(record.name, runs["features"][sure], ventricular[sure] >= 5)
+    truth = ventricular >= RUN_BEATS
+    # The beats at the edge of a true run are neither a run nor a mistake.
+    sure = truth | ~overlaps(runs["start"], runs["end"], list(runs[["start", "end"]][truth].tolist()))
+    return Examples(record.name, runs["features"][sure], truth[sure])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bedside import Alarm, AlarmLimits, Monitor
+from bedside import Alarm, Monitor
 from bedside.rhythm.ventricular import EXAMPLE
 from bedside.scoring import beat_classes
 from studies.corpus import Record
@@ -29,10 +29,8 @@ class Outcome:
     runs: np.ndarray  # the runs of fast beats that were judged
 
 
-def monitor_record(
-    record: Record, weights: Weights | None = None, limits: AlarmLimits | None = None
-) -> Outcome:
-    monitor = Monitor(record.channels, alarm_limits=limits)
+def monitor_record(record: Record, weights: Weights | None = None) -> Outcome:
+    monitor = Monitor(record.channels)
     rhythm = monitor._rhythm
     rhythm.weights, rhythm.examples = weights or rhythm.weights, np.zeros(20_000, EXAMPLE)
     alarms = {alarm.id: alarm for alarm in monitor.feed(record.signals).alarms}
@@ -56,6 +54,10 @@ def only(record: Record, rows: list[int]) -> Record:
 def verdict(record: Record) -> tuple[str, bool]:
     """The kind of a challenge record's alarm, and whether it was true."""
     return CHALLENGE_KINDS[record.comments[0].strip()], record.comments[1].startswith("True")
+
+
+def is_raised(alarms: list[Alarm], kind: str) -> bool:
+    return any(a.kind == kind and (a.end is None or a.end >= ALARM_AT_S - WINDOW_S) for a in alarms)
 
 
 def reference_beats(record: Record) -> tuple[np.ndarray, np.ndarray]:

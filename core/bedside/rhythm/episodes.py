@@ -22,9 +22,8 @@ def give_evidence(alarm: np.recarray, value: float, limit: float, beats: int, od
 
 
 @kernel
-def settle(heart: np.recarray, alarms: np.ndarray, kind: int, linger: float, events: np.ndarray) -> None:
+def settle(heart: np.recarray, alarm: np.recarray, linger: float, events: np.ndarray) -> None:
     """Begin the alarm if its condition holds, or end it if that has not held for over `linger` seconds."""
-    alarm = alarms[kind]
     if not alarm.active and alarm.confirmed == heart.now:
         alarm.active, alarm.id, alarm.raised = True, heart.alarms_raised, heart.now
         heart.alarms_raised += 1

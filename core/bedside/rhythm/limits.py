@@ -48,11 +48,7 @@ class AlarmLimits:
         for field in fields(self):
             value, (low, high) = getattr(self, field.name), RANGES[field.name]
             whole = field.type is int
-            if (
-                not isinstance(value, numbers.Real)
-                or not low <= float(value) <= high
-                or (whole and value % 1)
-            ):
+            if not isinstance(value, numbers.Real) or not low <= value <= high or (whole and value % 1):
                 number = "a whole number" if whole else "a number"
                 raise InputError(f"{field.name} is {value!r}; give {number} from {low:g} to {high:g}")
             object.__setattr__(self, field.name, round(value) if whole else float(value))

@@ -6,28 +6,34 @@ import numpy as np
 
 from bedside.kernel import kernel
 from bedside.rhythm.episodes import give_evidence, hold
-from bedside.rhythm.state import RING
+from bedside.rhythm.pulse import pulse_goes_on
+from bedside.rhythm.state import ASYSTOLE, BRADYCARDIA, RING, TACHYCARDIA, VENTRICULAR
+from bedside.rhythm.waves import View
+from bedside.timing import STEP_S
 
 RATE_INTERVALS, RATE_SPAN_S = 8, 6.0  # the rate is the mean over this many intervals, or fewer if slow
 STALE_S = 2.0  # a rate is not shown for longer than this once no channel can show the heart
-HYSTERESIS = 1.05  # a rate must come this far back inside its limit to end the alarm
+MARGIN = 1.07  # a rate this near its limit keeps an alarm up, and raises one if it is passing through
+LATEST_SHARE = 0.75  # of the intervals: a rate is passing through its limit if these are beyond it
 T_WAVE_S = 0.9  # a beat's own waves are over by the end of the step that holds this moment
+DUE_S = 1.0  # an asystole starts when a beat was due, and no later than this after the last
 
 
 @kernel
-def last_beat(heart: np.recarray, ring: np.ndarray) -> float:
-    return ring[(heart.known - 1) % RING].time if heart.known else 0.0
+def last_beat(memory: np.recarray) -> float:
+    return memory.ring[(memory.heart.known - 1) % RING].time if memory.heart.known else 0.0
 
 
 @kernel
-def heart_rate(heart: np.recarray, ring: np.ndarray, seen_until: float) -> float:
-    last = last_beat(heart, ring)
+def heart_rate(memory: np.recarray, seen_until: float) -> float:
+    heart, last = memory.heart, last_beat(memory)
     count, span = 0, 0.0
     while count < min(RATE_INTERVALS, heart.known) and span < RATE_SPAN_S:
-        rr = ring[(heart.known - 1 - count) % RING].rr
-        if math.isnan(rr):
+        beat = memory.ring[(heart.known - 1 - count) % RING]
+        # A long interval during which the heart was out of sight is no pause.
+        if math.isnan(beat.rr) or (beat.rr > STALE_S and beat.time - beat.rr < heart.unseen_until):
             break
-        count, span = count + 1, span + rr
+        count, span = count + 1, span + beat.rr
     if count < 2 or not heart.alive or heart.unseen_until - last > STALE_S:
         return math.nan
     # A pause counts as soon as it is longer than the intervals before it.
@@ -35,51 +41,74 @@ def heart_rate(heart: np.recarray, ring: np.ndarray, seen_until: float) -> float
 
 
 @kernel
-def judge_asystole(
-    heart: np.recarray, ring: np.ndarray, witnesses: np.ndarray, alarm: np.recarray, limit: float,
-    decided_until: float,
-) -> None:  # fmt: skip
-    last = last_beat(heart, ring)
+def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> None:
+    heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
+    now, last = heart.now, last_beat(memory)
+    if alarm.active:
+        # An undecided beat may yet be withdrawn.
+        if heart.alive and memory.ring[(heart.decided - 1) % RING].time <= alarm.start:
+            hold(alarm, now, alarm.start, now)
+        if last > alarm.start:
+            alarm.until = last
+        return
+
     silent_since = max(last, heart.unseen_until)
-    if alarm.active and last > alarm.start:
-        alarm.until = last
-        # One undecided beat may yet be withdrawn.
-        if ring[(heart.decided - 1) % RING].time < alarm.start:
-            alarm.confirmed = heart.now
-        return
-    if heart.now - silent_since < limit and not (alarm.active and heart.alive):
-        return
-    # The last seconds are not decided yet, but need not be waited for if every lead is quiet in them.
-    leads, quiet = 0, True
-    for witness in witnesses:
+    leads, quiet, has_pulse = 0, True, False
+    for witness in view.witnesses:
+        has_pulse |= not witness.is_lead
         if witness.is_lead and witness.watching:
             leads += 1
             quiet = quiet and witness.busy_at < max(decided_until, last + T_WAVE_S)
-    if alarm.active or (leads > 0 and quiet) or decided_until - silent_since >= limit:
-        rr = ring[(heart.known - 1) % RING].rr if heart.known else math.nan
-        due = last + (rr if rr < 1.0 else 1.0)
-        if hold(alarm, heart.now, max(due, silent_since), heart.now):
-            give_evidence(alarm, heart.now - silent_since, limit, 0, math.nan)
+    # The last seconds are not decided yet, but need not be waited for if every lead is quiet in them.
+    # With no pulse either, the step before the limit is better than the step after it.
+    silent_until = now + STEP_S * has_pulse if leads and quiet else decided_until
+    if silent_until - silent_since < limit:
+        return
+    if pulse_goes_on(view, now, silent_since + T_WAVE_S):
+        heart.unseen_until = now  # the heart beats, and the detector has lost it
+        return
+    rr = memory.ring[(heart.known - 1) % RING].rr if heart.known else DUE_S
+    hold(alarm, now, max(last + (rr if rr < DUE_S else DUE_S), silent_since), now)
+    give_evidence(alarm, now - silent_since, limit, 0, math.nan)
 
 
 @kernel
-def judge_rate(
-    heart: np.recarray, ring: np.ndarray, alarm: np.recarray, stop: int, limit: float, beats: int, sign: int
-) -> None:
-    """Hold `alarm` if the `beats` beats before `stop` are faster (`sign` 1) or slower (-1) than `limit`."""
-    intervals = beats - 1
-    # Beats that no channel could have shown make a rate look slow.
-    if stop < beats or (sign < 0 and ring[(stop - beats) % RING].time < heart.unseen_until):
+def judge_rate(memory: np.recarray, kind: int, stop: int) -> None:
+    """Judge bradycardia or tachycardia by the beats before `stop`."""
+    heart, ring, limits, alarm = memory.heart, memory.ring, memory.limits, memory.alarms[kind]
+    if kind == BRADYCARDIA:
+        limit, intervals, sign = limits.bradycardia_bpm, limits.bradycardia_beats - 1, -1
+    else:
+        limit, intervals, sign = limits.tachycardia_bpm, limits.tachycardia_beats - 1, 1
+    if stop <= intervals:
         return
-    bound = 60 / limit * (HYSTERESIS**sign if alarm.active else 1.0)
-    span, beyond, onset = 0.0, 0, math.nan
+    bound, latest = 60 / limit, math.ceil(LATEST_SHARE * intervals)
+    near = bound / MARGIN if kind == BRADYCARDIA else bound * MARGIN
+    span, latest_span, near_count, onset = 0.0, 0.0, 0, math.nan
     for number in range(stop - intervals, stop):
         beat = ring[number % RING]
         span += beat.rr
-        if sign * (bound - beat.rr) > 0:
-            beyond += 1
-            onset = beat.time if beyond == 1 else onset
-    # The mean lets an irregular rhythm count; the majority keeps one pause or burst from doing so.
-    if sign * (bound * intervals - span) > 0 and 2 * beyond > intervals:
-        if hold(alarm, heart.now, onset, ring[(stop - 1) % RING].time):
-            give_evidence(alarm, 60 * intervals / span, limit, beats, math.nan)
+        latest_span += beat.rr if number >= stop - latest else 0.0
+        if sign * (near - beat.rr) > 0:
+            near_count += 1
+            onset = beat.time if near_count == 1 else onset
+    # A mean lets an irregular rhythm count; asking for half of the intervals keeps one pause from doing so.
+    if not (sign * (near - span / intervals) > 0 and 2 * near_count >= intervals):
+        return
+    ended, rate = ring[(stop - 1) % RING].time, 60 * intervals / span
+    if sign * (rate - limit) <= 0:
+        intervals, rate = latest, 60 * latest / latest_span
+    if not alarm.active and (sign * (rate - limit) <= 0 or _is_explained(memory, kind, ended - span, ended)):
+        return
+    if hold(alarm, heart.now, onset, ended):
+        give_evidence(alarm, rate, limit, intervals + 1, math.nan)
+
+
+@kernel
+def _is_explained(memory: np.recarray, kind: int, began: float, ended: float) -> bool:
+    """Whether a slow rate is due to beats that nothing could show, or a rate to a graver alarm's episode."""
+    graver = memory.alarms[VENTRICULAR if kind == TACHYCARDIA else ASYSTOLE]
+    shared = min(graver.until, ended) - max(graver.start, began)
+    if kind == TACHYCARDIA:
+        return shared > (ended - began) / 3
+    return shared > 0 or began < memory.heart.unseen_until

@@ -58,6 +58,7 @@ class Rhythm(Stateful):
         self._witnesses["is_lead"][: len(leads)] = True
         self._witnesses["trust"] = TRUSTED
         self._witnesses["beat_at"] = LONG_AGO
+        self._witnesses["odds"] = math.nan
         self._memory = np.zeros(1, MEMORY)
         self._alarms = self._memory["alarms"][0]
         self._alarms["kind"] = range(len(KINDS))

@@ -15,6 +15,7 @@ ASYSTOLE, FIBRILLATION, VENTRICULAR, BRADYCARDIA, TACHYCARDIA, LEAD_OFF, NOISE =
 LONG_AGO = -1000.0
 RING = 128  # beats: the longest run that a limit may ask for, and the undecided ones
 UNLABELLED = 255
+RUN_BEATS = 5  # of a ventricular run, judged together
 COMPLEX = 22  # coarse samples of one beat: 350 ms
 
 LIMITS = np.dtype([(field.name, "<i8" if field.type is int else "<f8") for field in fields(AlarmLimits)])
@@ -38,10 +39,12 @@ HEART = np.dtype(
         ("watching", "<u8"),  # a bit per channel that would show a beat now
         ("seen_at", "<f8"),  # the last time at which there was one
         ("unseen_until", "<f8"),  # the last time at which no channel could have shown a beat
+        ("dead_until", "<f8"),  # the last time at which no channel had any signal
         ("alive", "?"),  # some channel has a signal
         ("fibrillation", "<f8"),  # evidence, summed since `fibrillation_since`
         ("fibrillation_since", "<f8"),
         ("fibrillation_odds", "<f8"),  # of the latest window
+        ("fibrillating", "<u8"),  # a bit per lead that shows it
         ("run_beats", "<i8"),  # length of the ventricular run that the last decided beat belongs to
         ("run_since", "<f8"),
         ("judged_until", "<f8"),  # the last undecided beat whose run has been judged
@@ -98,6 +101,12 @@ ALARM = np.dtype(
 
 # One record, since each argument of a kernel costs time on every call.
 MEMORY = np.dtype(
-    [("heart", HEART), ("limits", LIMITS), ("ring", RECENT_BEAT, (RING,)), ("alarms", ALARM, (len(KINDS),))],
+    [
+        ("heart", HEART),
+        ("limits", LIMITS),
+        ("ring", RECENT_BEAT, (RING,)),
+        ("run", RECENT_BEAT, (RUN_BEATS,)),
+        ("alarms", ALARM, (len(KINDS),)),
+    ],
     align=True,
 )

@@ -32,10 +32,12 @@ def judge_lead_off(now: float, witnesses: np.ndarray, alarm: np.recarray) -> boo
 
 
 @kernel
-def judge_noise(now: float, witnesses: np.ndarray, alarm: np.recarray) -> None:
-    """Noise is worth an alarm only when it leaves no good lead."""
+def judge_noise(now: float, witnesses: np.ndarray, alarm: np.recarray, explained: bool) -> None:
+    """Noise is worth an alarm only when it leaves no good lead, and is not `explained` by an arrhythmia."""
     noisy, since = np.uint64(0), 0.0
     for witness in witnesses:
+        if explained:
+            witness.good_at = now
         if witness.is_lead == witnesses[0].is_lead and witness.quality < FLAT:
             noisy, since = noisy | bit(witness), max(since, witness.good_at, witness.dead_at)
     holds = noisy and (since < now if alarm.active else now - since >= NOISE_S)

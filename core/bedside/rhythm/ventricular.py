@@ -4,91 +4,95 @@ import math
 
 import numpy as np
 
+from bedside.beat import V
 from bedside.kernel import kernel
+from bedside.rhythm.complexes import can_cut, find_between, usualness
 from bedside.rhythm.episodes import give_evidence, hold
 from bedside.rhythm.fibrillation import log_odds
-from bedside.rhythm.pulse import steadiness
-from bedside.rhythm.runs import FEATURES, RUN_BEATS, describe_run
-from bedside.rhythm.state import RING
-from bedside.rhythm.witnesses import MAX_ODDS
+from bedside.rhythm.pulse import pulse_goes_on
+from bedside.rhythm.rates import MARGIN
+from bedside.rhythm.runs import FEATURES, describe_run
+from bedside.rhythm.state import FIBRILLATION, RING, RUN_BEATS, UNLABELLED, VENTRICULAR
+from bedside.rhythm.waves import View
+from bedside.rhythm.witnesses import bit
 from bedside.signals import GOOD
 
 # Evidence of fibrillation is the sum of its log odds at each step, kept between 0 and a ceiling.
 ENOUGH_EVIDENCE = 4.0
 MOST_EVIDENCE = 24.0  # an organised rhythm undoes this in 2.4 s
-FIRST_WINDOW_S = 1.7  # fibrillation fills about this much of the first window that shows it
-STEADY_PULSE = 0.85  # a pulse that repeats itself so well rules fibrillation out
+NO_SAY = -1.0  # log odds of a step at which no lead can be heard: evidence outlasts a short artefact
+FIRST_WINDOW_S = 2.0  # fibrillation may have filled all of the first window that shows it
+
+USUAL = 0.92  # a beat so like the usual one on every lead ends no run
 SLOW_INTERVAL = 1.2  # of the limit's: one interval may be this long, if the mean is fast enough
 FLUTTER_BPM = 240.0  # faster waves are left to the fibrillation alarm
+ONGOING_ODDS = -2.0  # enough to keep an alarm up
+UNDECIDED_ODDS = 1.0  # needed to raise it before the beats are decided and labelled
 
 RUN_FEATURES = len(FEATURES)
-EXAMPLE = np.dtype([("start", "<f8"), ("end", "<f8"), ("decided", "?"), ("features", "<f8", (RUN_FEATURES,))])
+EXAMPLE = np.dtype([("start", "<f8"), ("end", "<f8"), ("features", "<f8", (RUN_FEATURES,))])
 
 
 @kernel
 def weigh_fibrillation(heart: np.recarray, witnesses: np.ndarray) -> None:
     """Add this step's evidence. A good lead with an organised rhythm speaks against it; a bad one cannot."""
-    total, leads = 0.0, 0
+    total, leads, heart.fibrillating = 0.0, 0, np.uint64(0)
     for lead in witnesses:
+        if lead.odds > 0:
+            heart.fibrillating |= bit(lead)
         if lead.odds > 0 or (lead.odds <= 0 and lead.quality == GOOD):
             total, leads = total + lead.odds, leads + 1
-    if leads == 0:
-        total, leads = -MAX_ODDS / 4, 1
     if heart.fibrillation == 0:
         heart.fibrillation_since = max(heart.now - FIRST_WINDOW_S, 0.0)
-    heart.fibrillation_odds = total / leads
+    heart.fibrillation_odds = total / leads if leads else NO_SAY
     heart.fibrillation = min(max(heart.fibrillation + heart.fibrillation_odds, 0.0), MOST_EVIDENCE)
 
 
 @kernel
-def judge_fibrillation(
-    heart: np.recarray, witnesses: np.ndarray, alarm: np.recarray, limit: float, samples: np.ndarray, start: int,
-    scratch: np.ndarray,
-) -> None:  # fmt: skip
-    now, since = heart.now, heart.fibrillation_since
-    if alarm.active and heart.fibrillation > 0:
-        hold(alarm, now, since, now if heart.fibrillation_odds > 0 else alarm.until)
-    elif heart.fibrillation >= ENOUGH_EVIDENCE and heart.fibrillation_odds > 0 and now - since >= limit:
-        if steadiness(witnesses, samples, start, now, now - 3.0, now, scratch) < STEADY_PULSE:
-            hold(alarm, now, since, now)
-            frequency, most = math.nan, -math.inf
-            for lead in witnesses:
-                if lead.odds > most:
-                    frequency, most = lead.frequency, lead.odds
-            give_evidence(alarm, frequency, limit, 0, heart.fibrillation_odds)
+def judge_fibrillation(memory: np.recarray, view: View) -> None:
+    heart, alarm, limit = memory.heart, memory.alarms[FIBRILLATION], memory.limits.fibrillation_seconds
+    now, since, showing = heart.now, heart.fibrillation_since, heart.fibrillation_odds > 0
+    if alarm.active:
+        if heart.fibrillation > 0:
+            hold(alarm, now, since, now if showing else alarm.until)
+        return
+    if not showing or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
+        return
+    if pulse_goes_on(view, now, since):
+        return
+    frequency, most = math.nan, 0.0
+    for lead in view.witnesses:
+        if lead.odds > most:
+            frequency, most = lead.frequency, lead.odds
+    hold(alarm, now, since + FIRST_WINDOW_S / 2, now)
+    give_evidence(alarm, frequency, limit, 0, heart.fibrillation_odds)
 
 
 @kernel
-def judge_run(
-    heart: np.recarray, ring: np.ndarray, witnesses: np.ndarray, alarm: np.recarray, limits: np.recarray, stop: int,
-    weights: np.ndarray, samples: np.ndarray, start: int, scratch: np.ndarray, features: np.ndarray,
-    examples: np.ndarray,
-) -> None:  # fmt: skip
-    """Judge the run that ends with the beat before `stop`."""
-    needed, limit = limits.ventricular_tachycardia_beats, limits.ventricular_tachycardia_bpm
-    count, decided = min(needed, RUN_BEATS), stop <= heart.decided
-    first, earlier_beats = stop - count, heart.run_beats
+def judge_run(memory: np.recarray, view: View, stop: int, weights: np.ndarray, examples: np.ndarray) -> None:
+    """Judge ventricular tachycardia by the beats before `stop`."""
+    heart, alarm = memory.heart, memory.alarms[VENTRICULAR]
+    needed, limit = memory.limits.ventricular_tachycardia_beats, memory.limits.ventricular_tachycardia_bpm
+    run, decided, earlier_beats = memory.run[: min(needed, RUN_BEATS)], stop <= heart.decided, heart.run_beats
     if decided:
         heart.run_beats = 0
-    if first < 0:
+    if not _gather_run(memory, view, stop, SLOW_INTERVAL * 60 / limit, run):
         return
-    for number in range(first + 1, stop):
-        if not ring[number % RING].rr < SLOW_INTERVAL * 60 / limit:
-            return
-    began, ended = ring[first % RING].time, ring[(stop - 1) % RING].time
+    count, began, ended = len(run), run[0].time, run[-1].time
     rate = 60 * (count - 1) / (ended - began)
-    if rate * (1.05 if alarm.active else 1.0) <= limit:
+    if rate * (MARGIN if alarm.active else 1.0) <= limit:
         return
-    if not describe_run(witnesses, ring, first, stop, samples, start, heart.now, scratch, features):
+    ongoing = earlier_beats > 0 or (alarm.active and began <= alarm.until)
+    if not describe_run(view, run, heart.now, ongoing):
         return
     if heart.examples < len(examples):
         example = examples[heart.examples]
-        example.start, example.end, example.decided = began, ended, decided
+        example.start, example.end = began, ended
         for i in range(RUN_FEATURES):
-            example.features[i] = features[i]
+            example.features[i] = view.features[i]
         heart.examples += 1
-    odds = log_odds(weights, features)
-    if odds <= 0:
+    odds = log_odds(weights, view.features)
+    if odds <= (ONGOING_ODDS if ongoing else 0.0 if decided else UNDECIDED_ODDS):
         return
     if decided:
         heart.run_beats = max(earlier_beats + 1, count)
@@ -98,3 +102,32 @@ def judge_run(
         return
     if hold(alarm, heart.now, began, ended):
         give_evidence(alarm, rate, limit, count, odds)
+
+
+@kernel
+def _gather_run(memory: np.recarray, view: View, stop: int, longest_rr: float, run: np.ndarray) -> bool:
+    """Fill `run` with the fast beats before `stop`, one of which may be a beat that the detector dropped."""
+    number, now, found = stop - 1, memory.heart.now, False
+    last = memory.ring[number % RING]
+    if not (last.rr < 2 * longest_rr and can_cut(last.time, now)):
+        return False
+    if last.label != V and usualness(view, last.time) > USUAL:
+        return False
+    place = len(run) - 1
+    run[place] = last
+    while place > 0:
+        later, place, number = memory.ring[number % RING], place - 1, number - 1
+        earlier = memory.ring[number % RING]
+        if number < 0 or not (later.rr < 2 * longest_rr and can_cut(earlier.time, now)):
+            return False
+        if later.rr >= longest_rr:
+            if found or later.label not in (V, UNLABELLED):
+                return False
+            found, time = True, find_between(view, earlier.time, later.time)
+            if math.isnan(time):
+                return False
+            run[place].time, run[place].label = time, UNLABELLED
+            place -= 1
+        if place >= 0:
+            run[place] = earlier
+    return True

@@ -1,5 +1,7 @@
 """A coarse view of any channel, cut afresh from the recent samples, so that it needs no state."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bedside.kernel import kernel
@@ -8,6 +10,16 @@ from bedside.timing import RATE
 STRIDE = 4  # analysis samples per coarse sample
 COARSE_RATE = RATE / STRIDE  # Hz
 _TAPS = 8  # boxcars of 4 and 5 samples in cascade, whose zeros remove mains at 50 and 60 Hz
+
+
+class View(NamedTuple):
+    """What the kernels look at, and room for their working."""
+
+    witnesses: np.ndarray
+    samples: np.ndarray
+    start: int  # number of the sample in the first column
+    scratch: np.ndarray
+    features: np.ndarray
 
 
 @kernel

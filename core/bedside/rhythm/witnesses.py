@@ -6,9 +6,10 @@ import numpy as np
 
 from bedside.kernel import kernel
 from bedside.rhythm.fibrillation import SPAN, describe_lead, log_odds
-from bedside.rhythm.waves import COARSE_RATE, STRIDE
+from bedside.rhythm.state import LONG_AGO
+from bedside.rhythm.waves import COARSE_RATE, STRIDE, View
 from bedside.signals import FLAT, GOOD
-from bedside.timing import STEP, STEP_S
+from bedside.timing import RATE, STEP, STEP_S
 
 WINDOW_S = SPAN / COARSE_RATE
 MAX_ODDS = 4.0  # no single window is taken as surer than this
@@ -16,6 +17,8 @@ SLOWEST_FIBRILLATION_HZ = 2.2  # slower swings are movement, or an agonal baseli
 FINEST_FIBRILLATION = 0.02  # RMS over the height of the usual beat; anything finer counts as asystole
 BUSY = 0.4  # of the usual beat's steepest slope: above P and T waves
 STILL = 1e-4  # of the usual beat's height: less than the noise of any lead on a patient
+FOLLOWED_S = 3.0  # a pulse that stopped longer than this before the last beat has merely been lost
+GLANCE_S = 1.0  # a shorter loss of sight hides no more than one beat
 TRUSTED = 0.5  # share of the beats that a pulse must have shown for its word to count
 
 
@@ -25,11 +28,10 @@ def bit(witness: np.recarray) -> np.uint64:
 
 
 @kernel
-def observe(
-    witness: np.recarray, row: np.ndarray, stop: int, now: float, weights: np.ndarray,
-    wave: np.ndarray, features: np.ndarray,
-) -> None:  # fmt: skip
-    """Take in the step that ends at column `stop` of `row`. `wave` and `features` are scratch space."""
+def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) -> None:
+    """Take in one step, whose quality has been set."""
+    row, wave, features = view.samples[witness.channel], view.scratch[:SPAN], view.features
+    stop, now = (step + 1) * STEP - view.start, (step + 1) * STEP / RATE
     witness.odds, witness.watching = math.nan, False
     if witness.quality >= FLAT:
         witness.dead_at = now
@@ -63,3 +65,21 @@ def _moves(row: np.ndarray, stop: int, least: float) -> bool:
         if abs(row[i] - row[stop - 1]) > least + 1e-5 * abs(row[i]):
             return True
     return False
+
+
+@kernel
+def note_sight(heart: np.recarray, witnesses: np.ndarray) -> None:
+    """Keep track of whether any channel would show a beat, without which silence means nothing."""
+    heart.alive, heart.watching, latest = False, np.uint64(0), LONG_AGO
+    for witness in witnesses:
+        latest = max(latest, witness.beat_at)
+    for witness in witnesses:
+        heart.alive |= witness.quality < FLAT
+        if witness.watching and (witness.is_lead or witness.beat_at > latest - FOLLOWED_S):
+            heart.watching |= bit(witness)
+    if not heart.alive:
+        heart.dead_until = heart.now
+    if heart.watching:
+        heart.seen_at = heart.now
+    elif heart.now - heart.seen_at > GLANCE_S or not heart.alive:
+        heart.unseen_until = heart.now
