@@ -27,7 +27,11 @@ export class AlarmList {
   #rows = new Map();
   #limit = BATCH;
   #none = el("li.empty", {}, "No alarms.");
-  #older = el("li.empty", {}, button("Show older alarms", () => this.#render((this.#limit += BATCH))));
+  #older = el(
+    "li.empty",
+    {},
+    button("Show older alarms", () => this.#render((this.#limit += BATCH))),
+  );
 
   constructor(bed, show, onacknowledge) {
     this.#bed = bed;

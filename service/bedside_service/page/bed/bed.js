@@ -7,6 +7,7 @@ import { el, markCurrent, setData, setText } from "../shell/dom.js";
 import { sleep } from "../shell/timers.js";
 import { LABELS, bedAddress, capitalised, date, duration, number } from "../shell/words.js";
 import { acknowledgeButton, heartRate, qualityOf, standIn, statusOf } from "../ward/status.js";
+import { downloadMenu } from "./download.js";
 import { showMonitor } from "./monitor.js";
 
 const TABS = { monitor: showMonitor, library: showLibrary, clusters: showClusters };
@@ -50,7 +51,7 @@ function heading(bed, roster, tab, signal) {
     "section.panel.bed-heading",
     {},
     el("header.alarm-bar", {}, el("h1.bed-name", {}, bed.recording.bed), alarm, acknowledge),
-    el("div.about", {}, tabs, el("p", {}, about, quality), problem),
+    el("div.about", {}, tabs, downloadMenu(bed), el("p", {}, about, quality), problem),
     el("dl.counts.live", { ariaLabel: "Beats by class" }, ...counts.map(countOf)),
     el("div.numbers.live", {}, rateSource, rate),
   );

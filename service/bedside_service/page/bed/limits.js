@@ -39,7 +39,12 @@ export function limitsControl(bed) {
       el("label", {}, "Bradycardia under (beats a minute)", low),
       el("label", {}, "Tachycardia over (beats a minute)", high),
       problem,
-      el("div.actions", {}, el("button.primary", {}, "Save"), button("Cancel", () => dialog.close())),
+      el(
+        "div.actions",
+        {},
+        el("button.primary", {}, "Save"),
+        button("Cancel", () => dialog.close()),
+      ),
       el(
         "div.actions",
         {},

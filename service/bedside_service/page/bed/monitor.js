@@ -63,8 +63,18 @@ function controls(paper, player, signal) {
     button("▶", page(1), { ariaLabel: "Later", title: "Later (→)" }),
     position,
     slider,
-    choice("Paper speed", SPEEDS.map((speed) => [speed, `${speed} mm/s`]), paper.speed, restyle("speed")),
-    choice("ECG gain", [["", "Auto gain"], ...GAINS.map((gain) => [gain, `${gain} mm/mV`])], "", restyle("gain")),
+    choice(
+      "Paper speed",
+      SPEEDS.map((speed) => [speed, `${speed} mm/s`]),
+      paper.speed,
+      restyle("speed"),
+    ),
+    choice(
+      "ECG gain",
+      [["", "Auto gain"], ...GAINS.map((gain) => [gain, `${gain} mm/mV`])],
+      "",
+      restyle("gain"),
+    ),
   );
   const update = (recording) => {
     const { paused, time } = player;
@@ -73,8 +83,11 @@ function controls(paper, player, signal) {
     setText(toggle, paused ? "Go live" : "Pause");
     setData(position, "paused", paused && live);
     const behind = live ? `, ${duration(Math.max(recording.seconds_received - time, 0))} ago` : "";
-    const expired = time - paper.seconds < recording.expired_before.samples && recording.expired_before.samples;
-    const where = paused ? `${live ? "Paused at " : ""}${clock(recording, time)}${behind}` : clock(recording, time);
+    const expired =
+      time - paper.seconds < recording.expired_before.samples && recording.expired_before.samples;
+    const where = paused
+      ? `${live ? "Paused at " : ""}${clock(recording, time)}${behind}`
+      : clock(recording, time);
     setText(position, expired ? `${where} · samples expired` : where);
     const [max, value] = [Math.ceil(recording.seconds_received), paused ? time : recording.seconds_received];
     if (Number(slider.max) !== max) slider.max = max;

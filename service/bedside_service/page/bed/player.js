@@ -86,7 +86,9 @@ export class Player {
     const past = this.#past;
     const { library_version: version, seconds_analysed: analysed } = this.#bed.recording;
     if (!past || start < past.start || end > past.end || version !== past.version) return false;
-    return end < past.analysed - UNSETTLED || analysed === past.analysed || performance.now() < past.freshUntil;
+    return (
+      end < past.analysed - UNSETTLED || analysed === past.analysed || performance.now() < past.freshUntil
+    );
   }
 
   /** A screen to either side comes too, so that scrolling seldom waits. */

@@ -84,7 +84,8 @@ export class Paper {
       ["grid-fine", MM],
       ["grid", SQUARE],
     ]) {
-      for (let x = origin % spacing; x < canvas.width; x += spacing) canvas.box(name, x, top, 1, bottom - top);
+      for (let x = origin % spacing; x < canvas.width; x += spacing)
+        canvas.box(name, x, top, 1, bottom - top);
       for (let y = top; y <= bottom; y += spacing) canvas.box(name, 0, y, canvas.width, 1);
     }
   }
@@ -94,14 +95,17 @@ export class Paper {
     scale.fit(trace.range(start, end), end, this.gain && toMillivolts(channel) ? 5 / this.gain : null);
     const path = (context) => trace.path(context, start, end, x, scale.y(top, height));
     const canvas = this.#canvas;
-    canvas.within(0, top - SQUARE, canvas.width, height + 2 * SQUARE, () => canvas.stroke(channel.kind, 1.5, path));
+    canvas.within(0, top - SQUARE, canvas.width, height + 2 * SQUARE, () =>
+      canvas.stroke(channel.kind, 1.5, path),
+    );
   }
 
   #drawBeats(beats, x) {
     for (const { time, label, source, label_source: labelSource } of beats) {
       const text = labelSource === "confirmed" ? `${label}✓` : label;
       this.#canvas.text(label, text, x(time), 12, { align: "center", size: 14, bold: true });
-      if (!this.#bare) this.#canvas.text("muted", source, x(time), 29, { align: "center", size: 10, fit: 44 });
+      if (!this.#bare)
+        this.#canvas.text("muted", source, x(time), 29, { align: "center", size: 10, fit: 44 });
     }
   }
 
@@ -155,7 +159,14 @@ export class Paper {
     this.#canvas.text("muted", "1 mV", left - 4, foot, { align: "right", size: 10 });
     this.#canvas.stroke("ecg", 1.5, (context) => {
       context.moveTo(left, foot);
-      for (const [x, y] of [[8, 0], [8, height], [28, height], [28, 0], [36, 0]]) context.lineTo(left + x, foot - y);
+      for (const [x, y] of [
+        [8, 0],
+        [8, height],
+        [28, height],
+        [28, 0],
+        [36, 0],
+      ])
+        context.lineTo(left + x, foot - y);
     });
   }
 }

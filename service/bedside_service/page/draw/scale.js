@@ -22,7 +22,11 @@ export class Scale {
 
   constructor(channel, squares) {
     this.#squares = squares;
-    this.#finest = toMillivolts(channel) ? STANDARD_ECG : /mmhg/i.test(channel.units) ? FINEST_PRESSURE : 1e-6;
+    this.#finest = toMillivolts(channel)
+      ? STANDARD_ECG
+      : /mmhg/i.test(channel.units)
+        ? FINEST_PRESSURE
+        : 1e-6;
   }
 
   /** Follow `range`, the extremes on show at `time`. A `fixed` step is kept even if they do not fit. */

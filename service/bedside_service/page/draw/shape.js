@@ -33,6 +33,8 @@ export class Shape {
         canvas.box("grid", 0, Math.round(y(line * GRID_MILLIVOLTS)), canvas.width, 1);
       }
     }
-    canvas.stroke("ecg", 1.6, (context) => waveform.forEach((value, i) => context.lineTo(x(offset + i / fs), y(value))));
+    canvas.stroke("ecg", 1.6, (context) =>
+      waveform.forEach((value, i) => context.lineTo(x(offset + i / fs), y(value))),
+    );
   }
 }

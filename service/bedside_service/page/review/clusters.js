@@ -57,6 +57,10 @@ export function showClusters(view) {
     hidden: !isLive(bed.recording),
     title: "Take in the newer beats; at most once a minute",
   });
-  const deck = new Deck(view, { noun: "cluster", empty: "No beats to group yet.", load, save, members }, again);
+  const deck = new Deck(
+    view,
+    { noun: "cluster", empty: "No beats to group yet.", load, save, members },
+    again,
+  );
   regroup();
 }

@@ -44,7 +44,12 @@ export class Deck {
     this.#members = new Members(bed, source, signal);
     this.#grid = el("div.cards", { role: "listbox", ariaLabel: `${source.noun}s` });
     const labelButton = ([label, name]) =>
-      el("button", { onclick: () => this.#label(label) }, el("kbd", { "data-label": label }, label), ` ${name}`);
+      el(
+        "button",
+        { onclick: () => this.#label(label) },
+        el("kbd", { "data-label": label }, label),
+        ` ${name}`,
+      );
     const buttons = [...Object.entries(LABELS).map(labelButton), this.#withdraw, this.#undo];
     const hint = mayLabel()
       ? "A key labels the outlined card and moves on. Arrows move, U undoes."
@@ -120,7 +125,10 @@ export class Deck {
       [...this.#cards.values()].map((card) => card.element),
     );
     const confirmed = groups.filter((group) => group.confirmed).length;
-    setText(this.#progress, groups.length ? `${confirmed} of ${count(groups.length, this.#source.noun)} confirmed` : "");
+    setText(
+      this.#progress,
+      groups.length ? `${confirmed} of ${count(groups.length, this.#source.noun)} confirmed` : "",
+    );
     this.#undo.disabled = !this.#history.length;
     this.#withdraw.disabled = !this.#groups.get(this.#selected)?.confirmed;
   }

@@ -14,7 +14,8 @@ export function showLibrary(view) {
     noun: "representative",
     empty: "No representatives yet. They come with the first beats on a clean ECG.",
     load: async () => (await get(path)).items,
-    save: (id, label) => call(label ? "PUT" : "DELETE", `${path}/${id}/label`, label ? { body: { label } } : {}),
+    save: (id, label) =>
+      call(label ? "PUT" : "DELETE", `${path}/${id}/label`, label ? { body: { label } } : {}),
     members: (group, after, limit) => get(`${bed.path}/beats`, { representative: group.id, after, limit }),
   });
 

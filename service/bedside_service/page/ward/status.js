@@ -64,12 +64,15 @@ export function qualityOf(recording) {
     .map((channel, index) => [channel, recording.quality[index]])
     .filter(([channel, quality]) => channel.kind !== "other" && quality !== "good")
     .map(([channel, quality]) => `${channel.name} ${quality}`);
-  return faults.length ? { good: false, text: `✕ ${faults.join(", ")}` } : { good: true, text: "✓ Signal good" };
+  return faults.length
+    ? { good: false, text: `✕ ${faults.join(", ")}` }
+    : { good: true, text: "✓ Signal good" };
 }
 
 /** A button that acknowledges the alarms that `alarms()` gives, and passes each answer to `done`. */
 export function acknowledgeButton(id, alarms, done) {
-  const acknowledge = (alarm) => call("POST", `${recordingPath(id)}/alarms/${alarm.id}/acknowledge`).then(done);
+  const acknowledge = (alarm) =>
+    call("POST", `${recordingPath(id)}/alarms/${alarm.id}/acknowledge`).then(done);
   const onclick = () => Promise.all(alarms().map(acknowledge)).catch(report("Not acknowledged"));
   const title = mayLabel() ? "" : "Only a clinician can acknowledge an alarm";
   return button("Acknowledge", onclick, { className: "acknowledge", disabled: !mayLabel(), title });

@@ -87,7 +87,8 @@ export function showWard({ root, roster, signal }) {
   roster.addEventListener("change", render, { signal });
   roster.addEventListener(
     "traces",
-    ({ detail }) => detail.forEach((item) => visible.has(item.recording) && tiles.get(item.recording)?.add(item)),
+    ({ detail }) =>
+      detail.forEach((item) => visible.has(item.recording) && tiles.get(item.recording)?.add(item)),
     { signal },
   );
   onKeys(signal, { "/": () => search.focus() });
