@@ -68,7 +68,7 @@ export class Trend {
     const y = (rate) => foot - ((rate - low) / (high - low)) * (foot - TOP);
     for (let rate = low; rate <= high; rate += tick) {
       canvas.box("grid", LEFT, Math.round(y(rate)), canvas.width - LEFT - RIGHT, 1);
-      canvas.text("muted", rate, LEFT - 6, y(rate), { align: "right" });
+      canvas.text("ecg", rate, LEFT - 6, y(rate), { align: "right" });
     }
     canvas.stroke("ecg", 2, (context) => {
       let reached = null; // the line breaks where there was no rate
@@ -86,8 +86,8 @@ export class Trend {
     const most = roundUp(Math.max(5, ...this.#points.map(({ counts }) => counts.V + counts.S)));
     const width = Math.max(x(this.#step) - x(0) - 2, 1);
     canvas.box("line", LEFT, foot, canvas.width - LEFT - RIGHT, 1);
-    canvas.text("muted", most, LEFT - 6, foot - BARS + 6, { align: "right" });
-    canvas.text("muted", 0, LEFT - 6, foot, { align: "right" });
+    canvas.text("V", most, LEFT - 6, foot - BARS + 6, { align: "right" });
+    canvas.text("V", 0, LEFT - 6, foot, { align: "right" });
     for (const { time, counts } of this.#points) {
       const [v, s] = [counts.V, counts.S].map((beats) => beats && Math.max((beats / most) * (BARS - 6), 2));
       canvas.box("V", x(time) + 1, foot - v, width, v);

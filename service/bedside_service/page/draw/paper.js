@@ -2,7 +2,7 @@
 
 import { clock } from "../shell/words.js";
 import { Canvas } from "./canvas.js";
-import { Scale } from "./scale.js";
+import { ON_GRID, Scale } from "./scale.js";
 import { toMillivolts } from "./trace.js";
 
 const MM = 4; // px
@@ -22,6 +22,7 @@ export class Paper {
   #recording;
   #lanes = [];
   #bare;
+  #pulseTop;
   #shown = null;
   #canvas = new Canvas("Signals on a calibrated grid", () => this.#shown && this.draw(...this.#shown));
 
@@ -33,10 +34,16 @@ export class Paper {
     recording.channels.forEach((channel, index) => {
       if (this.#bare && index !== only) return;
       const squares = this.#bare ? 6 : squaresFor(channel);
-      this.#lanes.push({ channel, index, top, height: squares * SQUARE, scale: new Scale(channel, squares) });
+      this.#lanes.push({
+        channel,
+        index,
+        top,
+        height: squares * SQUARE,
+        scale: new Scale(channel, squares, ON_GRID),
+      });
       top += squares * SQUARE;
     });
-    this.pulseTop = top;
+    this.#pulseTop = top;
     this.element = this.#canvas.element;
     this.element.style.height = `${top + (this.#bare ? 0 : PULSE_BAND + CLOCK_BAND)}px`;
   }
@@ -68,7 +75,7 @@ export class Paper {
 
     canvas.clear();
     this.#drawGrid(origin);
-    if (mark !== null) canvas.box("mark", x(mark - 0.16), 0, 0.32 * this.pixelsPerSecond, this.pulseTop);
+    if (mark !== null) canvas.box("mark", x(mark - 0.16), 0, 0.32 * this.pixelsPerSecond, this.#pulseTop);
     for (const lane of this.#lanes) this.#drawLane(lane, excerpt.traces.get(lane.index), start, stop, x);
     this.#drawBeats(excerpt.beats.filter(onShow), x);
     if (this.#bare) return;
@@ -79,7 +86,7 @@ export class Paper {
 
   #drawGrid(origin) {
     const canvas = this.#canvas;
-    const [top, bottom] = [this.#lanes[0].top, this.pulseTop];
+    const [top, bottom] = [this.#lanes[0].top, this.#pulseTop];
     for (const [name, spacing] of [
       ["grid-fine", MM],
       ["grid", SQUARE],
@@ -110,7 +117,7 @@ export class Paper {
   }
 
   #drawPulses(pulses, x) {
-    const middle = this.pulseTop + PULSE_BAND / 2;
+    const middle = this.#pulseTop + PULSE_BAND / 2;
     this.#canvas.box("grid", 0, middle, this.#canvas.width, 1);
     this.#canvas.stroke("pulses", 1, (context) => {
       for (const { time, sign } of pulses) {
@@ -122,7 +129,7 @@ export class Paper {
 
   #drawClock(start, end, x) {
     const every = Math.ceil(CLOCK_SPACING / this.pixelsPerSecond);
-    const top = this.pulseTop + PULSE_BAND;
+    const top = this.#pulseTop + PULSE_BAND;
     for (let time = every * Math.max(Math.floor(start / every), 0); time < end; time += every) {
       this.#canvas.box("muted", x(time), top + 3, 1, CLOCK_BAND - 6);
       this.#canvas.text("muted", clock(this.#recording, time), x(time) + 5, top + CLOCK_BAND / 2);
@@ -134,7 +141,7 @@ export class Paper {
     canvas.box("panel", 0, 0, GUTTER, canvas.height);
     canvas.text("muted", "Label", 10, 12);
     canvas.text("muted", "Source", 10, 29);
-    canvas.text("pulses", "Pulse train", 10, this.pulseTop + PULSE_BAND / 2);
+    canvas.text("pulses", "Pulse train", 10, this.#pulseTop + PULSE_BAND / 2);
     for (const { channel, top, height, scale } of this.#lanes) {
       canvas.box("line", 0, top, canvas.width, 1);
       canvas.text(channel.kind, channel.name, 10, top + 16, { size: 14, bold: true, fit: GUTTER - 56 });

@@ -1,10 +1,9 @@
-// The vertical scale of a lane: round values on the grid lines, and steady while the signal fits.
+// The vertical scale of a lane, which holds still while the signal fits.
 
 import { toMillivolts } from "./trace.js";
 
-const STANDARD_ECG = 0.5; // mV a square, which is 10 mm/mV
-const FINEST_PRESSURE = 5; // mmHg a square
-const PATIENCE = 8; // s of signal between steps of magnification, so that a pause is not blown up into noise
+const PATIENCE = 8; // s of signal before a smaller one is magnified, so that a pause is not blown up into noise
+const FINEST_OTHER = 1e-6;
 
 /** The least of 1, 2, 2.5 and 5 times a power of ten that reaches `value`. */
 export function roundUp(value) {
@@ -12,38 +11,54 @@ export function roundUp(value) {
   return power * [1, 2, 2.5, 5, 10].find((factor) => factor * power >= value * (1 - 1e-9));
 }
 
+// How a step is rounded, and the finest one for an ECG (mV a square) and for a pressure (mmHg a square).
+export const ON_GRID = { round: roundUp, ecg: 0.5, pressure: 5 }; // 0.5 mV a square is 10 mm/mV
+export const SNUG = {
+  round: (step) => 1.3 ** Math.ceil(Math.log(step) / Math.log(1.3)),
+  ecg: 0.2,
+  pressure: 5,
+};
+
+export const isMmHg = (channel) => /^mm ?hg$/i.test(channel.units);
+
 export class Scale {
   /** The value at the foot of the lane, and the units in one square; null before any sample. */
   low = 0;
   step = null;
   #squares;
+  #round;
   #finest;
-  #changed = 0;
+  #filled = 0; // the last time at which the signal needed this step
 
-  constructor(channel, squares) {
+  constructor(channel, squares, { round, ecg, pressure }) {
     this.#squares = squares;
-    this.#finest = toMillivolts(channel)
-      ? STANDARD_ECG
-      : /mmhg/i.test(channel.units)
-        ? FINEST_PRESSURE
-        : 1e-6;
+    this.#round = round;
+    this.#finest = toMillivolts(channel) ? ecg : isMmHg(channel) ? pressure : FINEST_OTHER;
   }
 
-  /** Follow `range`, the extremes on show at `time`. A `fixed` step is kept even if they do not fit. */
+  /**
+   * Follow `range`, the extremes on show at `time`, and say whether the scale changed.
+   * A `fixed` step is kept even if they do not fit.
+   */
   fit(range, time, fixed = null) {
     if (!range) return false;
     const [low, high] = range;
-    const needed = Math.max(roundUp((high - low) / (this.#squares - 1) || this.#finest), this.#finest);
-    let step = fixed ?? (this.step === null ? needed : this.step);
-    const inside = low >= this.low && high <= this.low + this.#squares * this.step;
-    if (fixed === null && !inside) step = Math.max(step, needed);
-    if (needed >= step) this.#changed = time;
-    else if (fixed === null && Math.abs(time - this.#changed) > PATIENCE) step = needed;
+    const inside = this.step !== null && low >= this.low && high <= this.low + this.#squares * this.step;
+    const step = fixed ?? this.#stepFor(high - low, inside, time);
     if (step === this.step && inside) return false;
     const foot = step * Math.round((low + high) / 2 / step - this.#squares / 2);
     if (step === this.step && foot === this.low) return false;
-    [this.low, this.step, this.#changed] = [foot, step, time];
+    [this.low, this.step, this.#filled] = [foot, step, time];
     return true;
+  }
+
+  #stepFor(span, inside, time) {
+    // A square is kept spare, since the foot is rounded to a whole one.
+    const needed = Math.max(this.#round(span / (this.#squares - 1) || this.#finest), this.#finest);
+    if (this.step === null) return needed;
+    if (needed < this.step) return Math.abs(time - this.#filled) > PATIENCE ? needed : this.step;
+    this.#filled = time;
+    return inside ? this.step : needed;
   }
 
   /** Maps a value into the lane that has its top at `top`. */

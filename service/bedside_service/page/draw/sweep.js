@@ -3,14 +3,14 @@
 import { Canvas } from "./canvas.js";
 import { Excerpt } from "./excerpt.js";
 import { Playhead } from "./playhead.js";
-import { Scale } from "./scale.js";
+import { SNUG, Scale, isMmHg } from "./scale.js";
 
 const SECONDS = 6; // across the tile
 const BAR = 0.2; // s wiped ahead of the pen
 const LABEL_BAND = 16; // px
 const LABEL_REACH = 0.2; // s; a label's half width, at most
 const ECG_SHARE = 0.64; // of the height, when a pulse wave lies beneath
-const SQUARES = 6;
+const SQUARES = 10;
 const PRESSURE_SECONDS = 2.5; // holds a whole beat at 25 a minute
 
 export class Sweep {
@@ -32,7 +32,8 @@ export class Sweep {
     const end = this.#excerpt.end;
     this.#playhead.reach(end);
     for (const [channel, trace] of this.#excerpt.traces) {
-      if (!this.#scales.has(channel)) this.#scales.set(channel, new Scale(this.#channels[channel], SQUARES));
+      if (!this.#scales.has(channel))
+        this.#scales.set(channel, new Scale(this.#channels[channel], SQUARES, SNUG));
       if (this.#scales.get(channel).fit(trace.range(end - SECONDS, end), end)) this.#painted = null;
     }
     // Beats are decided after the pen has passed them.
@@ -46,7 +47,7 @@ export class Sweep {
   /** Highest over lowest of the latest pressure, if there is one in mmHg. */
   pressure() {
     for (const [channel, trace] of this.#excerpt.traces) {
-      if (!/^mm ?hg$/i.test(this.#channels[channel].units)) continue;
+      if (!isMmHg(this.#channels[channel])) continue;
       const range = trace.range(this.#excerpt.end - PRESSURE_SECONDS, this.#excerpt.end);
       return range && `${Math.round(range[1])}/${Math.round(range[0])}`;
     }

@@ -6,6 +6,7 @@ import { report } from "../shell/notices.js";
 import { sleep } from "../shell/timers.js";
 import { isLive } from "../ward/status.js";
 import { Deck } from "./deck.js";
+import { beatAt } from "./members.js";
 
 const POLL_MS = 700;
 const GROUPING = "Grouping the beats…";
@@ -47,10 +48,8 @@ export function showClusters(view) {
   const members = async ({ prototype, beats }, from, limit) => {
     const indexes = [prototype, ...beats.filter((index) => index !== prototype)];
     const next = (from ?? 0) + limit;
-    const beat = (index) => get(`${bed.path}/beats`, { after: index ? index - 1 : null, limit: 1 });
-    const pages = await Promise.all(indexes.slice(next - limit, next).map(beat));
-    const items = pages.flatMap((page) => page.items).filter(({ index }) => indexes.includes(index));
-    return { items, next: next < indexes.length ? next : null };
+    const found = await Promise.all(indexes.slice(next - limit, next).map((index) => beatAt(bed, index)));
+    return { items: found.flat(), next: next < indexes.length ? next : null };
   };
 
   const again = button("Regroup", regroup, {

@@ -55,8 +55,8 @@ export class Deck {
       ? "A key labels the outlined card and moves on. Arrows move, U undoes."
       : "Only a clinician can label.";
     root.append(
-      el("div.toolbar.labelling", {}, el("fieldset", { disabled: !mayLabel() }, ...buttons), ...extras),
-      el("div.toolbar", {}, this.#progress, el("p.muted", {}, hint)),
+      el("div.toolbar.labelling", {}, el("fieldset", { disabled: !mayLabel() }, ...buttons)),
+      el("div.toolbar", {}, this.#progress, el("p.muted", {}, hint), ...extras),
       el("div.review", {}, el("div", {}, this.#grid, this.#empty), this.#members.element),
     );
 

@@ -2,6 +2,7 @@
 
 import { Excerpt } from "../draw/excerpt.js";
 import { Paper } from "../draw/paper.js";
+import { get } from "../shell/api.js";
 import { button, el } from "../shell/dom.js";
 import { reportUnlessOffline } from "../shell/notices.js";
 import { sleep } from "../shell/timers.js";
@@ -28,6 +29,12 @@ async function strip(recording, lead, beat) {
   paper.draw(excerpt, beat.time, { mark: beat.time, centred: true });
   const href = bedAddress(recording.id, "monitor", beat.time);
   return el("a.member", { href, title: "Show on the monitor" }, caption, paper.element);
+}
+
+/** The beat with this index, in a list that is empty if it has expired. */
+export async function beatAt(bed, index) {
+  const { items } = await get(`${bed.path}/beats`, { after: index ? index - 1 : null, limit: 1 });
+  return items.filter((beat) => beat.index === index);
 }
 
 export class Members {

@@ -5,7 +5,7 @@ export const LABELS = {
   S: "Supraventricular",
   V: "Ventricular",
   F: "Fusion",
-  Q: "Paced or unknown",
+  Q: "Paced/unknown",
 };
 
 const ALARMS = {

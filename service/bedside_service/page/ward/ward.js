@@ -1,12 +1,13 @@
 // The ward: a tile per bed, alarms first. Only tiles on the screen are sent traces and drawn.
 
 import { arrange, el, onKeys, setText } from "../shell/dom.js";
-import { animate } from "../shell/timers.js";
+import { animate, repeat } from "../shell/timers.js";
 import { count, number } from "../shell/words.js";
 import { Tile } from "./tile.js";
 
 const BATCH = 72; // tiles added each time the end of the grid comes into view
 const COMPACT_ABOVE = 12; // beds
+const EMPTY_POLL_MS = 2000;
 
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 const byUrgency = (a, b) => a.status.rank - b.status.rank || byName(a.bed, b.bed) || byName(a.id, b.id);
@@ -21,6 +22,16 @@ function summarise(beds, found) {
   ].join(" · ");
 }
 
+/** On its first start the analysis is compiled, and a demo's beds wait for that. */
+async function explainEmptyWard() {
+  const ready = await fetch("readyz")
+    .then((response) => response.json())
+    .catch(() => null);
+  return ready?.workers === 0
+    ? "No bed is streaming, and no worker is analysing yet. A first start takes about a minute."
+    : "No bed is streaming. Connect a device, or run “bedside simulate”.";
+}
+
 export function showWard({ root, roster, signal }) {
   const search = el("input", { type: "search", placeholder: "Search beds or alarms", ariaLabel: "Search" });
   const summary = el("p.muted.summary");
@@ -30,6 +41,7 @@ export function showWard({ root, roster, signal }) {
 
   let tiles = new Map();
   let limit = BATCH;
+  let whyEmpty = "No bed is streaming.";
   const visible = new Set();
 
   const sight = new IntersectionObserver(
@@ -67,7 +79,7 @@ export function showWard({ root, roster, signal }) {
     setText(summary, roster.loaded ? summarise(beds, found.length) : "Connecting…");
     if (found.length || !roster.loaded) setText(end, "");
     else if (beds.length) setText(end, "No bed matches the search.");
-    else setText(end, "No bed is streaming. Connect a device, or run “bedside simulate”.");
+    else setText(end, whyEmpty);
   };
 
   const more = new IntersectionObserver(
@@ -93,6 +105,11 @@ export function showWard({ root, roster, signal }) {
   );
   onKeys(signal, { "/": () => search.focus() });
   animate(signal, () => visible.forEach((id) => tiles.get(id)?.draw()));
+  repeat(signal, EMPTY_POLL_MS, async () => {
+    if (!roster.loaded || roster.beds.size) return;
+    whyEmpty = await explainEmptyWard();
+    if (!signal.aborted) render();
+  });
   signal.addEventListener("abort", () => {
     sight.disconnect();
     more.disconnect();

@@ -1,0 +1,82 @@
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.harness import PATIENCE_S, Service
+from tests.page.canvases import RECORD_TEXTS
+from tests.page.devices import TOKENS, Device
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run")
+
+expect.set_options(timeout=1000 * PATIENCE_S)
+
+
+# Not for the whole session: while Playwright runs, its event loop keeps other tests from starting theirs.
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if path is None:
+        pytest.skip("there is no Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture(scope="session")
+def start_service(tmp_path_factory):
+    """Gives the one service, with tokens, and starts it when first asked."""
+    tokens = ",".join(f"test-{role}:{role}:{secret}" for role, secret in TOKENS.items())
+    service = Service(tmp_path_factory.mktemp("page"), tokens=tokens, silent_after=3600)
+    yield lambda: service if service.process else service.start()
+    service.stop()
+
+
+@pytest.fixture
+def service(browser, start_service):
+    return start_service()
+
+
+@pytest.fixture
+def admit(service, page):
+    """Makes a `Device`, whose recording is deleted after the test."""
+    devices = []
+
+    def admit(*arguments, **options):
+        devices.append(Device(service, *arguments, **options))
+        return devices[-1]
+
+    yield admit
+    page.close()
+    for device in devices:
+        device.delete()
+
+
+@pytest.fixture
+def console():
+    """What the browser complained of. A test that expects a complaint takes it out."""
+    complaints = []
+    yield complaints
+    assert complaints == []
+
+
+@pytest.fixture
+def page(browser, console):
+    with browser.new_context(viewport={"width": 1280, "height": 900}, reduced_motion="reduce") as context:
+        context.set_default_timeout(1000 * PATIENCE_S)
+        page = context.new_page()
+        page.add_init_script(RECORD_TEXTS)
+        page.on("console", lambda message: message.type == "error" and console.append(message.text))
+        page.on("pageerror", lambda error: console.append(error.stack))
+        yield page
+
+
+@pytest.fixture
+def visit(page, service):
+    """Opens an address within the page, already signed in."""
+
+    def visit(address="", role="clinician"):
+        page.add_init_script(f"sessionStorage.setItem('bedside-token', '{TOKENS[role]}')")
+        page.goto(f"{service.url}/#/{address}")
+
+    return visit

@@ -1,0 +1,37 @@
+"""Simulated beds that a test feeds by hand, so that nothing waits for real time."""
+
+from bedside.protocol import FRAME_MEDIA_TYPE, ChannelSpec, encode_frame
+from bedside_clients.simulator import Patient
+from tests.harness import wait_until
+
+TOKENS = {role: f"{role}-secret-for-tests" for role in ("admin", "clinician", "viewer", "device")}
+
+
+class Device:
+    def __init__(self, service, bed, scenario="normal", channel_names=None):
+        self.http, self.patient, self.seq, self.seconds = service.http, Patient(scenario), 0, 0
+        channels = [ChannelSpec.from_channel(channel).model_dump() for channel in self.patient.channels]
+        for channel, name in zip(channels, channel_names or [], strict=False):
+            channel["name"] = name
+        created = self.http.post("/v1/recordings", json={"bed": bed, "channels": channels})
+        self.id = created.raise_for_status().json()["id"]
+        self.path = f"/v1/recordings/{self.id}"
+
+    def get(self, path="", **query):
+        return self.http.get(self.path + path, params=query).raise_for_status().json()
+
+    def send(self, seconds):
+        frame = encode_frame(self.seq, self.patient.read(seconds))
+        headers = {"Content-Type": FRAME_MEDIA_TYPE}
+        self.http.post(f"{self.path}/chunks", content=frame, headers=headers).raise_for_status()
+        self.seq, self.seconds = self.seq + 1, self.seconds + seconds
+        wait_until(lambda: self.get()["seconds_analysed"] > self.seconds - 1, "the analysis")
+        return self
+
+    def close(self):
+        self.http.post(f"{self.path}/close").raise_for_status()
+        wait_until(lambda: self.get()["state"] == "closed", "the recording to close")
+        return self
+
+    def delete(self):
+        self.http.delete(self.path)
