@@ -8,14 +8,17 @@ import { acknowledgeButton, alarmLevel, alarmTitle } from "../ward/status.js";
 
 const BATCH = 50; // rows
 
-function inWords(value) {
-  if (Array.isArray(value)) return value.map(inWords).join(", ") || "none";
-  if (typeof value === "boolean") return value ? "yes" : "no";
-  if (typeof value === "number") return String(Number(value.toFixed(2)));
-  if (value === null || typeof value !== "object") return value ?? "none";
-  return Object.entries(value)
-    .map(([key, inner]) => `${spaced(key)}: ${inWords(inner)}`)
-    .join(" · ");
+const UNITS = { bpm: "/min", seconds: " s", hz: " Hz" };
+
+/** `{ rate_bpm: 165.2, channels: ["II"] }` as "rate 165/min · on II". */
+function inWords(evidence) {
+  const phrase = ([key, value]) => {
+    if (key === "channels") return value.length ? `on ${value.join(", ")}` : "";
+    const [, name, unit] = key.match(/^(.*?)_?(bpm|seconds|hz)?$/);
+    const amount = typeof value === "number" ? Number(value.toPrecision(3)) : value;
+    return `${spaced(name) || "for"} ${amount}${UNITS[unit] ?? ""}`;
+  };
+  return Object.entries(evidence).map(phrase).filter(Boolean).join(" · ");
 }
 
 export class AlarmList {
