@@ -1,5 +1,6 @@
 import re
 
+import psutil
 from playwright.sync_api import expect
 
 from tests.harness import Service, wait_until
@@ -148,12 +149,14 @@ def test_a_lost_connection_is_obvious_and_heals(page, console, tmp_path):
         wait_until(streaming, "the bed to be live again")
         assert console == []
         banner = page.get_by_text("Connection lost")
-        service.stop()
+        api = psutil.Process(service.children()["api"])
+        service.freeze()  # or it would start the API again at once
+        api.kill()
         expect(banner).to_be_visible()
         assert is_grey(".numbers")
         assert is_grey(".paper")
 
-        service.start()
+        service.thaw()
         expect(banner).to_be_hidden()
         wait_until(streaming, "the bed to be live again")
         before = page.locator(".position").inner_text()
