@@ -16,7 +16,7 @@ function inWords(evidence) {
     if (key === "channels") return value.length ? `on ${value.join(", ")}` : "";
     const [, name, unit] = key.match(/^(.*?)_?(bpm|seconds|hz)?$/);
     const amount = typeof value === "number" ? Number(value.toPrecision(3)) : value;
-    return `${spaced(name) || "for"} ${amount}${UNITS[unit] ?? ""}`;
+    return `${spaced(name) || "after"} ${amount}${UNITS[unit] ?? ""}`;
   };
   return Object.entries(evidence).map(phrase).filter(Boolean).join(" · ");
 }
@@ -91,7 +91,7 @@ export class AlarmList {
       alarm.acknowledged
         ? el("span.muted", {}, `✓ ${alarm.acknowledged.by}`)
         : acknowledgeButton(recording.id, () => [alarm], acknowledged),
-      el("small.muted", {}, inWords(alarm.evidence)),
+      el("small.muted", {}, `Raised ${clock(recording, alarm.raised)} · ${inWords(alarm.evidence)}`),
     );
   }
 }
