@@ -10,13 +10,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
 import redis
+
+from bedside_store.embedded import EmbeddedServer
 
 PATIENCE_S = 120  # generous: the machine may be busy
 COMPILE_PATIENCE_S = 280
@@ -165,6 +167,8 @@ class Service(Process):
         super().__init__([*BEDSIDE, "serve", *flags(options)], secrets | (env or {}))
 
     def is_ready(self):
+        crashed = [event for event in self.events() if event.get("code", 0) > 0]
+        assert not crashed, self.log()
         if "Bedside is at" not in self.log():
             return False
         with suppress(httpx.TransportError):
@@ -194,6 +198,19 @@ class Worker(Process):
 
     def is_ready(self):
         return "worker started" in self.log()
+
+
+@contextmanager
+def embedded_server(folder, max_memory_mb=None):
+    """The embedded store alone; it has a `url`."""
+    server = EmbeddedServer(Path(folder), max_memory_mb)
+    process = server.start()
+    try:
+        yield server
+    finally:
+        process.terminate()
+        process.wait()
+        server.close()
 
 
 class RedisServer(Process):

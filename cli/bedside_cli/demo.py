@@ -21,10 +21,9 @@ def demo(
     import secrets
     import tempfile
 
-    from bedside_clients.ward import run_ward
-
     from bedside_cli.serving.logs import LogSettings
     from bedside_cli.serving.stack import Plan, await_ready, read_tokens, run_stack
+    from bedside_clients.ward import run_ward
     from bedside_service.settings import ServiceSettings
     from bedside_service.tokens import Tokens
     from bedside_workers.settings import WorkerSettings

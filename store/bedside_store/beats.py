@@ -133,7 +133,8 @@ class BeatReader:
         at = max(at, after + 1)
         selective = wanted.label is not None or wanted.representative is not None
         indexed = min(self._indexed(wanted), stop) if selective else 0
-        parts, missing, scanned = [], limit + 1, 0  # one more than the page, to know whether it is the last
+        parts: list[np.ndarray] = []
+        missing, scanned = limit + 1, 0  # one more than the page, to know whether it is the last
         while at < stop and missing > 0:
             if scanned >= _SCAN_LIMIT and missing <= limit:
                 return join(parts), at - 1

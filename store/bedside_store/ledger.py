@@ -146,7 +146,7 @@ class Ledger:
         self._write_beats()
         self._write_pulses()
         self._operations.append(("HSET", Part.META, "status", _json(self.status)))
-        head = (self._lease, self.cursor, cursor, arrival, state, len(self._alarms), *self._alarms)
+        head: Operation = (self._lease, self.cursor, cursor, arrival, state, len(self._alarms), *self._alarms)
         item = (self.key, (*head, *flatten(self._operations)))
         self.cursor, self._operations, self._alarms = cursor, [], []
         return item

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from bedside_store import keys
-from bedside_store.connection import Connection
+from bedside_store.connection import Connection, Operation
 from bedside_store.keys import SHARDS, ShardPart, recording_key, shard_key
 
 _EXPIRE_BATCH = 128  # recordings in one script
@@ -69,7 +69,10 @@ class Leases:
         """Drop what is past its retention in the held shards."""
         for shard, lease in list(self.held.items()):
             (recordings,) = await self._connection.read(shard_key(shard), ("ZRANGE", ShardPart.ALL, 0, -1))
-            arguments = (lease, *(max(1, round(seconds * 1000)) if seconds else 0 for seconds in retention))
+            arguments: Operation = (
+                lease,
+                *(max(1, round(seconds * 1000)) if seconds else 0 for seconds in retention),
+            )
             items = [(recording_key(recording.decode()), arguments) for recording in recordings]
             for start in range(0, len(items), _EXPIRE_BATCH):
                 await self._connection.run("expire", items[start : start + _EXPIRE_BATCH])

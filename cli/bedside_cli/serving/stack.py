@@ -17,6 +17,7 @@ from typing import Any
 import httpx
 
 from bedside.errors import BedsideError, InputError
+from bedside_cli.open_files import allow_many_sockets
 from bedside_cli.serving.listener import check_certificate, listen
 from bedside_cli.serving.logs import LogSettings, configure_logs
 from bedside_cli.serving.supervisor import Child, Process, stop_together
@@ -27,7 +28,6 @@ from bedside_store.store import open_store
 from bedside_workers.settings import WorkerSettings
 
 _LOOK_S = 0.1
-_OPEN_FILES = 65_536  # a socket for every bed and viewer; shells often allow 1,024
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
         )
     check_certificate(plan.service.tls_cert, plan.service.tls_key)
     configure_logs("serve", plan.logs)
-    _allow_many_sockets()
+    allow_many_sockets()
     with ExitStack() as cleanup, suppress(asyncio.CancelledError):
         url, stores, embedded = plan.service.redis_url, [], None
         if not url:
@@ -170,13 +170,3 @@ def _address(listener: socket.socket, tls: bool) -> str:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
-
-
-def _allow_many_sockets() -> None:
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

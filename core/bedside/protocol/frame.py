@@ -36,6 +36,8 @@ class Frame(NamedTuple):
     def samples(self) -> list[np.ndarray]:
         """One float64 array per channel, NaN where missing."""
         sent = self.values()
+        if self.data[1] == FLOAT32:
+            sent = np.where(np.isnan(sent), np.nan, sent)  # widening a signalling NaN raises a warning
         values = sent.astype(np.float64)
         # A search for the mark's bytes is far quicker than NumPy on a small chunk.
         if self.data[1] == INT16 and b"\x00\x80" in self.data:

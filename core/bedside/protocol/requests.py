@@ -7,16 +7,19 @@ from pydantic import BaseModel, ConfigDict, FailFast, Field, model_validator
 
 from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
 from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
+from bedside.rhythm.limits import RANGES
 
 Label = Literal["N", "S", "V", "F", "Q"]
 Magnitude = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, strict=True)]
-Rate = Annotated[float, Field(gt=0, le=400, strict=True)]
-Duration = Annotated[float, Field(gt=0, le=60, strict=True)]
-Run = Annotated[int, Field(ge=1, le=100, strict=True)]
 
 
 def _example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
+
+
+def _limit(name: str) -> Any:
+    low, high = RANGES[name]
+    return Field(None, ge=low, le=high, strict=True)
 
 
 class _Request(BaseModel):
@@ -55,14 +58,14 @@ class AlarmLimitsChange(_Request):
     model_config = _example(preset="adult", tachycardia_bpm=150)
 
     preset: Literal["adult", "neonatal"] = "adult"
-    asystole_seconds: Duration | None = None
-    bradycardia_bpm: Rate | None = None
-    bradycardia_beats: Run | None = None
-    tachycardia_bpm: Rate | None = None
-    tachycardia_beats: Run | None = None
-    ventricular_tachycardia_bpm: Rate | None = None
-    ventricular_tachycardia_beats: Run | None = None
-    fibrillation_seconds: Duration | None = None
+    asystole_seconds: float | None = _limit("asystole_seconds")
+    bradycardia_bpm: float | None = _limit("bradycardia_bpm")
+    bradycardia_beats: int | None = _limit("bradycardia_beats")
+    tachycardia_bpm: float | None = _limit("tachycardia_bpm")
+    tachycardia_beats: int | None = _limit("tachycardia_beats")
+    ventricular_tachycardia_bpm: float | None = _limit("ventricular_tachycardia_bpm")
+    ventricular_tachycardia_beats: int | None = _limit("ventricular_tachycardia_beats")
+    fibrillation_seconds: float | None = _limit("fibrillation_seconds")
 
 
 class NewRecording(_Request):

@@ -1,13 +1,12 @@
 """Alarms, their acknowledgement, and their limits."""
 
-import asyncio
 import dataclasses
 import math
 from typing import Any
 
 from fastapi import APIRouter, Response
 
-import bedside
+from bedside import AlarmLimits
 from bedside.protocol import AlarmLimitsChange, AlarmPage, AlarmRecord
 from bedside.protocol.limits import DEFAULT_PAGE
 from bedside_service.context import (
@@ -30,11 +29,9 @@ from bedside_store.summary import Summary
 router = APIRouter(prefix="/recordings/{id}", tags=["alarms"], dependencies=[needs("view")])
 
 
-async def full_limits(change: AlarmLimitsChange) -> dict[str, Any]:
-    # The first use imports the analysis, which takes too long for the event loop.
-    limits = await asyncio.to_thread(getattr, bedside, "AlarmLimits")
+def full_limits(change: AlarmLimitsChange) -> dict[str, Any]:
     given = change.model_dump(exclude={"preset"}, exclude_none=True)
-    return dataclasses.asdict(dataclasses.replace(limits.preset(change.preset), **given))
+    return dataclasses.asdict(dataclasses.replace(AlarmLimits.preset(change.preset), **given))
 
 
 @router.get("/alarms", response_model=AlarmPage)
@@ -76,9 +73,7 @@ async def _find_alarm(store: Store, summary: Summary, aid: int) -> Alarm:
 
 @router.get("/alarm-limits", response_model=dict[str, float])
 async def get_alarm_limits(service: Service, summary: Found) -> Response:
-    return answer(
-        await service.store.recordings.alarm_limits(summary) or await full_limits(AlarmLimitsChange())
-    )
+    return answer(await service.store.recordings.alarm_limits(summary) or full_limits(AlarmLimitsChange()))
 
 
 @router.put("/alarm-limits", response_model=dict[str, float], dependencies=[needs("label")])
@@ -86,6 +81,6 @@ async def set_alarm_limits(
     service: Service, summary: Found, change: AlarmLimitsChange, author: Author
 ) -> Response:
     """Replaces all limits: those left out are the preset's. Answers once they are in effect."""
-    limits = await full_limits(change)
+    limits = full_limits(change)
     await service.store.inbox.request(summary.id, "set_limits", author, COMMAND_PATIENCE_S, limits=limits)
     return answer(limits)

@@ -44,7 +44,7 @@ async def create_recording(
         new.bed,
         [channel.to_channel() for channel in new.channels],
         _in_utc(new.started_at or datetime.now(UTC)),
-        await full_limits(new.alarm_limits) if new.alarm_limits else {},
+        full_limits(new.alarm_limits) if new.alarm_limits else {},
     )
     summary = await service.store.recordings.create(
         spec,

@@ -13,7 +13,7 @@ local function track_lateness(key, meta, cursor, arrival)
   if cursor == meta.last then
     call('HDEL', key, 'waiting')
   else
-    call('HSET', key, 'waiting', arrival)
+    call('HSET', key, 'waiting', math.max(waiting, arrival))
   end
   if meta.late_since and (cursor == meta.last or NOW - arrival <= limit) then
     end_episode(key, 'delays', 0, tonumber(meta.late_from), meta.late_since)

@@ -1,0 +1,70 @@
+from dataclasses import asdict, replace
+
+from bedside import AlarmLimits
+from tests.beds import RemoteBed, new_recording
+from tests.harness import wait_until
+from tests.service.roles import bearer
+
+
+def kinds(alarms):
+    return [alarm["kind"] for alarm in alarms]
+
+
+def test_an_alarm_is_raised_acknowledged_and_ended(service):
+    bed = RemoteBed(service, "asystole").send(39.5).analysed()
+    (alarm,) = bed.get()["alarms"]
+    assert (alarm["kind"], alarm["end"], alarm["acknowledged"]) == ("asystole", None, None)
+    assert bed.get("/alarms", active=True)["items"] == [alarm]
+
+    path = f"{bed.path}/alarms/{alarm['id']}/acknowledge"
+    acknowledged = bed.http.post(path).json()["acknowledged"]
+    assert acknowledged["by"] == "local"
+    assert (
+        bed.http.post(path).json()["acknowledged"] == bed.get()["alarms"][0]["acknowledged"] == acknowledged
+    )
+    assert [line["action"] for line in bed.get("/log")["items"]] == ["acknowledge"]
+    assert bed.http.post(f"{bed.path}/alarms/77/acknowledge").status_code == 404
+
+    bed.send(20).close()
+    ended = bed.reference.alarms()[alarm["id"]] | {"acknowledged": acknowledged}
+    assert ended["end"] is not None
+    assert ended in bed.get("/alarms", start=35, end=36)["items"]
+    assert bed.get("/alarms", end=20)["items"] == bed.get("/alarms", active=True)["items"] == []
+
+
+def test_limits_hold_from_the_start_and_can_be_changed(service):
+    neonatal = AlarmLimits.preset("neonatal")
+    bed = RemoteBed(service, "tachycardia", alarm_limits=neonatal).send(55).analysed()
+    assert bed.get("/alarm-limits") == asdict(neonatal)
+    assert "tachycardia" not in kinds(bed.get("/alarms")["items"])
+
+    changed = replace(AlarmLimits(), tachycardia_bpm=120)
+    assert bed.http.put(f"{bed.path}/alarm-limits", json={"tachycardia_bpm": 120}).json() == asdict(changed)
+    assert bed.http.put(f"{bed.path}/alarm-limits", json={"asystole_seconds": 4000}).status_code == 422
+    assert bed.get("/alarm-limits") == asdict(changed)
+    assert "tachycardia" in kinds(bed.send(60).close().get("/alarms")["items"])
+    assert RemoteBed(service).get("/alarm-limits") == asdict(AlarmLimits())
+
+
+def test_silence_and_delay_ring_without_any_worker(strict):
+    http, path = strict.http, new_recording(strict)
+    wait_until(lambda: kinds(http.get(path).json()["alarms"]) == ["device_silent"])
+    reply = http.post(f"{path}/alarms/-1/acknowledge", headers=bearer("clinician"))
+    assert reply.json()["acknowledged"]["by"] == "clinician-1"
+
+    http.post(f"{path}/chunks", json={"seq": 0, "samples": [[0] * 100]})
+    wait_until(lambda: len(http.get(path).json()["alarms"]) == 2)
+    first, late, second = sorted(http.get(f"{path}/alarms").json()["items"], key=lambda alarm: -alarm["id"])
+    assert (first["kind"], first["start"], first["acknowledged"]["by"]) == ("device_silent", 0, "clinician-1")
+    assert first["end"] > 0.3
+    assert (second["kind"], second["start"], second["end"], second["acknowledged"]) == (
+        "device_silent",
+        1,
+        None,
+        None,
+    )
+    assert (late["kind"], late["end"], late["technical"]) == ("analysis_late", None, True)
+    assert http.get(path).json().items() >= {"stale": True, "heart_rate": None}.items()
+
+    http.post(f"{path}/close")
+    assert kinds(http.get(path).json()["alarms"]) == ["analysis_late"]

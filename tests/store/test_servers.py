@@ -1,0 +1,77 @@
+import asyncio
+import stat
+
+import pytest
+
+from bedside import Channel
+from bedside.errors import BedsideError
+from bedside_store.embedded import EmbeddedServer
+from bedside_store.errors import StoreUnavailable
+from bedside_store.keys import FORMAT_KEY
+from bedside_store.store import open_store
+from tests.harness import RedisServer, embedded_server, free_port
+from tests.store.support import append, create, entries, frame
+
+
+def on(url, action, patience=60):
+    async def main():
+        async with open_store(url, patience) as store:
+            return await action(store)
+
+    return asyncio.run(main())
+
+
+async def write_one(store):
+    summary = await create(store, [Channel("II", 100)])
+    assert (await append(store, summary, frame(0, [[1, 2, 3]]))).error is None
+    return summary.id
+
+
+@pytest.mark.parametrize("name", ["short", "a b%20#?é " + "long" * 30])
+def test_what_the_embedded_server_acknowledged_survives_its_killing(tmp_path, name):
+    server = EmbeddedServer(tmp_path / name)
+    try:
+        process = server.start()
+        recording = on(server.url, write_one)
+        process.kill()
+        process.wait()
+        process = server.start()
+        assert len(on(server.url, lambda store: entries(store, recording))) == 1
+        assert on(server.url, lambda store: store.connection.command("INFO"))["tcp_port"] == 0
+        assert stat.S_IMODE(server.folder.stat().st_mode) == 0o700
+    finally:
+        process.terminate()
+        process.wait()
+        server.close()
+
+
+def test_a_server_left_behind_is_replaced(tmp_path):
+    first = EmbeddedServer(tmp_path)
+    orphan = first.start()
+    recording = on(first.url, write_one)
+    first._dismiss_watchdog()
+    first._claim.close()
+    with embedded_server(tmp_path) as second:
+        assert orphan.wait(60) == 0
+        assert len(on(second.url, lambda store: entries(store, recording))) == 1
+
+
+def test_data_of_a_later_format_is_refused(tmp_path):
+    with embedded_server(tmp_path) as server:
+        on(server.url, lambda store: store.connection.command("SET", FORMAT_KEY, 2))
+        with pytest.raises(BedsideError, match="format 2"):
+            on(server.url, write_one)
+
+
+def test_a_server_that_may_lose_data_is_warned_of(tmp_path, caplog):
+    with RedisServer(tmp_path, appendonly="no", maxmemory_policy="allkeys-lru") as server:
+        on(server.url, write_one)
+    assert "appendonly off" in caplog.text
+    assert "noeviction" in caplog.text
+
+
+def test_an_unreachable_server_is_named_without_its_password():
+    port = free_port()
+    with pytest.raises(StoreUnavailable, match=f"redis://127.0.0.1:{port}") as error:
+        on(f"redis://:hunter2@127.0.0.1:{port}", write_one, patience=0)
+    assert "hunter2" not in str(error.value)
