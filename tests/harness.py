@@ -48,7 +48,9 @@ def is_running(pid):
 
 
 def clean_environment(**extra):
-    return {name: value for name, value in os.environ.items() if not name.startswith("BEDSIDE_")} | extra
+    """Without cached bytecode, each of the many processes would take seconds to start."""
+    unwanted = ("BEDSIDE_", "PYTHONDONTWRITEBYTECODE")
+    return {name: value for name, value in os.environ.items() if not name.startswith(unwanted)} | extra
 
 
 def flags(options):

@@ -124,7 +124,8 @@ def test_a_slow_viewer_is_dropped_and_slows_nobody(service):
     narrow.connect(("127.0.0.1", service.port))
     with narrow:
         narrow.sendall(
-            f"GET {path}/live?history=60 HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+            f"GET {path}/live?history=60 HTTP/1.1\r\nHost: localhost\r\n"
+            "Upgrade: websocket\r\nConnection: Upgrade\r\n"
             "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\nSec-WebSocket-Version: 13\r\n\r\n".encode()
         )
         bed = RemoteBed(service)

@@ -18,13 +18,13 @@ FOLDER = Path(__file__).parent / "format-1"
 OPEN_SECONDS = 30
 FOR_EVER = {"keep_samples": "forever", "keep_pulses": "forever", "keep_beats": "forever"}
 ROUTES = (
-    "", "/beats", "/beats?label=F", "/representatives", "/pulses?start=25&end=26", "/waveform?start=49.9&end=51.1",
-    "/alarms", "/alarm-limits", "/trend", "/clusters", "/log",
+    "", "/beats", "/beats?label=F", "/representatives", "/pulses?start=25&end=26",
+    "/waveform?start=49.9&end=51.1", "/alarms", "/alarm-limits", "/trend", "/clusters", "/log",
 )  # fmt: skip
 
 
 def closed_bed(service):
-    """With a gap, an acknowledged alarm, changed limits, a confirmed representative and a labelled cluster."""
+    """With a gap, an acknowledged alarm, new limits, a confirmed representative and a labelled cluster."""
     bed = RemoteBed(service, "vt")
     bed.http.put(f"{bed.path}/alarm-limits", json={"bradycardia_bpm": 35}).raise_for_status()
     bed.send(50).send(10, gap=1.0).close()
