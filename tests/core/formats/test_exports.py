@@ -119,6 +119,12 @@ def test_fhir_is_valid_and_decodes_to_the_waveforms(started_at):
     np.testing.assert_allclose(decoded, RESULTS.representatives[0].waveform, atol=1e-6)
 
 
+def test_fibrillation_gives_no_heart_rate():
+    fibrillation = Alarm(0, "ventricular_fibrillation", 30, 110.5, 34, False, {})
+    ends, _ = replace(RESULTS, alarms=[fibrillation]).intervals()
+    assert ends.tolist() == [*(0.75 * np.arange(1, 41)), *range(112, 120)]
+
+
 def tags_of(page):
     tags, parser = [], HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))

@@ -12,7 +12,9 @@ from bedside.channel import Channel
 from bedside.errors import InputError
 from bedside.formats.wording import clock, printable
 
-BLOCK_SAMPLES = 1 << 17  # read at a time, over all channels: little memory, yet few calls into a file's library
+BLOCK_SAMPLES = (
+    1 << 17
+)  # read at a time, over all channels: little memory, yet few calls into a file's library
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def strip_figure(
     )
     if onset is not None:
         x = float(_scale(onset, start, end, 0, _WIDTH))
-        body += f'<path class="onset" d="M{x:.1f} 0V{height}"/>'
+        body += f'<path class="onset" d="M{x:.1f} {top}V{height}"/>'
     if np.isfinite(samples).any():
         samples = _thin(samples)
         y = _scale(samples, np.nanmin(samples), np.nanmax(samples), height - 4, top + 4)

@@ -24,6 +24,8 @@ _CLASS_NAMES = {
     "F": "Fusion",
     "Q": "Paced or unknown",
 }
+_UNITS = {"bpm": "/min", "hz": "Hz", "seconds": "s"}
+_OUTSIZE = 4  # times the commonest beat's height; such an artefact would flatten the rest on one scale
 _STRIP_SECONDS, _STRIP_LEAD_IN = 10.0, 3.0
 # A bad day has thousands of alarms; these keep its report to some twenty pages.
 _MAX_STRIPS, _MAX_LISTED = 40, 300
@@ -58,21 +60,15 @@ def _counts(results: Results) -> str:
     total = len(results.beats)
     classes = [(f"{_CLASS_NAMES[c]} ({c})", f"{n:,}", _share(n, total)) for c, n in results.counts().items()]
     tables = _table(("Class", "Beats", "Share"), [*classes, ("All", f"{total:,}", "")])
-    intervals = results.beats["rr_before"]
-    timed = np.flatnonzero(intervals > 0)
-    if len(timed):
+    ends, lengths = results.intervals()
+    if len(lengths):
         starts, rates = results.heart_rates(60)
-        longest = results.beats[timed[intervals[timed].argmax()]]
         rows = [
-            ("Mean rate", f"{60 / intervals[timed].mean(dtype=float):.0f} /min", ""),
+            ("Mean rate", f"{60 / lengths.mean():.0f} /min", ""),
             ("Slowest minute", f"{rates.min():.0f} /min", clock(starts[rates.argmin()])),
             ("Fastest minute", f"{rates.max():.0f} /min", clock(starts[rates.argmax()])),
-            (
-                "Longest RR interval",
-                f"{longest['rr_before']:.2f} s",
-                clock(longest["time"] - longest["rr_before"]),
-            ),
-            ("Time with RR intervals", clock(intervals[timed].sum(dtype=float)), ""),
+            ("Longest RR interval", f"{lengths.max():.2f} s", clock((ends - lengths)[lengths.argmax()])),
+            ("Time with a heart rate", clock(lengths.sum()), ""),
         ]
         tables += _table(("Rhythm", "Value", "At"), rows)
     return f'<div class="pair">{tables}</div>'
@@ -113,9 +109,13 @@ def _length(alarm: Alarm) -> str:
 
 
 def _evidence(alarm: Alarm) -> str:
-    return "; ".join(
-        f"{key.replace('_', ' ')} {_brief(value)}" for key, value in alarm.evidence.items() if _brief(value)
-    )
+    """As in "rate 122 /min", from {"rate_bpm": 122}."""
+    phrases = []
+    for key, value in alarm.evidence.items():
+        *words, last = key.split("_")
+        phrase = [*words, _brief(value), _UNITS[last]] if last in _UNITS else [*words, last, _brief(value)]
+        phrases += [" ".join(phrase)] if _brief(value) else []
+    return "; ".join(phrases)
 
 
 def _brief(value: Any) -> str:
@@ -168,14 +168,19 @@ def _cards(
     if not beats:
         return "<p>None.</p>"
     waveforms = [np.array(beat.waveform, float) for beat in beats]
-    every = np.concatenate([[0.0], *waveforms])
-    low, high = np.nanmin(every), np.nanmax(every)
-    cards = "".join(
-        f'<figure><b class="{escape(beat.label)}">{escape(beat.label)}</b> × {count:,}'
-        f"{beat_figure(waveform, beat.fs, beat.offset, low, high)}<small>{escape(detail)}</small></figure>"
-        for beat, waveform, count, detail in zip(beats, waveforms, counts, details, strict=True)
-    )
-    scale = f"{about}, all on one scale: {low:.1f} to {high:.1f} mV, lines every 200 ms."
+    spans = np.array([(w.min(initial=0), w.max(initial=0)) for w in map(np.nan_to_num, waveforms)])
+    heights = np.ptp(spans, axis=1)
+    outsize = heights > _OUTSIZE * next(filter(None, heights), 0)
+    low, high = spans[~outsize].min(), spans[~outsize].max()
+    cards = ""
+    for i, beat in enumerate(beats):
+        figure = beat_figure(waveforms[i], beat.fs, beat.offset, *(spans[i] if outsize[i] else (low, high)))
+        detail = details[i] + (f", own scale: {heights[i]:.1f} mV" if outsize[i] else "")
+        cards += f'<figure><b class="{escape(beat.label)}">{escape(beat.label)}</b> × {counts[i]:,}{figure}'
+        cards += (
+            f"<small>{escape(detail if len(beat.waveform) else f'{detail}, no usable ECG')}</small></figure>"
+        )
+    scale = f"{about}. Scale: {low:.1f} to {high:.1f} mV, lines every 200 ms."
     return f'{_aside(scale)}<div class="cards">{cards}</div>'
 
 

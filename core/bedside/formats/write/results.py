@@ -48,13 +48,20 @@ class Results:
         for first in range(0, len(self.beats), _BEATS_AT_ONCE):
             yield unpack_beats(self.beats[first : first + _BEATS_AT_ONCE], names)
 
+    def intervals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each RR interval's end and length, less those in fibrillation, which has no true beats."""
+        ends, lengths = self.beats["time"], self.beats["rr_before"].astype(float)
+        counted = lengths > 0
+        for alarm in self.alarms:
+            if alarm.kind == "ventricular_fibrillation":
+                counted &= (ends <= alarm.start) | (ends - lengths >= (alarm.end or np.inf))
+        return ends[counted], lengths[counted]
+
     def heart_rates(self, period: float) -> tuple[np.ndarray, np.ndarray]:
         """The start of each `period` seconds that has RR intervals, and its mean beats a minute."""
-        timed = self.beats["rr_before"] > 0
-        slots, slot_of = np.unique(self.beats["time"][timed] // period, return_inverse=True)
-        return slots * period, 60 * np.bincount(slot_of) / np.bincount(
-            slot_of, self.beats["rr_before"][timed]
-        )
+        ends, lengths = self.intervals()
+        slots, slot_of = np.unique(ends // period, return_inverse=True)
+        return slots * period, 60 * np.bincount(slot_of) / np.bincount(slot_of, lengths)
 
     def samples(self, start: float, end: float) -> list[np.ndarray]:
         """`read_samples`, with NaN for whatever it leaves off at the end."""
