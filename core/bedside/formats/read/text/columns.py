@@ -16,6 +16,9 @@ from bedside.formats.read.text.rows import Block
 from bedside.formats.read.text.stamps import is_stamp, readings
 
 _SAMPLE_CELLS = 200  # show whether a column holds numbers, times or text
+_HALF_QRS, _SLOW_BEAT = 0.03, 1.5  # s
+_BEND_OVER_RANGE, _BEND_OVER_USUAL = 0.6, 7  # nearly all real ECG leads pass both, and few pressures do
+_FEWEST_LEVELS = 16  # a column of markers has fewer
 
 
 @dataclass(eq=False)
@@ -166,14 +169,13 @@ def _is_signal(column: Column, chosen: Mapping[int, str]) -> bool:
 
 
 def looks_like_ecg(samples: np.ndarray, fs: float) -> bool:
-    """Whether a signal is mostly still, with brief swings that are about as large as its whole range."""
+    """Whether most spans of a beat's length hold a sharp bend that stands out, as a QRS complex does."""
     samples = samples[~np.isnan(samples)]
-    lag, span = max(round(0.03 * fs), 1), max(round(1.5 * fs), 4)
-    if len(samples) < span or len(np.unique(samples)) < 16:
+    lag, span = max(round(_HALF_QRS * fs), 1), max(round(_SLOW_BEAT * fs), 4)
+    if len(samples) < span or len(np.unique(samples)) < _FEWEST_LEVELS:
         return False
     windows = samples[: len(samples) // span * span].reshape(-1, span)
-    swings = np.abs(windows[:, lag:] - windows[:, :-lag])
-    largest = swings.max(axis=1)
-    return (
-        np.mean((largest > 0.55 * np.ptp(windows, axis=1)) & (largest > 6 * np.median(swings, axis=1))) > 0.5
-    )
+    bends = np.abs(windows[:, 2 * lag :] - 2 * windows[:, lag:-lag] + windows[:, : -2 * lag])
+    sharpest = bends.max(axis=1)
+    sharp = sharpest > _BEND_OVER_RANGE * np.ptp(windows, axis=1)
+    return np.mean(sharp & (sharpest > _BEND_OVER_USUAL * np.median(bends, axis=1))) >= 0.5
