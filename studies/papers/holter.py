@@ -2,6 +2,8 @@
 
 python -m studies.papers.holter [DATABASE]     mitdb by default; svdb, or any folder of annotated records
 python -m studies.papers.holter --speed        a half hour beside a day
+
+The row "+labels" is `cluster_beats` itself.
 """
 
 import argparse
@@ -21,9 +23,12 @@ from bedside.clustering.validity import coherence, objective_ratio
 from bedside.scoring import beat_classes, match_beats
 from studies import corpus
 
-METHODS = {name: Method(name, as_published=True) for name in WEIGHTINGS} | {
-    "Bedside, no labels": Method(use_labels=False),
-    "Bedside": Method(),
+METHODS = {name: Method.as_published(name) for name in WEIGHTINGS} | {
+    # Bedside's departures, one on top of another.
+    "+spare-groups": Method(both_leads=False, traits=False, labels=False),
+    "+second-lead": Method(traits=False, labels=False),
+    "+timing-and-p": Method(labels=False),
+    "+labels": Method(),
 }
 # θ1/θ2, εB, groups, q, seconds
 TABLE_3 = {
@@ -93,7 +98,7 @@ def tally(beats: Beats, groups: np.ndarray, classes: np.ndarray) -> Tally:
 def run(beats: Beats, method: Method) -> Outcome:
     started = time.process_time()
     segments = list(partition_segments(beats.packed, method))
-    groups = (merge_as_published if method.as_published else merge_cheapest)(segments, len(beats.packed))
+    groups = (merge_cheapest if method.spare_groups else merge_as_published)(segments, len(beats.packed))
     seconds = time.process_time() - started
     unmerged = np.zeros_like(groups)
     for segment in segments:
@@ -104,8 +109,7 @@ def run(beats: Beats, method: Method) -> Outcome:
         float(np.mean([objective_ratio(segment.points, groups[segment.rows]) for segment in segments])),
         float(np.mean([coherence(segment.points, groups[segment.rows]) for segment in segments])),
         merged.groups,
-        float(np.mean([segment.points.shape[1] for segment in segments]))
-        - TRAITS * (not method.as_published),
+        float(np.mean([segment.points.shape[1] for segment in segments])) - TRAITS * method.traits,
         seconds,
     )
     chapter_classes = tally(beats, groups, np.where(beats.symbols == "f", F, classes))

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 MOST_GROUPS = 12  # that the spectral estimate gives for one segment
-NEIGHBOUR = 7  # a beat's affinity reaches as far as this neighbour (Zelnik-Manor and Perona's local scale)
-SEPARATE = (
-    0.9  # an eigenvalue of the normalised affinity above this marks a group nearly cut off from the rest
-)
+NEIGHBOUR = 7  # a beat's affinity reaches as far as this neighbour, so tight and loose groups both show
+# An eigenvalue of the normalised affinity above this marks a group. The chapter gives no value; this one
+# gives its number of groups.
+SEPARATE = 0.7
 ROUNDS = 20  # at most, of H-means and of EM
 EM_TOLERANCE = 1e-2  # gain in log likelihood per beat at which EM has settled
 PRIOR_BEATS = 4.0  # weight of the pooled variance in a group's covariance, so that one beat can be a group
+FAINTEST = 50.0  # exp(-this) stands for anything smaller: denormal numbers are slow
 TINY = 1e-12
 
 
@@ -19,7 +20,7 @@ def affinity(points: np.ndarray) -> np.ndarray:
     squared = cdist(points, points, "sqeuclidean")
     neighbour = min(NEIGHBOUR, len(points) - 1)
     reach = np.sqrt(np.partition(squared, neighbour, axis=1)[:, neighbour]) + TINY
-    return np.exp(-np.minimum(squared / np.outer(reach, reach), 50.0))  # denormal numbers are slow
+    return np.exp(-np.minimum(squared / np.outer(reach, reach), FAINTEST))
 
 
 def count_groups(points: np.ndarray) -> int:
@@ -59,7 +60,7 @@ def gaussian_em(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
     for _ in range(ROUNDS):
         joint = log_joint(points, membership, floor)
         peak = joint.max(axis=1, keepdims=True)
-        membership = np.exp(np.maximum(joint - peak, -50.0))
+        membership = np.exp(np.maximum(joint - peak, -FAINTEST))
         total = membership.sum(axis=1, keepdims=True)
         membership /= total
         previous, likelihood = likelihood, np.mean(peak + np.log(total))

@@ -10,7 +10,6 @@ from bedside.clustering import features, origin, partition, relevance
 
 SEGMENT_BEATS = 400  # at most; about a sixth of a half hour, as in the chapter
 STRETCH_BEATS = 2400  # about a half hour, over which the usual P wave is taken
-SPARE_GROUPS = 12  # beyond the spectral estimate, which cannot see a group of a few beats
 # Weight of each sample of a shape: the QRS in full, P and T by half, and little for the neighbouring beats.
 FOCUS = np.interp(
     np.arange(SHAPE_LENGTH), [0, 10, 24, 27, 49, 52, 66, 87], [0.1, 0.5, 0.5, 1, 1, 0.5, 0.5, 0.1]
@@ -21,9 +20,17 @@ TINY = 1e-12
 
 @dataclass(frozen=True)
 class Method:
+    """The chapter's method and Bedside's departures from it, each of which can be left out."""
+
     weighting: str = "alpha"  # one of relevance.WEIGHTINGS
-    as_published: bool = False  # without the departures listed in docs/clustering.md
-    use_labels: bool = True  # keep apart the beats that the machine labels differently
+    spare_groups: int = 12  # beyond the spectral estimate, which cannot see a group of a few beats
+    both_leads: bool = True
+    traits: bool = True  # timing and P wave join the principal components
+    labels: bool = True  # beats that the machine labels differently are kept apart
+
+    @classmethod
+    def as_published(cls, weighting: str) -> "Method":
+        return cls(weighting, spare_groups=0, both_leads=False, traits=False, labels=False)
 
 
 @dataclass(frozen=True)
@@ -31,47 +38,48 @@ class Segment:
     rows: np.ndarray  # of its beats among the packed ones
     shapes: np.ndarray  # (beats, leads, samples), weighted by FOCUS
     shown: np.ndarray  # (beats, leads): the lead shows the beat
-    traits: np.ndarray  # timing and P wave
-    labels: np.ndarray  # the machine's, as (beats, classes); zero if they are not to be used
+    traits: np.ndarray  # timing and P wave; zero if they are not to be used
+    labels: np.ndarray  # the machine's, as (beats, classes); all N if they are not to be used
     points: np.ndarray  # what was partitioned
     groups: np.ndarray
 
 
 def partition_segments(packed: np.ndarray, method: Method) -> Iterator[Segment]:
     """The segments of the beats that have a usable ECG."""
-    usable = np.flatnonzero(packed["usable"])
+    shown = (packed["usable"][:, None] & np.array([1, 2])) > 0
+    if not method.both_leads:
+        shown[:, 1 - shown.sum(axis=0).argmax()] = False
+    usable = np.flatnonzero(shown.any(axis=1))
     if not len(usable):
         return
     before, after = origin.rr_intervals(packed)
     timing = origin.timing_traits(before, after)
     rhythm = features.rhythm_features(before, after)
-    shown = packed["usable"][:, None] & np.array([1, 2]) > 0
     scales = _lead_scales(packed, shown)
-    use_labels = method.use_labels and not method.as_published
+    labels = packed["machine_label"] * method.labels
     for stretch in np.array_split(usable, max(1, round(len(usable) / STRETCH_BEATS))):
         shapes = _fill_hidden(packed["shape"][stretch] * scales[stretch, :, None], shown[stretch])
-        traits = np.column_stack([timing[stretch], origin.p_wave_trait(shapes, shown[stretch])])
+        traits = (
+            np.column_stack([timing[stretch], origin.p_wave_trait(shapes, shown[stretch])]) * method.traits
+        )
         for part in np.array_split(np.arange(len(stretch)), -(-len(stretch) // SEGMENT_BEATS)):
             rows = stretch[part]
-            if method.as_published:
-                lead = int(shown[rows].sum(axis=0).argmax())
-                points = _project(rhythm[rows], shapes[part, lead : lead + 1], method)
-                count = partition.count_groups(points)
-            else:
-                points = _project(rhythm[rows], shapes[part][:, shown[rows].any(axis=0)], method)
-                points *= np.sqrt(_shape_variance(shapes[part] * FOCUS) / (points.var(axis=0).sum() + TINY))
+            points = _components(rhythm[rows], shapes[part][:, shown[rows].any(axis=0)], method.weighting)
+            if method.traits:
                 points = np.hstack([points, traits[part]])
-                count = partition.count_groups(points) + SPARE_GROUPS
-            groups = partition.gaussian_em(points, partition.jh_means(points, count))
-            labels = np.eye(len(CLASSES))[packed["machine_label"][rows]] * use_labels
-            if use_labels:
-                groups = partition.renumber(groups * len(CLASSES) + packed["machine_label"][rows])
-            yield Segment(rows, shapes[part] * FOCUS, shown[rows], traits[part], labels, points, groups)
+            seeds = partition.jh_means(points, partition.count_groups(points) + method.spare_groups)
+            groups = partition.renumber(partition.gaussian_em(points, seeds) * len(CLASSES) + labels[rows])
+            votes = np.eye(len(CLASSES))[labels[rows]]
+            yield Segment(rows, shapes[part] * FOCUS, shown[rows], traits[part], votes, points, groups)
 
 
-def _project(rhythm: np.ndarray, shapes: np.ndarray, method: Method) -> np.ndarray:
+def _components(rhythm: np.ndarray, shapes: np.ndarray, weighting: str) -> np.ndarray:
+    """Weighted principal components, scaled to the spread of the shapes, which standardising has lost."""
     table = np.hstack([rhythm, *(features.shape_features(lead) for lead in shapes.transpose(1, 0, 2))])
-    return relevance.project(relevance.standardise(table), method.weighting)
+    points = relevance.project(relevance.standardise(table), weighting)
+    distances = np.linalg.norm((shapes - np.median(shapes, axis=0)) * FOCUS, axis=(1, 2))
+    variance = np.mean((OUTLIER * np.arcsinh(distances / OUTLIER)) ** 2)
+    return points * np.sqrt(variance / (points.var(axis=0).sum() + TINY))
 
 
 def _lead_scales(packed: np.ndarray, shown: np.ndarray) -> np.ndarray:
@@ -90,9 +98,3 @@ def _fill_hidden(shapes: np.ndarray, shown: np.ndarray) -> np.ndarray:
         seen = shown[:, lead]
         shapes[~seen, lead] = np.median(shapes[seen, lead], axis=0) if seen.any() else 0.0
     return shapes
-
-
-def _shape_variance(shapes: np.ndarray) -> float:
-    """How much the shapes differ. Standardised features have lost this, and it weighs them against timing."""
-    distances = np.linalg.norm(shapes - np.median(shapes, axis=0), axis=(1, 2))
-    return float(np.mean((OUTLIER * np.arcsinh(distances / OUTLIER)) ** 2))

@@ -171,7 +171,7 @@ def test_other_input_is_refused(beats):
 @pytest.mark.parametrize("weighting", WEIGHTINGS)
 def test_the_published_form_joins_shapes_across_segments(weighting):
     kinds = np.array(list("NNNNV" * 100))
-    segments = list(partition_segments(make_beats(kinds), Method(weighting, as_published=True)))
+    segments = list(partition_segments(make_beats(kinds), Method.as_published(weighting)))
     groups = merge_as_published(segments, len(kinds))
     assert not set(groups[kinds == "V"]) & set(groups[kinds == "N"])
     assert len(set(groups)) < sum(len(set(segment.groups)) for segment in segments)
