@@ -59,9 +59,8 @@ def partition_segments(packed: np.ndarray, method: Method) -> Iterator[Segment]:
     labels = packed["machine_label"] * method.labels
     for stretch in np.array_split(usable, max(1, round(len(usable) / STRETCH_BEATS))):
         shapes = _fill_hidden(packed["shape"][stretch] * scales[stretch, :, None], shown[stretch])
-        traits = (
-            np.column_stack([timing[stretch], origin.p_wave_trait(shapes, shown[stretch])]) * method.traits
-        )
+        p_waves = origin.p_wave_trait(shapes, shown[stretch])
+        traits = np.column_stack([timing[stretch], p_waves]) * method.traits
         for part in np.array_split(np.arange(len(stretch)), -(-len(stretch) // SEGMENT_BEATS)):
             rows = stretch[part]
             points = _components(rhythm[rows], shapes[part][:, shown[rows].any(axis=0)], method.weighting)
