@@ -26,6 +26,7 @@ REVIEW_EVERY = 64  # beats
 NOVEL = 0.35  # a clean beat this far from every representative is a new shape
 MAX_NOISE = 0.08  # of the QRS height; a noisier beat does not become a representative
 MIN_CONFIDENCE = 0.5  # nor does one that may be no beat at all
+ECHO = 0.03  # noise does not repeat, so a rough beat this close to another one is real
 CLASS_COUNT = len(CLASSES)
 
 # The pool holds real beats: the representatives, witnesses that stand for the beats between them, and the
@@ -84,7 +85,10 @@ def take_beats(
                 if apart[s] < to_own:
                     own, to_own = s, apart[s]
             # A recording's first shapes are shown at once. Later ones wait for a review, which screens them.
-            if now["reviews"] == 0 and tally["clean"] and to_own > NOVEL and seated < len(seats):
+            first = now["reviews"] == 0 and to_own > NOVEL and seated < len(seats)
+            if first and (
+                tally["clean"] or (slot > 0 and _distance(vectors, slot, tally["share"], slot - 1) < ECHO)
+            ):
                 seat = seats[seated]
                 seat["id"] = beat["representative"] = now["next_id"]
                 seat["slot"] = slot
@@ -138,7 +142,7 @@ def _fill_vector(beat: np.ndarray, projection: np.ndarray, shape: np.ndarray, ve
             energy += total * total
         length = np.sqrt(energy)
         size = length * beat["scale"][lead]
-        shown = beat["usable"] >> lead & 1 == 1 and size > 0
+        shown = beat["usable"] >> lead & 1 == 1 and 0 < size < np.inf
         for k in range(SHAPE_SIZE):
             vector[lead * LEAD_SIZE + k] = _on_grid(shape[k] / length) if shown else 0.0
         vector[lead * LEAD_SIZE + SHAPE_SIZE] = _on_grid(SIZE_WEIGHT * np.log(size)) if shown else 0.0
@@ -162,7 +166,8 @@ def _on_grid(value: float) -> float:
 
 @kernel
 def _open_tally(beat: np.ndarray, tally: np.ndarray) -> None:
-    first, second = np.float64(beat["noise"][0]), np.float64(beat["noise"][1])
+    first = np.float64(beat["noise"][0]) if beat["noise"][0] < 1 else 1.0
+    second = np.float64(beat["noise"][1]) if beat["noise"][1] < 1 else 1.0
     if beat["usable"] == 3:
         noise = first if first < second else second
         first, second = first * first + QUIET * QUIET, second * second + QUIET * QUIET

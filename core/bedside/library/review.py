@@ -6,7 +6,7 @@ from bedside.beat import CLASSES
 from bedside.kernel import kernel, reduction
 from bedside.library.codebook import UNCONFIRMED
 from bedside.library.factorise import deim
-from bedside.library.intake import NOVEL
+from bedside.library.intake import ECHO, NOVEL
 from bedside.library.vectors import distances
 
 FLOOR = 0.02  # beats closer than this differ only by noise, and a second representative tells nothing new
@@ -20,8 +20,7 @@ MAX_CHALLENGES = 4  # won at one review
 MAX_NEW_SHAPES = 3  # admitted at one review without a contest
 LONELY = 0.08  # a beat further than this from every other one is an oddity
 TURMOIL = 3  # oddities among five successive beats that mark all five as artefact
-ECHO = 0.03  # noise does not repeat, so a rough beat this close to another one is real
-NOVEL_IF_ECHOED = 0.15  # and need not be so far from the representatives to be a new shape
+NOVEL_IF_ECHOED = 0.15  # a beat that repeats need not be so far from the representatives to be a new shape
 MAINSTAY = 0.2  # a representative of this share of the recent beats does not make way for a new shape
 
 
@@ -68,49 +67,56 @@ class Review:
         locked, young = np.zeros(size, bool), np.zeros(size, bool)
         locked[: len(seats)] = seats["confirmed"] != UNCONFIRMED
         young[: len(seats)] = seats["since"] + TENURE > number
-        for contest, rounds in ((False, MAX_NEW_SHAPES), (True, MAX_CHALLENGES)):
-            for _ in range(rounds):
-                candidates = nominees if contest else self._new_shapes(slots)
-                if not len(candidates):
-                    break
-                eligible = self._eligible
-                if not contest:
-                    eligible = np.zeros_like(eligible)
-                    eligible[candidates] = True
-                safe = (locked | young & contest)[: len(slots)] | self._needed(slots, size, contest)
-                slot, place, gain = _best_change(
-                    self._misfit, self._matters, eligible, candidates, slots, safe, len(slots) == size
-                )
-                if slot < 0 or (contest and gain < MIN_GAIN):
-                    break
-                if place < 0:
-                    place, slots = len(slots), np.append(slots, slot)
-                slots[place], locked[place] = slot, True
-                newcomers.append((place, slot))
+
+        def admit(candidates: np.ndarray, eligible: np.ndarray, safe: np.ndarray, bar: float) -> bool:
+            nonlocal slots
+            full = len(slots) == size
+            if full:
+                safe = safe | locked | self._last_of_class(slots)
+            slot, place, gain = _best_change(
+                self._misfit, self._matters, eligible, candidates, slots, safe, full
+            )
+            if slot < 0 or gain < bar:
+                return False
+            if not full:
+                place, slots = len(slots), np.append(slots, slot)
+            slots[place], locked[place] = slot, True
+            newcomers.append((place, slot))
+            return True
+
+        for _ in range(MAX_NEW_SHAPES):
+            new = self._new_shapes(slots)
+            if not new.any() or not admit(np.flatnonzero(new), new, self._mainstays(slots), -np.inf):
+                break
+        for _ in range(MAX_CHALLENGES):
+            if not admit(nominees, self._eligible, young, MIN_GAIN):
+                break
         return newcomers
 
     def _new_shapes(self, slots: np.ndarray) -> np.ndarray:
-        """Arrivals that are like no representative, or of a class that has none."""
+        """Marks the arrivals that are like no representative, or of a class that has none."""
         far = self._apart[self.arrivals[:, None], slots].min(axis=1, initial=np.inf) > self._novel
         unseen = np.bincount(self._labels[slots], minlength=len(CLASSES))[self._labels[self.arrivals]] == 0
-        return self.arrivals[far | unseen]
+        new = np.zeros(len(self._tallies), bool)
+        new[self.arrivals] = far | unseen
+        return new
 
-    def _needed(self, slots: np.ndarray, size: int, contest: bool) -> np.ndarray:
-        """Seats that may not be taken: the last of a class, and without a contest the mainstays."""
-        if len(slots) < size:
-            return np.zeros(len(slots), bool)
+    def _last_of_class(self, slots: np.ndarray) -> np.ndarray:
+        """In a library with no more seats than classes, keeping these would freeze it."""
         labels = self._labels[slots]
-        needed = (np.bincount(labels)[labels] == 1) & (size > len(CLASSES))
-        if not contest:
-            members = np.bincount(owners(self._apart[:, slots], slots), self._tallies["weight"])
-            needed |= members > MAINSTAY * members.sum()
-        return needed
+        return (np.bincount(labels)[labels] == 1) & (len(slots) > len(CLASSES))
+
+    def _mainstays(self, slots: np.ndarray) -> np.ndarray:
+        if not len(slots):
+            return np.zeros(0, bool)
+        members = np.bincount(owners(self._apart[:, slots], slots), self._tallies["weight"])
+        return members > MAINSTAY * members.sum()
 
     def successor(self, leaver: np.void, seats: np.ndarray) -> int:
         return int(seats["id"][self._apart[leaver["slot"], seats["slot"]].argmin()])
 
     def merge(self, slots: np.ndarray, excess: int) -> None:
-        """Fold `excess` beats into their nearest neighbours, the least missed first, leaving a count of 0."""
+        """Thin the pool by `excess` beats, none of them a representative."""
         if excess > 0:
             seated = np.zeros(len(self._tallies), bool)
             seated[slots] = True

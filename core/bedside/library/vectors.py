@@ -61,7 +61,7 @@ def beat_vectors(beats: np.ndarray) -> np.ndarray:
         shapes = beats["shape"][:, lead].astype(np.float64) @ PROJECTION.T
         length = np.sqrt(np.einsum("ij,ij->i", shapes, shapes))
         size = length * beats["scale"][:, lead]
-        shown = (beats["usable"] >> lead & 1 == 1) & (size > 0)
+        shown = (beats["usable"] >> lead & 1 == 1) & (size > 0) & (size < np.inf)
         start = lead * LEAD_SIZE
         vectors[:, start : start + SHAPE_SIZE] = shapes / np.where(shown, length, np.inf)[:, None]
         vectors[:, start + SHAPE_SIZE] = SIZE_WEIGHT * np.log(np.where(shown, size, 1.0))
@@ -81,7 +81,7 @@ def _contrast(interval: np.ndarray, other: np.ndarray | float) -> np.ndarray:
 
 def first_lead_shares(beats: np.ndarray) -> np.ndarray:
     """How much of each beat's shape is judged on the first lead: the quieter lead counts for more."""
-    noise = beats["noise"].astype(np.float64) ** 2 + QUIET * QUIET
+    noise = np.fmin(beats["noise"].astype(np.float64), 1.0) ** 2 + QUIET * QUIET
     usable = beats["usable"]
     both = np.rint(SHARES * noise[:, 1] / (noise[:, 0] + noise[:, 1])) / SHARES
     return np.where(usable == 3, both, usable & 1)

@@ -104,6 +104,7 @@ def test_a_stored_beat_resolves_as_it_did_live(seed):
     beats["machine_label"] = rng.choice([N, N, N, S, V], 500)
     for field in ("rr_before", "rr_after", "rr_typical"):
         beats[field][rng.random(500) < 0.05] = rng.choice([np.nan, 0])
+    beats["noise"][::41], beats["noise"][::43] = np.nan, np.inf
     library = library_of(beats[:256], size=24)
     for each in library.representatives()[::2]:
         library.confirm(each.id, int(rng.integers(3)))

@@ -99,7 +99,7 @@ def test_a_fast_run_that_only_looks_noisy_is_admitted():
 
 def test_a_recording_that_is_noisy_throughout_still_gets_a_library():
     kinds = mixed(1000, letters="nnnv")
-    beats = make_beats(kinds)
+    beats = make_beats(kinds, variation=0.15)
     beats["noise"] = 0.5
     library = library_of(beats)
     assert kinds_kept(library, kinds) == set("nv")

@@ -27,8 +27,9 @@ def test_a_label_reaches_past_and_future_beats_and_survives_a_restore():
         assert all((beat.label == "F") == (beat.label_source == "confirmed") for beat in beats)
 
 
-def test_representatives_appear_with_the_first_beats():
-    patient = Patient("normal", seed=2)
+@pytest.mark.parametrize("scenario", ["normal", "tachycardia"])
+def test_representatives_appear_with_the_first_beats(scenario):
+    patient = Patient(scenario, seed=2)
     monitor = Monitor(patient.channels)
     beats = monitor.feed(patient.read(12)).beats
     assert beats
