@@ -243,14 +243,31 @@ class RedisServer(Process):
 class RedisCluster:
     """Three primaries, which share the slots."""
 
-    def __init__(self, folder):
-        self._buses = [free_port() for _ in range(3)]
-        self.nodes = [
-            RedisServer(Path(folder) / f"node-{i}", cluster_enabled="yes", cluster_port=bus)
-            for i, bus in enumerate(self._buses)
-        ]
+    def __init__(self, folder, **options):
+        self._folder, self._options = Path(folder), options
+        self.nodes, self._buses = [], []
+        for _ in range(3):
+            self._add_node()
         self.url = self.nodes[0].url
         self._formed = False
+
+    def _add_node(self):
+        self._buses.append(bus := free_port())
+        folder = self._folder / f"node-{len(self.nodes)}"
+        self.nodes.append(RedisServer(folder, cluster_enabled="yes", cluster_port=bus, **self._options))
+        return self.nodes[-1]
+
+    def add_replica(self, primary):
+        name, replica = primary.client.execute_command("CLUSTER", "MYID"), self._add_node().start()
+        run = replica.client.execute_command
+        for node, bus in zip(self.nodes[:-1], self._buses, strict=False):
+            run("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
+        wait_until(lambda: name in run("CLUSTER", "NODES"), "the replica to meet its primary")
+        run("CLUSTER", "REPLICATE", name)
+        wait_until(lambda: replica.client.info("replication").get("master_link_status") == "up", "a replica")
+        for node in self.nodes:
+            wait_until(lambda n=node: "slave" in n.client.execute_command("CLUSTER", "NODES"), "the gossip")
+        return replica
 
     def __enter__(self):
         try:

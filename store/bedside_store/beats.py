@@ -1,7 +1,7 @@
 """Stored beats, with the labels and representatives that they have now.
 
 Beats are written once, packed, in blocks. Teaching changes only the codebook and the marks, through which
-every read passes. The index, two bytes a beat, lets a filter fetch just the beats that it wants.
+every read passes. The index, three bytes a beat, lets a filter fetch just the beats that it wants.
 """
 
 from collections.abc import AsyncIterator, Sequence
@@ -10,17 +10,18 @@ from typing import Self
 
 import numpy as np
 
-from bedside.beat import BEAT, CONFIRMED
+from bedside.beat import BEAT, CLASSES, CONFIRMED
 from bedside.library import Codebook
 from bedside_store.connection import Connection, Operation
 from bedside_store.keys import BLOCK, Part, recording_key
 from bedside_store.summary import Summary
 
-INDEX_ENTRY = np.dtype([("label", "u1"), ("representative", "u1")])  # the id's low byte
+# Of a representative's id it has the low byte.
+INDEX_ENTRY = np.dtype([("label", "u1"), ("machine_label", "u1"), ("representative", "u1")])
 
 _BATCH = 2048  # beats in one read: a few milliseconds of work between two turns of the event loop
 _INDEX_BATCH = 65_536
-_SCAN_LIMIT = 4096  # beats that a page looks through without the index, once it has found any
+_SCAN_LIMIT = 4096  # unwanted beats after which a page ends early, once it has found any
 _NEAR = 4  # beats; fetching so few more costs less than another command
 
 
@@ -47,7 +48,8 @@ def convert(beats: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 def index_of(beats: np.ndarray) -> bytes:
     entries = np.empty(len(beats), INDEX_ENTRY)
-    entries["label"], entries["representative"] = beats["label"], beats["representative"]
+    for name in ("label", "machine_label", "representative"):
+        entries[name] = beats[name]
     return entries.tobytes()
 
 
@@ -132,22 +134,22 @@ class BeatReader:
         at, stop = await self._bounds(wanted)
         at = max(at, after + 1)
         selective = wanted.label is not None or wanted.representative is not None
-        indexed = min(self._indexed(wanted), stop) if selective else 0
         parts: list[np.ndarray] = []
-        missing, scanned = limit + 1, 0  # one more than the page, to know whether it is the last
+        missing, passed_over = limit + 1, 0  # one more than the page, to know whether it is the last
         while at < stop and missing > 0:
-            if scanned >= _SCAN_LIMIT and missing <= limit:
+            if passed_over >= _SCAN_LIMIT and missing <= limit:
                 return join(parts), at - 1
-            if at < indexed:
-                spans, at = await self._look_up(at, min(at + _INDEX_BATCH, indexed), missing, wanted)
+            clues, valid_until = self._clues(wanted, at)
+            if clues:
+                spans, at = await self._look_up(at, min(at + _INDEX_BATCH, valid_until, stop), missing, clues)
             else:
                 size = _BATCH if selective else min(_BATCH, missing + (BLOCK if wanted.start else 0))
                 spans, at = [(at, min(at + size, stop))], min(at + size, stop)
-                scanned += size * selective
             if spans:
                 beats = await self._resolved(spans)
                 parts.append(select(beats, wanted.matches(beats)))
                 missing -= len(parts[-1])
+                passed_over += len(beats) - len(parts[-1])
         found = join(parts)[:limit]
         return found, int(found["index"][-1]) if missing <= 0 else None
 
@@ -162,15 +164,21 @@ class BeatReader:
                 stop = min(stop, int(times.searchsorted(wanted.end)) * BLOCK)
         return first, stop
 
-    def _indexed(self, wanted: BeatFilter) -> int:
-        """For how many beats the index is sure to be right."""
-        status = self._summary.status
-        if wanted.representative is None and not status.taught:
-            return status.beats
-        return status.surveyed if status.surveyed_version == status.version else 0
+    def _clues(self, wanted: BeatFilter, at: int) -> tuple[dict[str, int], int]:
+        """What the index is sure to say of every wanted beat, from `at` up to which index."""
+        status, clues = self._summary.status, {}
+        if status.surveyed_version == status.version and at < status.surveyed:
+            if wanted.label is not None:
+                clues["label"] = wanted.label
+            if wanted.representative is not None:
+                clues["representative"] = wanted.representative % 256
+            return clues, status.surveyed
+        if wanted.label is not None and CLASSES[wanted.label] not in status.taught:
+            clues["machine_label"] = wanted.label
+        return clues, status.beats
 
     async def _look_up(
-        self, first: int, stop: int, count: int, wanted: BeatFilter
+        self, first: int, stop: int, count: int, clues: dict[str, int]
     ) -> tuple[list[tuple[int, int]], int]:
         """Ranges that hold the next `count` candidates, and the index up to which there are no others."""
         size = INDEX_ENTRY.itemsize
@@ -178,11 +186,7 @@ class BeatReader:
             self._key, ("GETRANGE", Part.INDEX, first * size, stop * size - 1)
         )
         entries = np.frombuffer(data, INDEX_ENTRY)
-        keep = np.ones(len(entries), bool)
-        if wanted.label is not None:
-            keep &= entries["label"] == wanted.label
-        if wanted.representative is not None:
-            keep &= entries["representative"] == wanted.representative % 256
+        keep = np.logical_and.reduce([entries[name] == value for name, value in clues.items()])
         hits = np.flatnonzero(keep) + first
         if len(hits) > (count := min(count, _BATCH)):
             hits, stop = hits[:count], int(hits[count])

@@ -66,8 +66,8 @@ class Connection:
         self._client = client
         self._clustered = isinstance(client, RedisCluster)
         self._slots = asyncio.Semaphore(_MAX_CONNECTIONS)
-        self._reads: list[tuple[Item, asyncio.Future[Any]]] = []
-        self._readers: set[asyncio.Task[None]] = set()
+        self._queries: dict[str, list[tuple[Item, asyncio.Future[Any]]]] = {}
+        self._senders: set[asyncio.Task[None]] = set()
 
     @classmethod
     async def open(cls, url: str, patience: float = 10.0) -> Self:
@@ -128,16 +128,21 @@ class Connection:
                 results[i] = _unavailable(answer) if isinstance(answer, Exception) else answer
         return results
 
-    def read(self, key: str, *operations: Operation) -> asyncio.Future[list[Any]]:
-        """Replies from one instant. Reads begun in the same turn of the event loop share a round trip."""
+    def query(self, name: str, key: str, arguments: Sequence[Argument]) -> asyncio.Future[Any]:
+        """Run a script on one item. Queries begun in the same turn of the event loop share a round trip."""
         loop = asyncio.get_running_loop()
-        if not self._reads:
-            reader = loop.create_task(self._read_batch())
-            self._readers.add(reader)
-            reader.add_done_callback(self._readers.discard)
+        if name not in self._queries:
+            self._queries[name] = []
+            sender = loop.create_task(self._answer_queries(name))
+            self._senders.add(sender)
+            sender.add_done_callback(self._senders.discard)
         future = loop.create_future()
-        self._reads.append(((key, flatten(operations)), future))
+        self._queries[name].append(((key, arguments), future))
         return future
+
+    def read(self, key: str, *operations: Operation) -> asyncio.Future[list[Any]]:
+        """Replies from one instant."""
+        return self.query("read", key, flatten(operations))
 
     async def read_shards(
         self, *operations: Operation, shards: Iterable[int] = range(keys.SHARDS)
@@ -145,13 +150,13 @@ class Connection:
         arguments = flatten(operations)
         return await self.run("read", [(keys.shard_key(shard), arguments) for shard in shards])
 
-    async def _read_batch(self) -> None:
-        reads, self._reads = self._reads, []
+    async def _answer_queries(self, name: str) -> None:
+        queries = self._queries.pop(name)
         try:
-            results = await self.attempt("read", [item for item, _ in reads])
+            results = await self.attempt(name, [item for item, _ in queries])
         except Exception as error:
-            results = [error] * len(reads)
-        for (_, future), result in zip(reads, results, strict=True):
+            results = [error] * len(queries)
+        for (_, future), result in zip(queries, results, strict=True):
             if future.cancelled():
                 continue
             if isinstance(result, Exception):

@@ -37,6 +37,14 @@ class Part(StrEnum):
     CLUSTERS = ":clusters"
 
 
+# Of the hash under Part.META.
+SUMMARY_FIELDS = (
+    "state", "position", "status", "cursor", "last", "arrived", "waiting", "alarmed", "error", "silent_after",
+    "late_after", "silences", "delays", "late_since", "late_from", "samples_expired", "pulses_expired",
+    "beats_expired", "beats_from",
+)  # fmt: skip
+
+
 class ShardPart(StrEnum):
     """Suffixes of a shard's key."""
 
@@ -73,4 +81,5 @@ def lua_names() -> str:
     """The same names for the scripts."""
     constants = [f"local {part.name} = '{part}'" for part in (*Part, *ShardPart)]
     parts = ", ".join(part.name for part in Part)
-    return "\n".join([*constants, f"local BLOCK, PARTS = {BLOCK}, {{{parts}}}"])
+    fields = ", ".join(map(repr, SUMMARY_FIELDS))
+    return "\n".join([*constants, f"local BLOCK, PARTS, SUMMARY_FIELDS = {BLOCK}, {{{parts}}}, {{{fields}}}"])

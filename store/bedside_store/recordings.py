@@ -1,6 +1,5 @@
 """Creating, finding and deleting recordings."""
 
-import asyncio
 import hashlib
 from collections.abc import Iterable
 from typing import Any
@@ -12,7 +11,7 @@ from bedside_store.connection import Connection, flatten
 from bedside_store.errors import Conflict, NotFound, Overloaded
 from bedside_store.keys import Part, ShardPart, recording_key
 from bedside_store.position import Position
-from bedside_store.summary import SUMMARY_FIELDS, Spec, Summary
+from bedside_store.summary import Spec, Summary
 
 _CACHED_SPECS = 50_000
 _IDEMPOTENCY_S = 86_400
@@ -59,26 +58,28 @@ class Recordings:
 
     async def summary(self, recording: str) -> Summary:
         spec = self._specs.get(recording)
-        fields = SUMMARY_FIELDS if spec else (*SUMMARY_FIELDS, "spec")
-        now, values = await self._connection.read(
-            recording_key(recording), ("NOW",), ("HMGET", Part.META, *fields)
-        )
+        reply = await self._connection.query("summary", recording_key(recording), () if spec else ("spec",))
+        if summary := self._summarise(recording, spec, *reply):
+            return summary
+        raise NotFound(recording)
+
+    async def summaries(self, recordings: Iterable[str]) -> list[Summary]:
+        """Of those that exist."""
+        specs = {recording: self._specs.get(recording) for recording in recordings}
+        items = [(recording_key(recording), () if spec else ("spec",)) for recording, spec in specs.items()]
+        replies = await self._connection.run("summary", items)
+        found = (self._summarise(*known, *reply) for known, reply in zip(specs.items(), replies, strict=True))
+        return [summary for summary in found if summary]
+
+    def _summarise(self, recording: str, spec: Spec | None, now: int, values: list[Any]) -> Summary | None:
         if values[0] is None:
             self._specs.pop(recording, None)
-            raise NotFound(recording)
+            return None
         if spec is None:
             if len(self._specs) >= _CACHED_SPECS:
                 self._specs.clear()
             spec = self._specs[recording] = Spec.unpack(values.pop())
         return Summary(recording, spec, now, values)
-
-    async def summaries(self, recordings: Iterable[str]) -> list[Summary]:
-        """Of those that exist."""
-        results = await asyncio.gather(*map(self.summary, recordings), return_exceptions=True)
-        for result in results:
-            if not isinstance(result, Summary | NotFound):
-                raise result
-        return [result for result in results if isinstance(result, Summary)]
 
     async def ids(self, after: str, limit: int) -> list[str]:
         replies = await self._connection.read_shards(

@@ -9,6 +9,7 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from bedside.beat import BEAT, CLASSES
 from bedside.channel import Channel
+from bedside_store.keys import SUMMARY_FIELDS
 from bedside_store.position import Position
 
 
@@ -52,7 +53,7 @@ class Status:
     pulse_time: int = 0  # of the last pulse, µs
     library_version: int = 0
     marks_version: int = 0  # rises whenever a cluster is labelled
-    taught: bool = False  # whether any label has ever been given
+    taught: str = ""  # the labels that have ever been given
     surveyed: int = 0  # beats whose entries in the index were true at `surveyed_version`
     surveyed_version: int = 0
 
@@ -60,13 +61,6 @@ class Status:
     def version(self) -> int:
         """Rises whenever past beats may have new labels or representatives."""
         return self.library_version + self.marks_version
-
-
-SUMMARY_FIELDS = (
-    "state", "position", "status", "cursor", "last", "arrived", "waiting", "alarmed", "error", "silent_after",
-    "late_after", "silences", "delays", "late_since", "late_from", "samples_expired", "pulses_expired",
-    "beats_expired", "beats_from",
-)  # fmt: skip
 
 
 class Summary:

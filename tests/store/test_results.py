@@ -68,7 +68,7 @@ async def test_every_filter_pages_through_what_the_codebook_gives(store, run, st
     expected = codebook.resolve(run.packed())
     async with all_shards(store) as leases:
         summary, ledger = await write(store, leases, run)
-        ledger.status.taught, ledger.status.library_version = stage != "untaught", 1
+        ledger.status.taught, ledger.status.library_version = "" if stage == "untaught" else "F", 1
         ledger.set_representatives([], codebook)
         if stage == "surveyed":
             await ledger.survey(summary, codebook)

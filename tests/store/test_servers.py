@@ -9,7 +9,7 @@ from bedside_store.embedded import EmbeddedServer
 from bedside_store.errors import StoreUnavailable
 from bedside_store.keys import FORMAT_KEY
 from bedside_store.store import open_store
-from tests.harness import RedisServer, embedded_server, free_port
+from tests.harness import RedisCluster, RedisServer, embedded_server, free_port, wait_until
 from tests.store.support import append, create, entries, frame
 
 
@@ -75,3 +75,24 @@ def test_an_unreachable_server_is_named_without_its_password():
     with pytest.raises(StoreUnavailable, match=f"redis://127.0.0.1:{port}") as error:
         on(f"redis://:hunter2@127.0.0.1:{port}", write_one, patience=0)
     assert "hunter2" not in str(error.value)
+
+
+def test_a_connection_follows_a_replica_that_takes_over(tmp_path):
+    async def write_everywhere(store):
+        recordings = await asyncio.gather(*(write_one(store) for _ in range(30)), return_exceptions=True)
+        return recordings if all(isinstance(each, str) for each in recordings) else None
+
+    async def fail_over(store):
+        before = await write_everywhere(store)
+        written = primary.client.info("replication")["master_repl_offset"]
+        wait_until(lambda: replica.client.info("replication")["master_repl_offset"] >= written)
+        primary.kill()
+        async with asyncio.timeout(120):
+            while not await write_everywhere(store):
+                await asyncio.sleep(0.2)
+        assert [len(await entries(store, recording)) for recording in before] == [1] * 30
+
+    with RedisCluster(tmp_path, cluster_node_timeout=1000, repl_diskless_sync_delay=0) as cluster:
+        primary = cluster.nodes[0]
+        replica = cluster.add_replica(primary)
+        on(cluster.url, fail_over)

@@ -18,7 +18,7 @@ from bedside_store.summary import Summary
 from bedside_workers.feeding import slices
 
 _COMMIT_S = 1.0  # the longest that pulses and the heart rate wait, when no beat takes them along
-_RECOUNT_S = 10.0  # between two writes of the representatives' counts
+_RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
 _CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
 _STALLED_S = 10.0  # of signal that the Monitor holds back for a lagging channel
@@ -41,7 +41,8 @@ class Bed:
         self._monitor = monitor
         self._resumed_from = entry_order(ledger.cursor)
         self._arrival = b""
-        self._committed_at = self._counted_at = now
+        self._committed_at = now
+        self._counted_at = 0.0  # s of signal
         self._counts_stale = summary.status.beats > 0
         self._checkpoint_s = checkpoint_s
         self._checkpointed = at
@@ -88,7 +89,7 @@ class Bed:
             return self.ledger.has_news or now - self._committed_at >= _COMMIT_S
         return now - self.fed_at >= _PAUSE_S and (self._counts_stale or self._wants_checkpoint(now))
 
-    def seal(self, now: float, *, thorough: bool = False, state: str = "") -> Item:
+    def seal(self, now: float, state: str = "") -> Item:
         monitor, ledger, status = self._monitor, self.ledger, self.ledger.status
         status.seconds, status.heart_rate, status.quality = (
             monitor.seconds,
@@ -97,10 +98,11 @@ class Bed:
         )
         status.alarms = [asdict(alarm) for alarm in monitor.active_alarms()]
         changed = monitor.library_version != status.library_version
-        recount = thorough or now - self._counted_at >= _RECOUNT_S or now - self.fed_at >= _PAUSE_S
+        recount = status.seconds - self._counted_at >= _RECOUNT_S or now - self.fed_at >= _PAUSE_S
         if changed or (recount and self._counts_stale):
             ledger.set_representatives(monitor.representatives(), monitor.codebook() if changed else None)
-            status.library_version, self._counted_at, self._counts_stale = monitor.library_version, now, False
+            status.library_version = monitor.library_version
+            self._counted_at, self._counts_stale = status.seconds, False
         if self._wants_checkpoint(now):
             ledger.checkpoint(self.at, monitor.snapshot(), self.closed)
             self._checkpointed, self._checkpoint_due = self.at, now + self._checkpoint_s
@@ -134,7 +136,7 @@ class Bed:
 
     async def _commit(self, state: str = "") -> None:
         if self.at != self.ledger.cursor:
-            sealed = self.seal(time.monotonic(), thorough=True, state=state)
+            sealed = self.seal(time.monotonic(), state)
             (error,) = await commit(self._store.connection, [sealed])
             if error:
                 raise error
@@ -186,7 +188,8 @@ class Bed:
         if action == "set_limits":
             self.ledger.set_limits(command["limits"])
         else:
-            self.ledger.status.taught = True
+            status = self.ledger.status
+            status.taught = "".join(sorted({*status.taught, *command.get("label", "")}))
             beats = command.pop("beats", None)
             await self._survey(None if beats is None else (beats, command.get("label")))
         at, author = command.pop("at"), command.pop("author")

@@ -23,7 +23,9 @@ from bedside_workers.bed import Bed
 from bedside_workers.clusters import make_clusters
 from bedside_workers.settings import WorkerSettings
 
-_TICK_S = 0.05  # the pause between two reads of all streams
+_TICK_S, _LONGEST_TICK_S = 0.04, 0.12  # from one read of all streams to the next
+_TICK_PER_BED_S = 0.001  # the more beds, the more that each read costs
+_REST_S = 0.01  # at least, between ticks, for the beds that are catching up
 _HEARTBEATS = 6  # in one lease
 _ROSTER_S = 1.0  # between looks for new work, should the bell be missed
 _LIVE_ENTRIES = 12  # a bed with as many waiting, or as many seconds, has a backlog
@@ -57,8 +59,8 @@ class Worker:
         retention = Retention(settings.keep_samples, settings.keep_pulses, settings.keep_beats)
         duties: list[tuple[Callable[[], Awaitable[None]], float]] = [
             (self._heartbeat, settings.lease_seconds / _HEARTBEATS),
-            (self._tick, _TICK_S),
-            (self._cluster, _TICK_S),
+            (self._paced_tick, _REST_S),
+            (self._cluster, _LONGEST_TICK_S),
             (lambda: self._leases.expire(retention), min([_EXPIRE_S, *(s / 2 for s in retention if s)])),
         ]
         log.info("worker started", extra={"worker": self.name})
@@ -95,6 +97,12 @@ class Worker:
             self._roster_due = 0.0
         if self._settings.health_file:
             Path(self._settings.health_file).touch()
+
+    async def _paced_tick(self) -> None:
+        period = min(max(_TICK_S, _TICK_PER_BED_S * len(self._ready)), _LONGEST_TICK_S)
+        due = time.monotonic() + period - _REST_S
+        await self._tick()
+        await asyncio.sleep(due - time.monotonic())
 
     async def _tick(self) -> None:
         try:

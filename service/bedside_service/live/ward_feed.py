@@ -89,7 +89,7 @@ class WardFeed:
     async def _trace(self) -> None:
         while True:
             await asyncio.sleep(_TRACE_PERIOD_S)
-            summaries = await self._store.recordings.summaries(dict.fromkeys(self._watched))
+            summaries = await self._store.recordings.summaries(self._watched)
             self._taps = {each.id: self._taps[each.id] for each in summaries if each.id in self._taps}
             traces = await asyncio.gather(*map(self._trace_one, summaries))
             if items := [item for item in traces if item["waveform"] or item["beats"]]:

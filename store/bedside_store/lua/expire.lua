@@ -29,7 +29,7 @@ return each(function(key, first)
     local stop = (beats.ended == '1' and math.ceil or math.floor)(beats.beats / BLOCK)
     for block = math.floor(beats_from / BLOCK), stop - 1 do call('UNLINK', key .. BEATS .. block) end
     call('HSET', key, 'beats_from', beats.beats, 'beats_expired', beats.beat_time + 1e-6)
-    call('UNLINK', key .. CLUSTERS)
+    if beats.ended == '1' then call('UNLINK', key .. CLUSTERS) end
   end
   local oldest = milestone(key, math.max(unpack(keep)))
   if oldest then call('XTRIM', key .. MILESTONES, 'MINID', oldest.id) end

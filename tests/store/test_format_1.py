@@ -1,0 +1,57 @@
+"""Data stored by the first version opens in this one."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from bedside.protocol import encode_frame
+from bedside_clients.simulator import Patient
+from tests.beds import BINARY
+from tests.harness import Service, wait_until
+from tests.store.make_format_1 import FOLDER, FOR_EVER, OPEN_SECONDS
+
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def http(tmp_path_factory):
+    folder = shutil.copytree(FOLDER, tmp_path_factory.mktemp("stored") / "data")
+    with Service(folder, **FOR_EVER) as service:
+        yield service.http
+
+
+def as_then(now, then):
+    """Without the fields that have been added since."""
+    if isinstance(then, dict):
+        return {name: as_then(now[name], value) for name, value in then.items()}
+    if isinstance(then, list) and len(now) == len(then):
+        return list(map(as_then, now, then))
+    return now
+
+
+def test_a_closed_recording_reads_as_it_did_and_can_still_be_taught(http):
+    for route, then in EXPECTED["answers"].items():
+        assert as_then(http.get(route).json(), then) == then, route
+    path = next(iter(EXPECTED["answers"]))
+    assert http.get(f"{path}/export?format=html").status_code == 200
+    taught = next(each for each in http.get(f"{path}/representatives").json()["items"] if each["confirmed"])
+    assert http.put(f"{path}/representatives/{taught['id']}/label", json={"label": "Q"}).status_code == 200
+    assert http.get(f"{path}/beats?after={taught['beat'] - 1}").json()["items"][0]["label"] == "Q"
+
+
+def test_an_open_recording_goes_on(http):
+    path, earlier = EXPECTED["open"]["path"], EXPECTED["open"]["beats"]
+    patient = Patient("normal", seed=1)
+    patient.read(OPEN_SECONDS)
+    frame = encode_frame(http.get(path).json()["next_seq"], patient.read(30))
+    assert http.post(f"{path}/chunks", content=frame, headers=BINARY).status_code == 202
+    http.post(f"{path}/close")
+    wait_until(lambda: http.get(path).json()["state"] != "closing")
+    assert http.get(path).json()["error"] is None
+    times = np.array([beat["time"] for beat in http.get(f"{path}/beats").json()["items"]])
+    assert times[: len(earlier)].tolist() == [beat["time"] for beat in earlier]
+    true_times = np.array([time for time, _ in patient.true_beats])
+    assert abs(len(times) - len(true_times)) <= 1
+    assert np.abs(times[:, None] - true_times).min(axis=1).max() < 0.05
