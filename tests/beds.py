@@ -49,11 +49,11 @@ class Reference:
 class RemoteBed:
     """A simulated patient's recording on a service."""
 
-    def __init__(self, service, scenario="normal", seed=0, alarm_limits=None, **body):
+    def __init__(self, service, scenario="normal", seed=0, alarm_limits=None, **patient):
         self.http = service.http
-        self.patient = Patient(scenario, seed)
+        self.patient = Patient(scenario, seed, **patient)
         self.reference = Reference(self.patient.channels, alarm_limits=alarm_limits)
-        body = {"bed": scenario, "channels": [asdict(channel) for channel in self.patient.channels], **body}
+        body = {"bed": scenario, "channels": [asdict(channel) for channel in self.patient.channels]}
         reply = self.http.post(
             "/v1/recordings", json=body | {"alarm_limits": alarm_limits and asdict(alarm_limits)}
         )

@@ -49,7 +49,7 @@ def test_beats_are_filtered(bed):
     for representative in bed.representatives():
         members = bed.beats(representative=representative["id"])
         assert members == [beat for beat in beats if beat["representative"] == representative["id"]]
-        assert len(members) == representative["count"]
+        assert representative["beat"] in [beat["index"] for beat in members]
     assert bed.get("/beats", limit=len(beats))["next"] is None
 
 

@@ -16,6 +16,7 @@ from tests.harness import COMPILE_PATIENCE_S, Service, embedded_server, wait_unt
 
 FOLDER = Path(__file__).parent / "format-1"
 OPEN_SECONDS = 30
+SMALL = {"fs": 125, "signals": ("ECG", "BP")}
 FOR_EVER = {"keep_samples": "forever", "keep_pulses": "forever", "keep_beats": "forever"}
 ROUTES = (
     "", "/beats", "/beats?label=F", "/representatives", "/pulses?start=25&end=26",
@@ -25,7 +26,7 @@ ROUTES = (
 
 def closed_bed(service):
     """With a gap, an acknowledged alarm, new limits, a confirmed representative and a labelled cluster."""
-    bed = RemoteBed(service, "vt")
+    bed = RemoteBed(service, "vt", **SMALL)
     bed.http.put(f"{bed.path}/alarm-limits", json={"bradycardia_bpm": 35}).raise_for_status()
     bed.send(50).send(10, gap=1.0).close()
     bed.label(
@@ -47,7 +48,7 @@ def main():
         quiet = {"silent_after": 1e6, "late_after": 1e6}
         with Service(scratch, checkpoint_seconds=0.1, **quiet, **FOR_EVER) as service:
             answers = closed_bed(service)
-            bed = RemoteBed(service, "normal", seed=1).send(OPEN_SECONDS - 5).analysed()
+            bed = RemoteBed(service, "normal", seed=1, **SMALL).send(OPEN_SECONDS - 5).analysed()
             beats = bed.beats()
             wait_for_checkpoint(scratch, bed)
         with Service(scratch, workers=0) as service:  # leaves a chunk that is not yet analysed

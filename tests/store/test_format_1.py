@@ -10,7 +10,7 @@ from bedside.protocol import encode_frame
 from bedside_clients.simulator import Patient
 from tests.beds import BINARY
 from tests.harness import Service, wait_until
-from tests.store.make_format_1 import FOLDER, FOR_EVER, OPEN_SECONDS
+from tests.store.make_format_1 import FOLDER, FOR_EVER, OPEN_SECONDS, SMALL
 
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 
@@ -43,7 +43,7 @@ def test_a_closed_recording_reads_as_it_did_and_can_still_be_taught(http):
 
 def test_an_open_recording_goes_on(http):
     path, earlier = EXPECTED["open"]["path"], EXPECTED["open"]["beats"]
-    patient = Patient("normal", seed=1)
+    patient = Patient("normal", seed=1, **SMALL)
     patient.read(OPEN_SECONDS)
     frame = encode_frame(http.get(path).json()["next_seq"], patient.read(30))
     assert http.post(f"{path}/chunks", content=frame, headers=BINARY).status_code == 202
