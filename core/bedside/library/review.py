@@ -21,6 +21,7 @@ MAX_NEW_SHAPES = 3  # admitted at one review without a contest
 LONELY = 0.08  # a beat further than this from every other one is an oddity
 TURMOIL = 3  # oddities among five successive beats that mark all five as artefact
 NOVEL_IF_ECHOED = 0.15  # a beat that repeats need not be so far from the representatives to be a new shape
+ALWAYS_NOISY = 0.6  # share of the recent beats whose class has no clean beat, at which noisy ones will do
 MAINSTAY = 0.2  # a representative of this share of the recent beats does not make way for a new shape
 
 
@@ -32,8 +33,8 @@ class Review:
         self._apart = distances(vectors, tallies["share"], vectors)
         echoed = self._screen(fresh)
         clean, weights = tallies["clean"], tallies["weight"]
-        # If the signal has been noisy all along, its beats still need representatives.
-        self._eligible = clean.copy() if clean.any() else ~clean
+        never_clean = np.bincount(labels, clean)[labels] == 0
+        self._eligible = clean | (weights[never_clean].sum() > ALWAYS_NOISY * weights.sum())
         self.arrivals = np.flatnonzero(self._eligible[-fresh:]) + len(vectors) - fresh
         self._novel = np.where(echoed, NOVEL_IF_ECHOED, NOVEL)[self._eligible[-fresh:]]
         # How badly each beat (a row) would stand for each other one (a column).

@@ -1,5 +1,6 @@
 """The library of one recording, kept up to date in bounded memory."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -130,6 +131,8 @@ class Library(Stateful):
         first, second = beat["noise"]
         lead = int(beat["usable"] == 2 or (beat["usable"] == 3 and first > MAX_NOISE and second < first))
         confirmed = bool(seat["confirmed"] != UNCONFIRMED)
+        scale = float(beat["scale"][lead])
+        decimals = 2 - math.floor(math.log10(scale or 1.0))  # short in JSON, whatever the units really are
         return Representative(
             id=int(seat["id"]),
             beat=int(beat["index"]),
@@ -138,7 +141,7 @@ class Library(Stateful):
             label=CLASSES[seat["confirmed"] if confirmed else beat["label"]],
             confirmed=confirmed,
             machine_label=CLASSES[beat["machine_label"]],
-            waveform=(beat["shape"][lead] * float(beat["scale"][lead])).round(6).tolist(),
+            waveform=(beat["shape"][lead] * scale).round(decimals).tolist(),
             fs=float(SHAPE_RATE),
             offset=-SHAPE_BEFORE / SHAPE_RATE,
             lead=self._lead_names[lead],

@@ -29,7 +29,7 @@ def test_a_representative_is_the_real_beat():
     for each in library_of(beats).representatives():
         beat = beats[each.beat]
         assert (each.time, each.lead, each.fs, each.offset) == (beat["time"], "II", 125, -0.304)
-        np.testing.assert_allclose(each.waveform, beat["shape"][0] * beat["scale"][0], atol=1e-5)
+        np.testing.assert_allclose(each.waveform, beat["shape"][0] * beat["scale"][0], atol=1e-4)
 
 
 def test_a_plain_recording_gets_a_small_library_that_stays():
