@@ -35,12 +35,10 @@ def write(path: Path, minute: np.ndarray, minutes: int) -> None:
             path.with_suffix(".hea").write_text("\n".join(lines))
             body = minute.astype("<i2").tobytes()
         else:
-            kind, signal = (
-                (edfio.Edf, edfio.EdfSignal) if path.suffix == ".edf" else (edfio.Bdf, edfio.BdfSignal)
-            )
-            data = kind(
-                [signal(x / GAIN, FS, label=lead) for x, lead in zip(minute.T, LEADS, strict=True)]
-            ).to_bytes()
+            flavour = path.suffix[1:].capitalize()
+            signal = getattr(edfio, f"{flavour}Signal")
+            signals = [signal(x / GAIN, FS, label=lead) for x, lead in zip(minute.T, LEADS, strict=True)]
+            data = getattr(edfio, flavour)(signals).to_bytes()
             header, body = data[: 3 * 256], data[3 * 256 :]
             file.write(header[:236] + f"{60 * minutes:<8}".encode() + header[244:])  # its count of records
         for _ in range(minutes):

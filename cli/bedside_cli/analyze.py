@@ -56,7 +56,7 @@ def analyze(
                 raise InputError(f"{record} would overwrite the results of {other}; give it another --out")
             typer.echo(source.describe())
             out.mkdir(parents=True, exist_ok=True)
-            results = run_monitor(source)
+            results = run_monitor(source, keep_shapes=clusters)
             if clusters:
                 from bedside.clustering import cluster_beats
 

@@ -1,5 +1,6 @@
 """What the commands that read recordings share."""
 
+import tempfile
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -23,13 +24,14 @@ ChannelOption = Annotated[
 ]
 
 _FEED_SECONDS = 300.0  # any length gives the same results; long ones cost fewer calls
+_RELABELLED_AT_ONCE = 2048  # beats
 
 
 def split_commas(values: list[str] | None) -> list[str]:
     return [part.strip() for value in values or () for part in value.split(",") if part.strip()]
 
 
-def run_monitor(source: "Source") -> "Results":
+def run_monitor(source: "Source", *, keep_shapes: bool = False) -> "Results":
     """Analyse a whole recording. Beats get the labels that they have at its end, as in the service."""
     import numpy as np
 
@@ -38,21 +40,30 @@ def run_monitor(source: "Source") -> "Results":
     from bedside.formats import Results
     from bedside.formats.read.window import WindowReader
 
-    monitor = Monitor(source.channels)
-    packed, alarms = bytearray(), {}
+    monitor, alarms = Monitor(source.channels), {}
+    # A beat's shape is most of its size, and is needed only once more, so it waits on disk.
+    with tempfile.TemporaryFile() as aside:
 
-    def keep(update: Update) -> None:
-        packed.extend(update.packed.tobytes())
-        alarms.update({alarm.id: alarm for alarm in update.alarms})
+        def keep(update: Update) -> None:
+            aside.write(update.packed.tobytes())
+            alarms.update({alarm.id: alarm for alarm in update.alarms})
 
-    for chunk in source.chunks(_FEED_SECONDS):
-        keep(monitor.feed(chunk.samples, gap=chunk.gap))
-    keep(monitor.flush())
+        for chunk in source.chunks(_FEED_SECONDS):
+            keep(monitor.feed(chunk.samples, gap=chunk.gap))
+        keep(monitor.flush())
+
+        fields = [name for name in BEAT.names or () if keep_shapes or not BEAT[name].shape]
+        beats = np.empty(aside.tell() // BEAT.itemsize, [(name, BEAT[name]) for name in fields])
+        codebook = monitor.codebook()
+        aside.seek(0)
+        for first in range(0, len(beats), _RELABELLED_AT_ONCE):
+            batch = np.frombuffer(aside.read(_RELABELLED_AT_ONCE * BEAT.itemsize), BEAT)
+            beats[first : first + len(batch)] = codebook.resolve(batch)[fields]
     return Results(
         name=source.name,
         channels=source.channels,
         seconds=source.seconds,
-        beats=monitor.codebook().resolve(np.frombuffer(packed, BEAT)),
+        beats=beats,
         representatives=monitor.representatives(),
         alarms=[alarms[number] for number in sorted(alarms)],
         started_at=source.started_at,

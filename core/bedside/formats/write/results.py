@@ -30,7 +30,7 @@ class Results:
     name: str
     channels: Sequence[Channel]
     seconds: float
-    beats: np.ndarray  # packed, with their final labels
+    beats: np.ndarray  # packed, with their final labels; their shapes are not needed
     representatives: Sequence[Representative] = ()
     alarms: Sequence[Alarm] = ()  # each once, as it last stood
     clusters: "Sequence[Cluster] | None" = None  # None if they were not computed
