@@ -30,7 +30,7 @@ def test_an_input_that_the_leak_outruns_never_fires():
 
 def test_bins_count_signed_pulses_around_the_beat():
     signal = np.zeros(1000)
-    signal[500:505], signal[560:565] = 1.0, -0.5
+    signal[497:501], signal[558:562] = 1.0, -0.5
     pulses, bins = encode(signal, 250, np.array([2.0]))
     assert np.flatnonzero(bins[0]).tolist() == [8, 15]
     assert (bins[0, 8], bins[0, 15]) == ((pulses["sign"] > 0).sum(), -(pulses["sign"] < 0).sum())

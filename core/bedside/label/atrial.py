@@ -14,10 +14,11 @@ from bedside.label.waves import LEADS, TINY, approach
 
 LENGTH = 24  # samples: 192 ms
 CLEARANCE = 3  # samples from the span's end to the steep part of the QRS complex
-MEMORY = 16  # beats
+MEMORY, LONG_MEMORY = 16, 128  # beats
 NOW, LAST, USUAL, LATE, EARLY_WAVE = range(5)
 WAVES = 5
 LATE_WITHIN = math.log(0.9)  # of the second longest recent interval
+SHORT_UNDER = math.log(0.7)  # of the same: early, even if such beats are the rule
 MOST_SURPRISE = 4.0  # one beat counts for at most this many times the usual departure
 
 ATRIUM = np.dtype(
@@ -26,6 +27,8 @@ ATRIUM = np.dtype(
         ("counts", "<f8", (LEADS, WAVES)),
         ("departure", "<f8", (LEADS,)),  # the usual squared distance from the usual wave
         ("steadiness", "<f8"),
+        ("lasting_steadiness", "<f8"),
+        ("run_correlation", "<f8"),
         ("early_steadiness", "<f8"),
     ],
     align=True,
@@ -85,8 +88,14 @@ def describe_p_wave(atrium: np.void, weights: np.ndarray, gram: np.ndarray, out:
     out["p_like_late"] = gram[NOW, LATE] / math.sqrt(now * late)
     out["p_like_early"] = gram[NOW, EARLY_WAVE] / math.sqrt(now * early)
     out["p_early_like_late"] = gram[LATE, EARLY_WAVE] / math.sqrt(late * early)
+    apart = early + late - 2 * gram[LATE, EARLY_WAVE]
+    out["p_early_from_late"] = apart / max(leads, 1)
+    out["p_early_over_late"] = math.log(early / late) / 2
+    out["p_early_mismatch"] = apart / (early + late)
     out["p_nearer_early"] = (from_late - from_early) / (from_late + from_early)
     out["p_steadiness"] = atrium["steadiness"]
+    out["p_lasting_steadiness"] = atrium["lasting_steadiness"]
+    out["p_run_correlation"] = (atrium["run_correlation"] + out["p_correlation"]) / 2
     out["p_early_steadiness"] = atrium["early_steadiness"]
 
 
@@ -95,6 +104,7 @@ def learn_p_wave(atrium: np.void, weights: np.ndarray, out: np.void) -> None:
     """Take in the P wave of a beat with the dominant shape."""
     early = out["rr_over_sinus"] < EARLY
     late = out["rr_over_long"] > LATE_WITHIN
+    short = early or out["rr_over_long"] < SHORT_UNDER
     for lead in range(LEADS):
         if weights[lead] == 0:
             continue
@@ -108,12 +118,16 @@ def learn_p_wave(atrium: np.void, weights: np.ndarray, out: np.void) -> None:
                 distance = min(distance, MOST_SURPRISE * usual)
             usual += (distance - usual) / min(counts[USUAL], MEMORY)
             atrium["departure"][lead] = max(usual, TINY)
-        for which, wanted in ((LAST, True), (USUAL, not early), (LATE, late), (EARLY_WAVE, early)):
+        for which, wanted in ((LAST, True), (USUAL, not early), (LATE, late), (EARLY_WAVE, short)):
             if wanted:
                 counts[which] += 1
                 approach(waves[which], waves[NOW], 1.0 if which == LAST else 1 / min(counts[which], MEMORY))
     beats = max(atrium["counts"][0, LAST], atrium["counts"][1, LAST])
     if beats > 2:
         atrium["steadiness"] += (out["p_like_last"] - atrium["steadiness"]) / min(beats - 2, MEMORY)
-    if early:
+        atrium["lasting_steadiness"] += (out["p_like_last"] - atrium["lasting_steadiness"]) / min(
+            beats - 2, LONG_MEMORY
+        )
+    atrium["run_correlation"] = out["p_run_correlation"]
+    if short:
         atrium["early_steadiness"] += (out["p_like_early"] - atrium["early_steadiness"]) / (MEMORY / 2)

@@ -21,6 +21,7 @@ from bedside.label.waves import (
     moments,
     slide,
     sliding_sizes,
+    slope_moments,
 )
 from bedside.sparse.score import sparsity_score
 
@@ -28,6 +29,7 @@ LEAST_MISMATCH = 0.002  # rounding alone gives this much
 TYPICAL_MISMATCH = 0.02  # assumed of a lead until it is known
 STEADY_BEATS = 16  # memory of what is usual for a lead
 EVEN_WEIGHT = 0.02  # leads steadier than this count alike
+NOISE_COST = 10.0  # the mismatch that noise adds, per squared unit of it
 CONDUCTED = 0.2  # mismatch under which a beat came down the usual path
 
 PATIENT = np.dtype(
@@ -38,6 +40,7 @@ PATIENT = np.dtype(
         ("last_mismatch", "<f8"),
         ("usual", "<f8", (LEADS,)),  # log mismatch of a beat with its own family, over TYPICAL_MISMATCH
         ("usual_t", "<f8", (LEADS,)),  # the same for the T wave's change
+        ("usual_slope", "<f8", (LEADS,)),
         ("last_wave", "<f4", (LEADS, SHAPE_LENGTH)),
     ],
     align=True,
@@ -97,7 +100,7 @@ def describe_beats(
         _learn_steadiness(patient, families[own], work)
         join(families[own], work, out)
         out["sparsity_over_dominant"] = out["family_sparsity"] - families[dominant]["sparsity"]
-        conducted = own == dominant or out["mismatch"] < CONDUCTED
+        conducted = own == dominant or min(out["mismatch"], out["slope_mismatch"]) < CONDUCTED
         if conducted:
             learn_p_wave(atrium, weights, out)
         if beat["rr_before"] > 0:
@@ -118,7 +121,7 @@ def _weigh_leads(patient: np.void, beat: np.void, work: np.void) -> float:
                 work["wave"][lead, i] = beat["shape"][lead, i] * beat["scale"][lead]
             sliding_sizes(work["wave"][lead], work["sizes"][lead])
             mismatch = TYPICAL_MISMATCH * math.exp(patient["usual"][lead])
-            weight = 1 / (EVEN_WEIGHT + mismatch + 10 * min(beat["noise"][lead], 1.0) ** 2)
+            weight = 1 / (EVEN_WEIGHT + mismatch + NOISE_COST * min(beat["noise"][lead], 1.0) ** 2)
             usual += weight * mismatch
         work["weight"][lead] = weight
         total += weight
@@ -179,15 +182,28 @@ def _compare(
         out["size_ratio"] += weight * (this["size"] - normal["size"])
         out["steepness_ratio"] += weight * (this["steepness"] - normal["steepness"])
         out["width_over_dominant"] += weight * (this["width"] - normal["width"])
+        out["core_over_dominant"] += weight * (this["core"] - normal["core"])
         out["breadth"] += weight * this["breadth"]
         out["width"] += weight * this["width"]
+        out["attack"] += weight * this["attack"]
         out["t_discordance"] += weight * this["discordance"]
         out["clutter"] += weight * this["clutter"]
         out["noise"] += weight * min(beat["noise"][lead], 1.0)
         onset += weight * normal["onset"]
-        first = False
 
         qrs_size = bb
+        aa, ab, bb, bend_ratio = slope_moments(wave, template)
+        mismatch = max(1 - 2 * ab / (aa + bb), 0.0)
+        out["slope_mismatch"] += weight * mismatch
+        out["slope_mismatch_least"] = mismatch if first else min(out["slope_mismatch_least"], mismatch)
+        out["slope_correlation"] += weight * ab / math.sqrt(aa * bb)
+        out["bluntness_ratio"] += weight * math.log(aa / bb / bend_ratio) / 2
+        slope_surprise = (
+            math.log((mismatch + LEAST_MISMATCH) / TYPICAL_MISMATCH) - patient["usual_slope"][lead]
+        )
+        out["slope_surprise"] += weight * slope_surprise
+        first = False
+
         aa, ab, bb = moments(wave, template, T_START, T_STOP)
         change = math.log(max(aa + bb - 2 * ab, 0.0) / qrs_size + LEAST_MISMATCH)
         out["t_change"] += weight * change
@@ -196,6 +212,7 @@ def _compare(
         out["t_surprise"] += weight * change
         if is_dominant:
             patient["usual_t"][lead] += change / STEADY_BEATS
+            patient["usual_slope"][lead] += slope_surprise / STEADY_BEATS
 
         aa, ab, bb = moments(work["on_family"][lead], patient["last_wave"][lead], QRS_START, QRS_STOP)
         out["mismatch_with_last"] += weight * (1 - 2 * ab / (aa + bb))

@@ -10,6 +10,7 @@ import numpy as np
 
 from bedside.beat import SHAPE_LENGTH
 from bedside.kernel import kernel
+from bedside.label.intervals import EARLY, FAST_RR
 from bedside.label.waves import LEADS, SHIFTS, add_mismatches, approach, best_shift
 
 FAMILIES = 8
@@ -19,14 +20,17 @@ SUPPORT_BEATS = 512  # memory of its support
 SAME_SHAPE = 0.08  # the mismatch within which a beat joins a family, in a clean lead
 NOISE_ALLOWANCE = 2.0  # times the usual mismatch, added to that
 MOST_MISMATCH = 0.3
+ESTABLISHED = 3  # beats that make a family more than an artefact
 MERGE = 0.04  # a family whose beats are this near the dominant one, beyond noise, is the same
 EARLY_CREDIT = 0.15  # support from a premature beat, or from one of a broad and fast run
 BREADTH_POWER, MOST_FAVOUR = 4.0, 8.0  # support is weighed by the breadth ratio to this power, up to this
 INCUMBENCY = 1.25
-FAST_RR = math.log(0.6)  # 100 beats a minute
 BROADER = math.log(1.1)
 PATIENCE = 12  # beats without the dominant shape, after which the lead or the conduction has changed
 ABSENT_DECAY = 0.85  # of its support, per beat from then on
+ESCAPE_DECAY = 0.97  # the same when the new shape is broad and has lost the P wave: an escape rhythm
+SAME_PATH = 0.85  # correlation of slopes above which only the size or the ST segment has changed
+SAME_P = 0.6
 
 FAMILY = np.dtype(
     [
@@ -35,15 +39,15 @@ FAMILY = np.dtype(
         *(
             (name, "<f8")
             for name in (
-                "beats", "share", "support", "rr", "mismatch", "breadth_ratio", "width", "earliness", "pause",
-                "p_correlation", "spike", "sparsity",
+                "beats", "share", "support", "rr", "mismatch", "breadth_ratio", "width", "attack",
+                "earliness", "pause", "slope_correlation", "p_correlation", "spike", "sparsity",
             )
         ),
     ],
     align=True,
 )  # fmt: skip
 
-# The beat in hand. Nothing here outlives it.
+# Scratch for the beat in hand.
 WORK = np.dtype(
     [
         ("wave", "<f4", (LEADS, SHAPE_LENGTH)),
@@ -120,7 +124,9 @@ def join(family: np.void, work: np.void, out: np.void) -> None:
     family["rr"] += rate * (out["rr"] - family["rr"])
     family["mismatch"] += rate * (out["mismatch"] - family["mismatch"])
     family["breadth_ratio"] += rate * (out["breadth_ratio"] - family["breadth_ratio"])
+    family["slope_correlation"] += rate * (out["slope_correlation"] - family["slope_correlation"])
     family["width"] += rate * (out["width"] - family["width"])
+    family["attack"] += rate * (out["attack"] - family["attack"])
     family["earliness"] += rate * (out["rr_over_mean"] - family["earliness"])
     family["pause"] += rate * (out["next_over_rr"] - family["pause"])
     family["p_correlation"] += rate * (out["p_correlation"] - family["p_correlation"])
@@ -129,7 +135,9 @@ def join(family: np.void, work: np.void, out: np.void) -> None:
     out["family_beats"] = min(family["beats"], SHARE_BEATS)
     out["family_mismatch"] = family["mismatch"]
     out["family_breadth_ratio"] = family["breadth_ratio"]
+    out["family_slope_correlation"] = family["slope_correlation"]
     out["family_width"] = family["width"]
+    out["family_attack"] = family["attack"]
     out["family_earliness"] = family["earliness"]
     out["family_pause"] = family["pause"]
     out["family_p_correlation"] = family["p_correlation"]
@@ -141,32 +149,41 @@ def join(family: np.void, work: np.void, out: np.void) -> None:
 def elect(families: np.ndarray, dominant: int, own: int, beats: int, absent: int, out: np.void) -> int:
     """Count the beat for its family `own`, and return the dominant family after it."""
     family, leader = families[own], families[dominant]
-    fast_run = own != dominant and family["rr"] < FAST_RR and family["breadth_ratio"] > BROADER
+    ventricular = (
+        own != dominant and family["breadth_ratio"] > BROADER and family["slope_correlation"] < SAME_PATH
+    )
+    fast_run = ventricular and family["rr"] < FAST_RR
     for k in range(FAMILIES):
         families[k]["share"] += ((k == own) - families[k]["share"]) / min(beats, SHARE_BEATS)
+        if k != own and families[k]["beats"] >= ESTABLISHED:
+            out["rival_mismatch"] = max(out["rival_mismatch"], families[k]["mismatch"])
         if not fast_run:
             families[k]["support"] *= 1 - 1 / SUPPORT_BEATS
     out["family_share"], out["dominant_share"] = family["share"], leader["share"]
-    premature = out["next_over_rr"] > -math.log(0.85) or out["rr_over_mean"] < math.log(0.85)
+    out["mismatch_over_rival"] = out["mismatch"] / (out["rival_mismatch"] + SAME_SHAPE)
+    premature = out["next_over_rr"] > -EARLY or out["rr_over_mean"] < EARLY
     # A run that came on at the patient's own rate is more likely a changed lead, and may win in the end.
-    if not (fast_run and family["rr"] < leader["rr"] + math.log(0.85)):
+    if not (fast_run and family["rr"] < leader["rr"] + EARLY):
         family["support"] += EARLY_CREDIT if premature or fast_run else 1.0
     if own == dominant:
         return dominant
 
-    if family["beats"] > 2 and family["mismatch"] < MERGE + out["usual_mismatch"]:
+    if family["beats"] >= ESTABLISHED and family["mismatch"] < MERGE + out["usual_mismatch"]:
         leader["support"] += family["support"]
         leader["share"] += family["share"]
         clear(family)
         return dominant
     if absent > PATIENCE and not fast_run:
-        leader["support"] *= ABSENT_DECAY
+        leader["support"] *= (
+            ESCAPE_DECAY if ventricular and family["p_correlation"] < SAME_P else ABSENT_DECAY
+        )
     favour = min(max(math.exp(-BREADTH_POWER * family["breadth_ratio"]), 1 / MOST_FAVOUR), MOST_FAVOUR)
     if family["support"] * favour <= INCUMBENCY * leader["support"]:
         return dominant
     for k in range(FAMILIES):
         if k != own:
             families[k]["breadth_ratio"] -= family["breadth_ratio"]
-    leader["mismatch"] = family["mismatch"]
+    leader["mismatch"], leader["slope_correlation"] = family["mismatch"], family["slope_correlation"]
+    family["slope_correlation"] = 1.0
     family["mismatch"] = family["breadth_ratio"] = 0.0
     return own

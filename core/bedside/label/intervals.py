@@ -17,6 +17,10 @@ MEAN_BEATS, SHARE_BEATS, LASTING_BEATS = 8, 32, 256  # memories of the running m
 # The sinus interval follows gradual change closely. It resists a sudden shortening, which is how an
 # ectopic rhythm starts and sinus tachycardia does not.
 FOLLOW_GRADUAL, FOLLOW_SHORTER, FOLLOW_LONGER = 0.25, 0.01, 0.08
+FOLLOW_TACHYCARDIA = 0.0005  # in a fast and regular run that began suddenly
+FAST_RR = math.log(0.6)  # 100 beats a minute
+LAGS = 4  # finds bigeminy to quadrigeminy
+WORST_MISS = 0.12  # so that lone ectopic beats count for little
 STEADIEST = 0.015  # irregularity below this is timing jitter
 
 # Intervals are natural logs of seconds, except `mean`.
@@ -29,7 +33,10 @@ INTERVALS = np.dtype(
         ("recent_sorted", "<f4", (RECENT,)),
         ("changes", "<f4", (KEPT,)),  # a ring: from each kept interval to the next
         ("changes_sorted", "<f4", (KEPT,)),
-        ("last", "<f8"),
+        ("last", "<f8", (LAGS,)),  # the newest first
+        ("misses", "<f8", (LAGS,)),  # running error of each as a forecast of the next interval
+        ("lasting_irregularity", "<f8"),
+        ("run_irregularity", "<f8"),
         ("mean", "<f8"),
         ("lasting", "<f8"),
         ("sinus", "<f8"),
@@ -46,13 +53,13 @@ def describe_timing(past: np.void, beat: np.void, out: np.void) -> None:
     before, after = float(beat["rr_before"]), float(beat["rr_after"])
     if past["beats"] == 0:
         past["mean"] = min(before if before > 0 else after if after > 0 else RESTING_RR_S, LONGEST_RR_S)
-        past["last"] = past["lasting"] = past["sinus"] = math.log(past["mean"])
+        past["last"][0] = past["lasting"] = past["sinus"] = math.log(past["mean"])
     mean = past["mean"]
     if not after > 0:
         # No beat within the decision's delay: a long pause, or the end of the signal.
         after = max(2 * mean, LONGEST_RR_S)
     before, after = min(before if before > 0 else mean, LONGEST_RR_S), min(after, LONGEST_RR_S)
-    rr, following, last = math.log(before), math.log(after), past["last"]
+    rr, following, last = math.log(before), math.log(after), past["last"][0]
 
     count = min(past["stored"], KEPT)
     median = short = long = math.log(mean)
@@ -66,7 +73,11 @@ def describe_timing(past: np.void, beat: np.void, out: np.void) -> None:
         like_rr += abs(past["kept"][i] - rr) < SAME
         like_next += abs(past["kept"][i] - following) < SAME
 
-    beat["rr_typical"] = mean
+    patternless = past["misses"][0]
+    for lag in range(LAGS):
+        patternless = min(patternless, past["misses"][lag])
+
+    beat["rr_typical"] = math.exp(past["sinus"])
     out["rr"] = rr
     out["rr_over_last"] = rr - last
     out["next_over_rr"] = following - rr
@@ -86,6 +97,11 @@ def describe_timing(past: np.void, beat: np.void, out: np.void) -> None:
     out["prematurity"] = (rr - median) / (calm + STEADIEST)
     out["irregularity"] = irregularity
     out["calm_irregularity"] = calm
+    out["lasting_irregularity"] = past["lasting_irregularity"]
+    out["patternless"] = patternless
+    out["run_irregularity"] = past["run_irregularity"]
+    out["rr_over_second_last"] = rr - past["last"][1]
+    out["long_over_median"] = long - median
     out["rr_commonness"] = (like_rr + 0.5) / (count + 1)
     out["next_commonness"] = (like_next + 0.5) / (count + 1)
 
@@ -95,17 +111,27 @@ def learn_timing(past: np.void, rr: float, conducted: bool) -> None:
     """Take in a log interval. It is `conducted` if the beats at both its ends have the dominant shape."""
     past["beats"] += 1
     beats = past["beats"]
-    past["last"] = rr
+    jump = abs(rr - past["last"][0])
+    for lag in range(LAGS - 1, -1, -1):
+        miss = min(abs(rr - past["last"][lag]), WORST_MISS)
+        past["misses"][lag] += (miss - past["misses"][lag]) / min(beats, SHARE_BEATS // 2)
+        past["last"][lag] = past["last"][lag - 1] if lag else rr
     past["mean"] += (math.exp(rr) - past["mean"]) / min(beats, MEAN_BEATS)
     past["lasting"] += (math.log(past["mean"]) - past["lasting"]) / min(beats, LASTING_BEATS)
     change = rr - past["sinus"]
     past["early_run"] = past["early_run"] + 1 if change < EARLY else 0
+    if past["early_run"] > 1:
+        past["run_irregularity"] += (jump - past["run_irregularity"]) / min(
+            past["early_run"] - 1, SHARE_BEATS
+        )
+    tachycardia = past["early_run"] > MEAN_BEATS and past["run_irregularity"] < SAME and rr < FAST_RR
+    shorter = FOLLOW_TACHYCARDIA if tachycardia else FOLLOW_SHORTER
     if not conducted:
-        past["sinus"] += FOLLOW_SHORTER * (math.log(past["mean"]) - past["sinus"])
+        past["sinus"] += shorter * (math.log(past["mean"]) - past["sinus"])
         return
     stored = past["stored"]
-    follow = FOLLOW_SHORTER if change < EARLY else FOLLOW_LONGER if change > LATE else FOLLOW_GRADUAL
-    past["sinus"] += max(follow, 1 / (stored + 1)) * change
+    follow = shorter if change < EARLY else FOLLOW_LONGER if change > LATE else FOLLOW_GRADUAL
+    past["sinus"] += max(follow, 1 / (stored + 1) if stored < KEPT else 0.0) * change
     past["early_share"] += ((change < EARLY) - past["early_share"]) / SHARE_BEATS
 
     kept, changes, slot = past["kept"], past["changes"], stored % KEPT
@@ -113,6 +139,9 @@ def learn_timing(past: np.void, rr: float, conducted: bool) -> None:
     _replace(past["recent_sorted"], stored, kept[(stored - RECENT) % KEPT], np.float32(rr))
     _replace(past["kept_sorted"], stored, kept[slot], np.float32(rr))
     _replace(past["changes_sorted"], stored, changes[slot], np.float32(step))
+    past["lasting_irregularity"] += (min(step, WORST_MISS) - past["lasting_irregularity"]) / min(
+        stored + 1, LASTING_BEATS // 2
+    )
     kept[slot], changes[slot] = rr, step
     past["stored"] += 1
 

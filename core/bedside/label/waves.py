@@ -14,11 +14,25 @@ SLOPE_START, SLOPE_STOP = SHAPE_BEFORE - 14, SHAPE_BEFORE + 18  # holds the wide
 REACH = 8  # the R time may be this far from where it was in a like beat: it can jump from R to S
 SHIFTS = 2 * REACH
 WIDTH_TAIL = 0.04  # share of the squared slope left outside the width, at each end
+ATTACK = 0.25  # a paced complex has this share of it at once
 TINY = 1e-30  # keeps a flat lead from dividing by zero, in any units
 
-# One lead of one beat. Sizes are sums of squares.
+# One lead of one beat. The first three are logs; the next four are in samples.
 MEASURES = np.dtype(
-    [(name, "<f8") for name in ("size", "steepness", "breadth", "width", "onset", "discordance", "clutter")]
+    [
+        (name, "<f8")
+        for name in (
+            "size",
+            "steepness",
+            "breadth",
+            "width",
+            "core",
+            "onset",
+            "attack",
+            "discordance",
+            "clutter",
+        )
+    ]
 )
 
 
@@ -40,6 +54,20 @@ def moments(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> tuple[float,
 
 
 @reduction
+def slope_moments(a: np.ndarray, b: np.ndarray) -> tuple[float, float, float, float]:
+    """The sums of a a, a b and b b over the QRS span's slopes; and a's squared curvature over b's."""
+    aa = ab = bb = bend_a = bend_b = 0.0
+    for i in range(QRS_START, QRS_STOP):
+        x, y = np.float64(a[i + 1] - a[i - 1]), np.float64(b[i + 1] - b[i - 1])
+        aa += x * x
+        ab += x * y
+        bb += y * y
+        bend_a += np.float64(a[i + 2] - 2 * a[i] + a[i - 2]) ** 2
+        bend_b += np.float64(b[i + 2] - 2 * b[i] + b[i - 2]) ** 2
+    return aa + TINY, ab, bb + TINY, (bend_a + TINY) / (bend_b + TINY)
+
+
+@reduction
 def measure(wave: np.ndarray, out: np.void) -> None:
     inside = outside = area = tail = size = 0.0
     for i in range(SLOPE_START, SLOPE_STOP):
@@ -51,17 +79,22 @@ def measure(wave: np.ndarray, out: np.void) -> None:
     for i in range(SLOPE_STOP, T_STOP):
         tail += wave[i]
     inside, size = inside + TINY, size + TINY
-    onset, offset, total = float(SLOPE_START), float(SLOPE_START), 0.0
+    onset = rise = fall = offset = float(SLOPE_START)
+    total = 0.0
     for i in range(SLOPE_START, SLOPE_STOP):
         part = (wave[i + 1] - wave[i - 1]) ** 2 / inside + TINY
         onset += min(max((WIDTH_TAIL - total) / part, 0.0), 1.0)
+        rise += min(max((ATTACK - total) / part, 0.0), 1.0)
+        fall += min(max((1 - ATTACK - total) / part, 0.0), 1.0)
         offset += min(max((1 - WIDTH_TAIL - total) / part, 0.0), 1.0)
         total += part
     out["size"] = math.log(size) / 2
     out["steepness"] = math.log(inside) / 2
     out["breadth"] = out["size"] - out["steepness"]
     out["width"] = offset - onset
+    out["core"] = fall - rise
     out["onset"] = onset
+    out["attack"] = rise - onset
     out["discordance"] = -area * tail / (size * (T_STOP - SLOPE_STOP))
     out["clutter"] = max(outside - inside, 0.0) / inside
 

@@ -1,0 +1,1 @@
+"""Training data, fitting and scoring for the labeller."""

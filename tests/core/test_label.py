@@ -1,0 +1,228 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import wfdb
+
+from bedside import Channel, Monitor
+from bedside.beat import CLASSES, N, Q, S, V
+from bedside.label import Labeller
+from bedside.label.features import FEATURES
+from bedside.label.lda import Lda, lda_inputs
+from bedside.label.model import shipped_model
+from bedside.scoring import match_beats, score_record
+from bedside_clients.simulator import Patient
+
+
+def analyse(channels, samples):
+    monitor = Monitor(channels)
+    return np.concatenate([monitor.feed(samples).packed, monitor.flush().packed])
+
+
+def truth_of(patient, beats):
+    times, labels = zip(*patient.true_beats, strict=True)
+    reference, found = match_beats(np.array(times), beats["time"])
+    truth = np.full(len(beats), -1)
+    truth[found] = [CLASSES.index(labels[k]) for k in reference]
+    return truth
+
+
+def relabel(beats, labeller=None):
+    beats = beats.copy()
+    (labeller or Labeller()).process(None, beats)
+    return beats["machine_label"]
+
+
+def sequence(*parts):
+    """Packed beats from (beats to draw on, interval, count) triples."""
+    beats = np.concatenate([np.resize(source, count) for source, _, count in parts])
+    beats["rr_before"] = np.concatenate([np.full(count, rr) for _, rr, count in parts])
+    beats["rr_after"] = np.roll(beats["rr_before"], -1)
+    beats["step"] = np.maximum(np.cumsum(beats["rr_before"]), 8) / 0.4
+    return beats
+
+
+@pytest.fixture(scope="module")
+def ectopic():
+    patient = Patient("ectopic", seed=1, signals=("ECG", "V1"))
+    beats = analyse(patient.channels, patient.read(240))
+    return beats, truth_of(patient, beats)
+
+
+@pytest.fixture(scope="module")
+def kinds(ectopic):
+    beats, truth = ectopic
+    return {label: beats[truth == label] for label in (N, S, V)}
+
+
+@pytest.mark.parametrize("scenario", ["normal", "bigeminy", "vt", "paced", "bradycardia", "tachycardia"])
+@pytest.mark.parametrize(("seed", "fs"), [(0, 250), (3, 500)])
+def test_scenarios_are_right_from_the_first_beat(scenario, seed, fs):
+    patient = Patient(scenario, seed, fs)
+    beats = analyse(patient.channels, patient.read(60))[:-1]
+    assert len(beats) > 25
+    wrong = beats["machine_label"] != truth_of(patient, beats)
+    assert not wrong[:20].any()
+    assert wrong.mean() < 0.02
+    assert np.median(beats["label_confidence"]) > 0.8
+
+
+def test_ectopic_beats_are_found(ectopic):
+    beats, truth = ectopic
+    for label in (N, S, V):
+        assert (truth == label).sum() > 5
+        assert (beats["machine_label"][truth == label] == label).mean() > 0.9
+
+
+def test_atrial_fibrillation_is_not_a_run_of_s():
+    patient = Patient("af")
+    assert (analyse(patient.channels, patient.read(180))["machine_label"] == N).mean() > 0.95
+
+
+def test_a_beat_without_an_ecg_is_q():
+    patient = Patient("lead_off")
+    beats = analyse(patient.channels, patient.read(70))
+    blind = beats["usable"] == 0
+    assert blind.sum() > 15
+    assert set(beats["machine_label"][blind]) == {Q}
+    assert set(beats["machine_label"][~blind]) == {N}
+    assert not beats["label_confidence"][blind].any()
+
+
+@pytest.mark.parametrize("lead", [0, 1])
+@pytest.mark.parametrize("fault", ["zero", "missing", "hiss"])
+def test_a_lead_that_dies_and_returns_makes_no_v(lead, fault):
+    patient = Patient("normal", signals=("ECG", "V1"))
+    samples = patient.read(90)
+    hiss = np.random.default_rng(0).normal(0, 0.02, 7500)
+    samples[lead][7530:15030] = {"zero": 0, "missing": np.nan, "hiss": hiss}[fault]
+    labels = analyse(patient.channels, samples)["machine_label"]
+    assert V not in labels
+    assert (labels == N).mean() > 0.95
+
+
+def test_noise_makes_no_run_of_v():
+    patient = Patient("noisy")
+    labels = analyse(patient.channels, patient.read(180))["machine_label"]
+    assert "VVV" not in "".join(CLASSES[label] for label in labels)
+    assert (labels == V).mean() < 0.03
+
+
+@pytest.mark.parametrize("factor", [1e-3, -1, 1e3])
+def test_units_and_polarity_do_not_matter(factor):
+    patient = Patient("bigeminy", signals=("ECG",))
+    beats = analyse(patient.channels, [factor * patient.read(60)[0]])
+    assert (beats["machine_label"] == truth_of(patient, beats)).mean() > 0.97
+
+
+def test_an_hour_of_tachycardia_does_not_become_normal(kinds):
+    labels = relabel(sequence((kinds[N], 0.8, 30), (kinds[V], 0.36, 10_000), (kinds[N], 0.8, 30)))
+    assert (labels[30:-30] == V).mean() > 0.99
+    assert set(labels[-28:]) == {N}
+
+
+def test_bigeminy_that_opens_with_a_ventricular_beat(kinds):
+    labels = relabel(sequence(*[(kinds[V], 0.5, 1), (kinds[N], 1.1, 1)] * 500))
+    assert labels.tolist() == [V, N] * 500
+
+
+def test_a_changed_lead_becomes_the_normal_shape(kinds):
+    changed = kinds[N].copy()
+    changed["shape"] = changed["shape"][:, ::-1]
+    changed["scale"] = changed["scale"][:, ::-1]
+    beats = sequence((kinds[N], 0.8, 1000), (changed, 0.8, 300), (kinds[V], 0.5, 1), (changed, 1.1, 1))
+    assert (Labeller().describe(beats).view(FEATURES)["mismatch"][1200:1300] < 0.1).all()
+    assert relabel(beats)[1200:].tolist() == [N] * 100 + [V, N]
+
+
+def test_an_atrial_rhythm_is_s_even_as_the_majority(kinds):
+    runs = [[(kinds[N][k:], 1.6, 1), (np.roll(kinds[S], k), 0.7, 2 + k % 4)] for k in range(100)]
+    beats = sequence(*(part for run in runs for part in run))
+    labels, early = relabel(beats), beats["rr_before"] < 1
+    assert (labels[early] == S).mean() > 0.8
+    assert (labels[~early] == N).mean() > 0.95
+
+
+def test_cuts_and_restores_change_nothing(ectopic):
+    whole, parts = ectopic[0].copy(), ectopic[0].copy()
+    labeller = Labeller()
+    expected = labeller.describe(whole)
+    opening = int((whole["step"] == whole["step"][0]).sum())
+    cuts = [0, *np.sort(np.random.default_rng(0).choice(range(opening, len(whole)), 40, replace=False)), None]
+    saved, found = Labeller().save(), []
+    for start, stop in pairwise(cuts):
+        labeller = Labeller()
+        labeller.load(saved)
+        found.append(labeller.describe(parts[start:stop]))
+        saved = labeller.save()
+    assert np.vstack(found).tobytes() == expected.tobytes()
+
+
+def test_any_beat_gives_finite_features(ectopic):
+    rng, beats = np.random.default_rng(0), np.resize(ectopic[0], 3000)
+    wild = rng.random(len(beats)) < 0.5
+    beats["shape"][wild] = rng.integers(-127, 128, (wild.sum(), 2, 88)) * rng.integers(
+        2, size=(wild.sum(), 2, 1)
+    )
+    beats["scale"] *= rng.choice([0, 1e-9, 1, 1, 1e9], (len(beats), 2))
+    beats["usable"] = rng.integers(4, size=len(beats))
+    for name in ("rr_before", "rr_after"):
+        beats[name] = rng.choice([np.nan, 0.15, 0.8, 1e5], len(beats))
+    assert np.isfinite(Labeller().describe(beats)).all()
+    Labeller().process(None, beats)
+    assert (beats["rr_typical"] > 0).all()
+    assert ((beats["label_confidence"] >= 0) & (beats["label_confidence"] <= 1)).all()
+
+
+def test_the_local_lda_weighs_a_tenth_a_beat_up_to_seven_tenths():
+    rng = np.random.default_rng(0)
+    labels = np.repeat([N, S, V], 50)
+    everyone = Lda.fit(rng.normal(size=(150, 3)), labels)
+    local = Lda.fit(np.full((2, 3), 5.0), np.array([N, V]), np.array([400, 3]))
+    blended = everyone.blend(local)
+    for label, weight in ((N, 0.7), (S, 0.0), (V, 0.3)):
+        np.testing.assert_allclose(blended.means[label], weight * 5 + (1 - weight) * everyone.means[label])
+        np.testing.assert_allclose(blended.covariances[label], (1 - weight) * everyone.covariances[label])
+
+
+def test_the_lda_tells_gaussian_classes_apart():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(4, size=2000)
+    inputs = (5 * np.eye(4)[labels] + rng.normal(size=(2000, 4))) @ rng.normal(size=(4, 4)) + 20
+    assert (Lda.fit(inputs, labels).classify(inputs) == labels).mean() > 0.99
+
+
+def test_confirmed_beats_move_the_lda_and_withdrawing_them_undoes_it(kinds):
+    def odds(labeller):
+        return labeller.describe(kinds[N].copy()).view(FEATURES)["lda_v"]
+
+    confirmed = kinds[N][5:6].copy()
+    confirmed["label"] = V
+    taught, undone = Labeller(), Labeller()
+    for labeller in (taught, undone):
+        labeller.adapt(confirmed, np.array([100]))
+    undone.adapt(confirmed[:0], np.zeros(0, int))
+    restored = Labeller()
+    restored.load(taught.save())
+    untaught = odds(Labeller())
+    assert odds(restored).mean() > untaught.mean() + 1
+    np.testing.assert_array_equal(odds(undone), untaught)
+
+
+def test_the_stream_runs_the_papers_lda(ectopic):
+    beats, model = ectopic[0].copy(), shipped_model()
+    described = Labeller().describe(beats).view(FEATURES)[:, 0]
+    scores = lda_inputs(beats) @ model.discriminants[:, :-1].T + model.discriminants[:, -1]
+    usable = beats["usable"] > 0
+    np.testing.assert_allclose(described["lda_v"][usable], (scores[:, V] - scores[:, N])[usable], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "v_floor", "s_floor"), [("233", 80, None), ("208", 95, None), ("209", None, 75)]
+)
+def test_real_records(data, name, v_floor, s_floor):
+    path = str(data / "mitdb" / name)
+    record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
+    beats = analyse([Channel(lead, record.fs, "mV") for lead in record.sig_name], list(record.p_signal.T))
+    score = score_record(marks.sample / record.fs, marks.symbol, beats["time"], beats["machine_label"])
+    assert score.v.f1 >= v_floor if v_floor else score.s.f1 >= s_floor
