@@ -14,7 +14,7 @@ from urllib.parse import quote
 import httpx
 from pydantic import TypeAdapter, ValidationError
 from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import InvalidStatus, WebSocketException
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
 from bedside.errors import BedsideError, InputError
 from bedside.protocol import Problem
@@ -121,8 +121,12 @@ class Connection:
             raise self._unreachable(error) from error
 
     def _unreachable(self, error: Exception) -> UnreachableError:
-        timed_out = isinstance(error, TimeoutError | httpx.TimeoutException)
-        cause = "timed out" if timed_out else str(error) or "the connection was lost"
+        if isinstance(error, TimeoutError | httpx.TimeoutException):
+            cause = "timed out"
+        elif isinstance(error, ConnectionClosed) or not str(error):
+            cause = "the connection was lost"
+        else:
+            cause = str(error).rstrip(".")
         return UnreachableError(f"no answer from {self.url}: {cause}")
 
 

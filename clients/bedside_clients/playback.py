@@ -13,6 +13,8 @@ from bedside.protocol import Recording
 from bedside_clients.client import AsyncClient
 from bedside_clients.sender import Transport, check_transport
 
+__all__ = ["replay"]
+
 TICK = 0.25  # s on the clock between chunks
 LONGEST_CHUNK = 10.0  # s of signal; longer ones save nothing more
 LARGEST_CHUNK = 2**18  # samples: 1 MiB, far below the service's limit

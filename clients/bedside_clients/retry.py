@@ -41,7 +41,7 @@ class Retry:
         if now - self._failing_since >= self._patience:
             raise error
         if first:
-            log.warning("%s; trying again", error)
+            log.warning("trying again: %s", error)
         # At random, so that a ward of devices does not come back all at once.
         await asyncio.sleep(asked + self._pause * random.uniform(0.5, 1))
         self._pause = min(2 * self._pause, LONGEST_PAUSE)
