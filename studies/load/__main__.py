@@ -18,9 +18,10 @@ import numpy as np
 import uvloop
 
 from bedside_cli.open_files import allow_many_sockets
+from studies.load.costs import report_costs
 from studies.load.host import Host, serve
 from studies.load.scripts import CHUNK_SECONDS, Script, write_scripts
-from studies.load.traffic import RAMP, Bed, Traffic
+from studies.load.traffic import RAMP, Traffic
 
 WARM_UP = RAMP + 10.0  # s that are not measured: every bed has begun, and has ended its learning period
 SETTLE = 15.0  # s at most for the last beats and acknowledgements
@@ -28,7 +29,6 @@ LOOK = 0.47  # s between looks at the backlog; out of step with the ward feed
 LATENCY_TARGET = 0.5  # s, for the 99th percentile
 BACKLOG_GROWTH_ALLOWED = 0.25  # s from the first fifth of the run to the last: one chunk
 MAX_BEDS, MAX_MINUTES = 5000, 120
-MB = 1e6
 
 
 @dataclass
@@ -83,31 +83,6 @@ def report_service(traffic: Traffic, run: Run) -> bool:
     return p99 <= LATENCY_TARGET and growth <= BACKLOG_GROWTH_ALLOWED and not any(faults.values())
 
 
-def report_costs(host: Host, traffic: Traffic, run: Run, idle: Counter[str], patients: int) -> None:
-    beds, resident = len(traffic.beds), host.resident_bytes()
-    print(f"\n{'':10}{'cores':>7}{'ms CPU per bed-second':>23}{'MB resident':>13}{'MB per bed':>12}")
-    for role, used in run.cpu.items():
-        memory = (
-            f"{resident[role] / MB:13.0f}{(resident[role] - idle[role]) / MB / beds:12.2f}"
-            if role in idle
-            else ""
-        )
-        print(f"{role:10}{used / run.seconds:7.2f}{1e3 * used / run.seconds / beds:23.3f}{memory}")
-
-    def hours(some: list[Bed]) -> float:
-        return sum(bed.sent for bed in some) * CHUNK_SECONDS / 3600
-
-    sample = [bed for bed in traffic.beds if bed.number < patients]
-    stored = host.stored_bytes([bed.id for bed in sample])
-    fixed = stored.pop("fixed") / len(sample) / MB
-    kept = host.compacted_bytes() / MB / hours(traffic.beds)
-    growing = ", ".join(f"{kind} {size / MB / hours(sample):.2f}" for kind, size in stored.most_common())
-    print(f"\nstore memory, MB per bed-hour  {stored.total() / MB / hours(sample):.1f} ({growing})")
-    print(f"store memory, MB per bed       {fixed:.2f} (checkpoint and library)")
-    print(f"log written, MB per bed-hour   {run.log_rate * 3600 / MB / beds:.1f}")
-    print(f"disk kept, MB per bed-hour     {kept:.1f} (after a rewrite, with checkpoints)")
-
-
 async def measure(host: Host, scripts: list[Script], options: argparse.Namespace) -> bool:
     traffic, idle = Traffic(host.url), host.resident_bytes()
     watched = max(1, round(options.beds * options.watched))
@@ -123,7 +98,7 @@ async def measure(host: Host, scripts: list[Script], options: argparse.Namespace
     finally:
         await traffic.close()
     held = report_service(traffic, run)
-    report_costs(host, traffic, run, idle, len(scripts))
+    report_costs(host, traffic.beds, len(scripts), run.cpu, run.seconds, run.log_rate, idle)
     print("\nThe service held the load." if held else "\nThe service did NOT hold the load.")
     return held
 

@@ -1,0 +1,64 @@
+"""What a bed costs, and what a hospital would at that rate."""
+
+import math
+from collections import Counter
+
+from bedside_workers.settings import WorkerSettings
+from studies.load.host import Host
+from studies.load.scripts import CHUNK_SECONDS
+from studies.load.traffic import Bed
+
+MB = 1e6
+HOSPITAL = 10_000  # beds
+UTILISATION = 0.5  # of a core by each process; the rest is for catching up after a fault
+# Hours kept by default. What has no retention is counted for a stay as long as that of the beats.
+_KEPT = {
+    "samples": WorkerSettings.keep_samples / 3600,
+    "pulses": WorkerSettings.keep_pulses / 3600,
+    "beats": WorkerSettings.keep_beats / 3600,
+    "other": WorkerSettings.keep_beats / 3600,
+}
+
+
+def report_costs(
+    host: Host,
+    beds: list[Bed],
+    patients: int,
+    cpu: Counter[str],
+    seconds: float,
+    log_rate: float,
+    idle: Counter[str],
+) -> None:
+    """`cpu` was used in `seconds`. `idle` is the processes' memory before the first bed."""
+    resident = host.resident_bytes()
+    print(f"\n{'':10}{'cores':>7}{'ms CPU per bed-second':>23}{'MB resident':>13}{'MB per bed':>12}")
+    for role, used in cpu.items():
+        line = f"{role:10}{used / seconds:7.2f}{1e3 * used / seconds / len(beds):23.2f}"
+        if role in idle:
+            line += f"{resident[role] / MB:13.0f}{(resident[role] - idle[role]) / MB / len(beds):12.2f}"
+        print(line)
+
+    sample = [bed for bed in beds if bed.number < patients]
+    stored = host.stored_bytes([bed.id for bed in sample])
+    fixed = stored.pop("fixed") / len(sample) / MB
+    hourly = {kind: stored[kind] / MB / _hours(sample) for kind in _KEPT}
+    kinds = ", ".join(f"{kind} {size:.2f}" for kind, size in hourly.items())
+    compacted = host.compacted_bytes() / MB / _hours(beds)
+    print(f"\nstore memory, MB per bed-hour  {sum(hourly.values()):.1f} ({kinds})")
+    print(f"store memory, MB per bed       {fixed:.2f} (checkpoint and library)")
+    print(f"log written, MB per bed-hour   {log_rate * 3600 / MB / len(beds):.1f}")
+    print(f"disk kept, MB per bed-hour     {compacted:.1f} (after a rewrite, with checkpoints)")
+
+    print(f"\n{HOSPITAL:,} beds at this rate")
+    for role in idle:
+        cores = cpu[role] / seconds / len(beds) * HOSPITAL
+        print(f"  {role}: {cores:.1f} cores, in {math.ceil(cores / UTILISATION)} processes")
+    default = fixed + sum(hourly[kind] * hours for kind, hours in _KEPT.items())
+    short = fixed + hourly["samples"] + hourly["pulses"] + 24 * (hourly["beats"] + hourly["other"])
+    print(f"  store memory: {default * HOSPITAL / 1e3:.0f} GB by default", end=", ")
+    print(f"{short * HOSPITAL / 1e3:.0f} GB with samples and pulses for 1 h and beats for 24 h")
+    print(f"  log written: {log_rate / len(beds) * HOSPITAL / MB:.0f} MB/s")
+
+
+def _hours(beds: list[Bed]) -> float:
+    return sum(bed.sent for bed in beds) * CHUNK_SECONDS / 3600
