@@ -30,6 +30,8 @@ def problem(error: Exception) -> dict[str, Any]:
     facts = dict(getattr(error, "facts", {}))
     if isinstance(error, HTTPException):
         status, detail = error.status_code, error.detail
+        if detail == HTTPStatus(status).phrase:  # the router's own
+            detail = "there is no such route, or it takes another method; /docs lists them"
     else:
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 500)
         known = isinstance(error, BedsideError)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from bedside.channel import MAX_CHANNELS, gap_samples
 from bedside.errors import InputError
 from bedside.protocol.frame import Frame
-from bedside.protocol.limits import MAX_CHUNK_SECONDS, MAX_SKEW_SECONDS
+from bedside.protocol.limits import MAX_CHUNK_SECONDS, MAX_GAP_SAMPLES, MAX_SKEW_SECONDS
 
 _LAYOUTS = [struct.Struct(f"<Qd{channels}Q") for channels in range(MAX_CHANNELS + 1)]
 _FIXED = _LAYOUTS[0].size
@@ -41,6 +41,9 @@ class Position(NamedTuple):
 
     def advance(self, frame: Frame, rates: Sequence[float]) -> tuple["Position", float]:
         """The position after a chunk, and the time that its furthest channel reaches."""
+        if frame.gap and frame.gap * sum(rates) > MAX_GAP_SAMPLES:
+            longest = MAX_GAP_SAMPLES / sum(rates)
+            raise InputError(f"gap: at these rates it can be {longest:.0f} s at most; start a new recording")
         counts, ends = [], []
         for before, added, fs in zip(self.after_gap(frame.gap, rates), frame.counts, rates, strict=True):
             if added > MAX_CHUNK_SECONDS * fs + 1:
@@ -58,9 +61,14 @@ class Position(NamedTuple):
         return max(n for n, fs in zip(self.counts, rates, strict=True) if fs == fastest) / fastest
 
 
+def newest_sample(counts: Sequence[int], rates: Sequence[float]) -> float:
+    """Its time, over all channels."""
+    return max((n - 1) / fs for n, fs in zip(counts, rates, strict=True))
+
+
 def _check_skew(counts: Sequence[int], rates: Sequence[float]) -> None:
     # A sample's leeway either way, since one sample of a slow channel can be longer than the limit.
-    ahead = max((n - 1) / fs for n, fs in zip(counts, rates, strict=True))
+    ahead = newest_sample(counts, rates)
     behind, channel = min(((n + 1) / fs, i) for i, (n, fs) in enumerate(zip(counts, rates, strict=True)))
     if ahead - behind > MAX_SKEW_SECONDS:
         raise InputError(

@@ -135,3 +135,9 @@ def test_no_frame_breaks_the_service_or_the_analysis(service):
     assert (
         service.http.get(path).json().items() >= {"state": "closed", "next_seq": statuses.count(202)}.items()
     )
+
+
+def test_a_gap_is_limited_by_what_it_costs_to_analyse(service):
+    path = new_recording(service, channels=[{"name": "II", "fs": 20_000}] * 2)
+    reply = service.http.post(f"{path}/chunks", json={"seq": 0, "samples": [[], []], "gap": 60_000})
+    assert (reply.status_code, reply.json()["field"]) == (422, "gap")

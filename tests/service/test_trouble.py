@@ -136,3 +136,21 @@ def test_expiry_is_told_and_spares_what_a_late_worker_has_not_analysed(forgetful
     assert bed.label(bed.representatives()[0]["id"], "V").status_code == 200
     assert sum(bed.get()["counts"].values()) == len(bed.reference.beats()) > gone
     assert bed.get("/trend")["items"][1]["heart_rate"] > 40
+
+
+def test_a_channel_that_lags_makes_the_analysis_late(forgetful):
+    path = new_recording(forgetful, channels=[{"name": "II", "fs": 100}, {"name": "ABP", "fs": 100}])
+
+    def send(seq, *seconds):
+        forgetful.http.post(f"{path}/chunks", json={"seq": seq, "samples": [[0] * 100 * n for n in seconds]})
+
+    def late():
+        recording = forgetful.http.get(path).json()
+        return "analysis_late" in [alarm["kind"] for alarm in recording["alarms"]], recording[
+            "seconds_analysed"
+        ]
+
+    send(0, 30, 2)
+    wait_until(lambda: late()[0] and late()[1] > 1)
+    send(1, 0, 28)
+    wait_until(lambda: not late()[0] and late()[1] > 29)

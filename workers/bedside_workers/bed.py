@@ -13,16 +13,16 @@ from bedside.errors import InputError
 from bedside_store.connection import Item
 from bedside_store.inbox import Entry, entry_order, entry_seconds
 from bedside_store.ledger import Ledger, commit
+from bedside_store.position import newest_sample
 from bedside_store.store import Store
 from bedside_store.summary import Summary
-from bedside_workers.feeding import slices
+from bedside_workers.feeding import slice_seconds, slices
 
 _COMMIT_S = 1.0  # the longest that pulses and the heart rate wait, when no beat takes them along
 _RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
 _CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
 _STALLED_S = 10.0  # of signal that the Monitor holds back for a lagging channel
-_LONG_GAP_S = 300.0  # a longer one is analysed in a thread, since it cannot be cut
 _TURN_S = 0.25  # after which a bed with a backlog lets another catch up
 
 
@@ -33,6 +33,7 @@ class Bed:
         self.id = summary.id
         self.ledger = ledger
         self.at = at  # the last entry that the Monitor has had
+        self.slice_seconds = slice_seconds(summary.spec.rates)
         self.closed = summary.state == "closed"
         self.fed_at = now = time.monotonic()
         self.beats_found = 0  # since the worker last asked
@@ -41,6 +42,7 @@ class Bed:
         self._monitor = monitor
         self._resumed_from = entry_order(ledger.cursor)
         self._arrival = b""
+        self._last_chunk: Entry | None = None
         self._committed_at = now
         self._counted_at = 0.0  # s of signal
         self._counts_stale = summary.status.beats > 0
@@ -106,13 +108,17 @@ class Bed:
         if self._wants_checkpoint(now):
             ledger.checkpoint(self.at, monitor.snapshot(), self.closed)
             self._checkpointed, self._checkpoint_due = self.at, now + self._checkpoint_s
-        stalled = not self.closed and entry_seconds(self.at) - status.seconds > self._leeway()
         self._committed_at = now
-        return ledger.seal(self.at, b"" if stalled else self._arrival, state)
+        return ledger.seal(
+            self.at, b"" if self._waits_for_a_channel(status.seconds) else self._arrival, state
+        )
 
-    def _leeway(self) -> float:
-        # A slow channel's last sample reaches far ahead of the others.
-        return _STALLED_S + 1 / min(self._rates)
+    def _waits_for_a_channel(self, analysed: float) -> bool:
+        if self.closed or self._last_chunk is None or entry_seconds(self.at) - analysed <= _STALLED_S:
+            return False
+        chunk, channels = self._last_chunk, len(self._rates)
+        position, _ = chunk.position(channels).advance(chunk.frame(channels), self._rates)
+        return newest_sample(position.counts, self._rates) - analysed > _STALLED_S
 
     def _wants_checkpoint(self, now: float) -> bool:
         return self.at != self._checkpointed and (
@@ -133,6 +139,8 @@ class Bed:
 
     def _passed(self, entry: Entry) -> None:
         self.at, self._arrival, self.fed_at = entry.id, entry.arrival, time.monotonic()
+        if entry.is_chunk:
+            self._last_chunk = entry
 
     async def _commit(self, state: str = "") -> None:
         if self.at != self.ledger.cursor:
@@ -143,7 +151,7 @@ class Bed:
 
     async def _feed_slowly(self, chunks: Sequence[Entry], is_new: bool, turn: asyncio.Lock) -> None:
         for samples, gap in slices([entry.frame(len(self._rates)) for entry in chunks], self._rates):
-            if gap > _LONG_GAP_S:
+            if gap > self.slice_seconds:  # a gap cannot be cut
                 update = await asyncio.to_thread(self._monitor.feed, samples, gap=gap)
             else:
                 async with turn:

@@ -7,7 +7,13 @@ import numpy as np
 
 from bedside.protocol.frame import Frame
 
-_SLICE_S = 120.0  # of signal: a few milliseconds of work, after which the other beds get their turn
+# A few milliseconds of work, after which the other beds get their turn.
+_SLICE_S = 120.0
+_SLICE_SAMPLES = 250_000
+
+
+def slice_seconds(rates: Sequence[float]) -> float:
+    return min(_SLICE_S, _SLICE_SAMPLES / sum(rates))
 
 
 def slices(frames: Sequence[Frame], rates: Sequence[float]) -> Iterator[tuple[list[np.ndarray], float]]:
@@ -28,7 +34,7 @@ def _join(frames: Sequence[Frame]) -> list[np.ndarray]:
 def _cut(
     samples: list[np.ndarray], gap: float, rates: Sequence[float]
 ) -> Iterator[tuple[list[np.ndarray], float]]:
-    pieces = math.ceil(len(samples[0]) / rates[0] / _SLICE_S)
+    pieces = math.ceil(sum(map(len, samples)) / sum(rates) / slice_seconds(rates))
     if pieces <= 1:
         yield samples, gap
         return

@@ -2,17 +2,16 @@
 
 import logging
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+from numba.core import event
 
 import bedside
 from bedside import Channel
 
-_PATIENCE_S = 5.0  # loading from the cache takes less
 _FS = 250
 _SECONDS = 90  # enough beats for the library's first review
 _RR_S = 0.8
@@ -20,14 +19,21 @@ _RR_S = 0.8
 log = logging.getLogger(__name__)
 
 
+class _Notice(event.Listener):
+    given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.given:
+            log.warning("compiling the analysis; this happens once, and can take a minute")
+        self.given = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 def warm_up() -> None:
-    message = "compiling the analysis; this happens once, and can take a minute"
-    notice = threading.Timer(_PATIENCE_S, log.warning, [message])
-    notice.daemon = True
-    notice.start()
-    with _one_at_a_time():
+    with _one_at_a_time(), event.install_listener("numba:compile", _Notice()):
         _exercise()
-    notice.cancel()
 
 
 @contextmanager

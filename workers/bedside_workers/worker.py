@@ -222,7 +222,7 @@ class Worker:
 def _is_live(bed: Bed, entries: Sequence[Entry]) -> bool:
     return (
         len(entries) < _LIVE_ENTRIES
-        and entry_seconds(entries[-1].id) - entry_seconds(bed.at) < _LIVE_ENTRIES
+        and entry_seconds(entries[-1].id) - entry_seconds(bed.at) < min(_LIVE_ENTRIES, bed.slice_seconds)
         and all(entry.is_chunk for entry in entries)
     )
 

@@ -4,6 +4,7 @@ MAX_CHUNK_BYTES = 16 * 2**20  # a body or a WebSocket message: half an hour of t
 MAX_BODY_BYTES = 64 * 2**10  # any body that is not a chunk
 MAX_CHUNK_SECONDS = 3600.0
 MAX_GAP_SECONDS = 86_400.0  # after a longer break, start a new recording
+MAX_GAP_SAMPLES = 2e9  # over all channels, since a gap is analysed too: a day of 20 channels at 1 kHz
 MAX_SKEW_SECONDS = 60.0  # between channels; the analysis holds back all that is ahead of the slowest
 MAX_MAGNITUDE = 1e12  # of a sample, gain or baseline: beyond any ADC, and its square fits a float32
 MAX_SEQ = 2**53 - 1  # the largest integer that JavaScript and Lua hold exactly
