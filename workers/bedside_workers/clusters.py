@@ -6,6 +6,7 @@ That process reads batches of packed beats, each after its length, up to an empt
 import asyncio
 import logging
 import os
+import signal
 import struct
 import sys
 import threading
@@ -16,6 +17,7 @@ import orjson
 
 from bedside.beat import BEAT
 from bedside_store.beats import BeatReader
+from bedside_store.errors import StoreUnavailable
 from bedside_store.store import Store
 
 _LENGTH = struct.Struct("<I")
@@ -26,10 +28,22 @@ log = logging.getLogger(__name__)
 
 async def make_clusters(store: Store, recording: str, lease: bytes) -> None:
     summary = await store.recordings.summary(recording)
-    reader = await BeatReader.open(store.connection, summary)
+    items, error = b"", ""
+    try:
+        items = await _cluster_elsewhere(await BeatReader.open(store.connection, summary))
+    except StoreUnavailable:
+        raise
+    except Exception as failure:
+        log.exception("clustering failed", extra={"recording": recording})
+        error = str(failure) or type(failure).__name__
+    await store.library.deliver_clusters(recording, lease, summary.status.beats, items, error)
+
+
+async def _cluster_elsewhere(reader: BeatReader) -> bytes:
+    # In the worker's own session, since Linux may weigh priorities only within one.
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe
     )
     assert process.stdin and process.stdout and process.stderr
     try:
@@ -39,16 +53,13 @@ async def make_clusters(store: Store, recording: str, lease: bytes) -> None:
                     process.stdin.write(_LENGTH.pack(beats.nbytes) + beats.tobytes())
                     await process.stdin.drain()
             process.stdin.write(_LENGTH.pack(0))
-        items, complaint, code = await asyncio.gather(
-            process.stdout.read(), process.stderr.read(), process.wait()
-        )
+        items, complaint = await asyncio.gather(process.stdout.read(), process.stderr.read())
+        if code := await process.wait():
+            last_line = complaint.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ChildProcessError(last_line or f"exit code {code}")
+        return items
     finally:
         process.stdin.close()
-    error = ""
-    if code:
-        error = complaint.decode(errors="replace").strip().rpartition("\n")[2] or f"exit code {code}"
-        log.error("clustering failed", extra={"recording": recording, "cause": error})
-    await store.library.deliver_clusters(recording, lease, summary.status.beats, items, error)
 
 
 def _end_with_input() -> None:
@@ -57,6 +68,7 @@ def _end_with_input() -> None:
 
 
 def _main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the worker's end is this one's too
     if sys.platform != "win32":
         os.nice(_NICENESS)
     data = bytearray()

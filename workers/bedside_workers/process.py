@@ -3,7 +3,9 @@
 import asyncio
 import os
 import sys
+from pathlib import Path
 
+from bedside.errors import InputError
 from bedside_store.store import open_store
 from bedside_workers.settings import WorkerSettings
 
@@ -18,6 +20,8 @@ def run_worker(settings: WorkerSettings) -> None:
 
     from bedside_workers.warmup import warm_up
 
+    if settings.health_file and not os.access(Path(settings.health_file).parent, os.W_OK):
+        raise InputError(f"--health-file: cannot write in the folder of {settings.health_file}")
     asyncio.run(_check_store(settings.redis_url))  # before a compilation that may be long
     for library in ("OPENBLAS", "OMP", "MKL"):  # for those loaded later, here and in the clustering process
         os.environ[f"{library}_NUM_THREADS"] = "1"
