@@ -33,7 +33,7 @@ export class Paper {
     let top = this.#bare ? SQUARE : BEAT_BAND;
     recording.channels.forEach((channel, index) => {
       if (this.#bare && index !== only) return;
-      const squares = this.#bare ? 6 : squaresFor(channel);
+      const squares = this.#bare ? 7 : squaresFor(channel);
       this.#lanes.push({
         channel,
         index,
@@ -78,7 +78,7 @@ export class Paper {
     if (mark !== null) canvas.box("mark", x(mark - 0.16), 0, 0.32 * this.pixelsPerSecond, this.#pulseTop);
     for (const lane of this.#lanes) this.#drawLane(lane, excerpt.traces.get(lane.index), start, stop, x);
     this.#drawBeats(excerpt.beats.filter(onShow), x);
-    if (this.#bare) return;
+    if (this.#bare) return this.#drawGain(this.#lanes[0], 4, this.#pulseTop - 9);
     this.#drawPulses(excerpt.pulses.filter(onShow), x);
     this.#drawClock(start, stop, x);
     this.#drawMargin();
@@ -142,22 +142,28 @@ export class Paper {
     canvas.text("muted", "Label", 10, 12);
     canvas.text("muted", "Source", 10, 29);
     canvas.text("pulses", "Pulse train", 10, this.#pulseTop + PULSE_BAND / 2);
-    for (const { channel, top, height, scale } of this.#lanes) {
+    for (const lane of this.#lanes) {
+      const { channel, top, height, scale } = lane;
       canvas.box("line", 0, top, canvas.width, 1);
       canvas.text(channel.kind, channel.name, 10, top + 16, { size: 14, bold: true, fit: GUTTER - 56 });
+      this.#drawGain(lane, 10, top + 34);
       if (scale.step === null) continue;
       const y = scale.y(top, height);
       if (toMillivolts(channel)) {
-        canvas.text("muted", `${tidy(5 / scale.step)} mm/mV`, 10, top + 34);
         this.#drawCalibration(top + height - SQUARE, y(0) - y(1));
         continue;
       }
-      canvas.text("muted", channel.units ?? "no units", 10, top + 34, { fit: GUTTER - 56 });
       for (let square = 1; square < height / SQUARE; square += 2) {
         const value = scale.step * Math.round(scale.low / scale.step + square);
         canvas.text("muted", tidy(value), GUTTER - 5, y(value), { align: "right", size: 10, fit: 40 });
       }
     }
+  }
+
+  #drawGain({ channel, scale }, x, y) {
+    if (scale.step === null) return;
+    const text = toMillivolts(channel) ? `${tidy(5 / scale.step)} mm/mV` : (channel.units ?? "no units");
+    this.#canvas.text("muted", text, x, y, { fit: GUTTER - 56 });
   }
 
   /** The 1 mV step that begins every ECG strip. */

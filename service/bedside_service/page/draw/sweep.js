@@ -36,12 +36,14 @@ export class Sweep {
         this.#scales.set(channel, new Scale(this.#channels[channel], SQUARES, SNUG));
       if (this.#scales.get(channel).fit(trace.range(end - SECONDS, end), end)) this.#painted = null;
     }
-    // Beats are decided after the pen has passed them.
+    // Beats are decided after the pen has passed them, and one channel may arrive behind the other.
+    for (const { time } of item.beats) this.#repaint(time - LABEL_REACH, time + LABEL_REACH);
+    for (const { start } of item.waveform) this.#repaint(start, end);
+  }
+
+  #repaint(start, end) {
     if (this.#painted === null) return;
-    for (const { time } of item.beats) {
-      const from = Math.max(time - LABEL_REACH, this.#painted - SECONDS + BAR);
-      this.#paint(from, Math.min(time + LABEL_REACH, this.#painted));
-    }
+    this.#paint(Math.max(start, this.#painted - SECONDS + BAR), Math.min(end, this.#painted));
   }
 
   /** Highest over lowest of the latest pressure, if there is one in mmHg. */

@@ -17,8 +17,9 @@ export class Trace {
     this.#ring = new Float32Array(Math.ceil(seconds * fs) + 2).fill(NaN);
   }
 
+  /** The time of the latest sample. */
   get end() {
-    return this.#next / this.fs;
+    return (this.#next - 1) / this.fs;
   }
 
   add({ start, samples }) {

@@ -32,10 +32,7 @@ export class Card {
     setText(this.#name, LABELS[group.label]);
     const overruled = group.machine_label && group.machine_label !== group.label;
     const origin = group.confirmed ? "✓ Confirmed" : "Unconfirmed";
-    setText(
-      this.#state,
-      saving ? "Saving…" : origin + (overruled ? `; machine: ${group.machine_label}` : ""),
-    );
+    setText(this.#state, saving ? "Saving…" : origin + (overruled ? `, was ${group.machine_label}` : ""));
     setText(this.#count, count(group.count, "beat"));
     setText(this.#share, share(group.count, total));
     this.#shape.draw(group, range);

@@ -26,17 +26,14 @@ export function showClusters(view) {
     return grouping?.items ?? [];
   };
 
-  const regroup = () => {
-    grouping = null;
-    deck.reset(GROUPING);
-    deck.refresh().catch(report("The clusters were not loaded"));
-  };
+  const regroup = () =>
+    deck.restart(GROUPING, () => (grouping = null)).catch(report("The clusters were not loaded"));
 
   const save = async (id, label) => {
     const options = { query: { version: grouping.version }, body: label ? { label } : undefined };
     try {
       const cluster = await call(label ? "PUT" : "DELETE", `${path}/${id}/label`, options);
-      if (grouping) grouping.items = grouping.items.map((other) => (other.id === id ? cluster : other));
+      grouping.items = grouping.items.map((other) => (other.id === id ? cluster : other));
       return cluster;
     } catch (error) {
       if (error.status === 409) regroup();

@@ -87,14 +87,19 @@ export class Deck {
     return this.#inTurn(() => this.#load());
   }
 
-  /** Forget the cards and their history, for a new set whose ids mean something else. */
-  reset(message) {
-    this.#groups.clear();
-    this.#history = [];
+  /** Load a new set, whose ids mean something else. Labels already given go first, and then `forget()`. */
+  restart(message, forget) {
     this.#selected = null;
-    this.#members.show(null);
-    setText(this.#empty, message);
-    this.#render();
+    return this.#inTurn(() => {
+      forget();
+      this.#groups.clear();
+      this.#history = [];
+      this.#selected = null;
+      this.#members.show(null);
+      setText(this.#empty, message);
+      this.#render();
+      return this.#load();
+    });
   }
 
   async #load() {
