@@ -17,7 +17,7 @@ from playwright.sync_api import Page, sync_playwright
 QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run")
 SETTLE_S = 12  # past the learning period, so that beats and rates are flowing
 WATCH_S = 10
-PATIENCE_MS = 300_000  # a first start compiles the analysis
+PATIENCE_MS = 90_000  # for every bed to appear
 
 COUNT_FRAMES = """(ms) => new Promise((resolve) => {
   let frames = 0;

@@ -7,6 +7,7 @@ import { SNUG, Scale, isMmHg } from "./scale.js";
 
 const SECONDS = 6; // across the tile
 const BAR = 0.2; // s wiped ahead of the pen
+const LEAST_MOVE = 1.5; // px; a browser copies the whole of a canvas that has changed, however little
 const LABEL_BAND = 16; // px
 const LABEL_REACH = 0.2; // s; a label's half width, at most
 const ECG_SHARE = 0.64; // of the height, when a pulse wave lies beneath
@@ -58,8 +59,9 @@ export class Sweep {
 
   draw() {
     const time = this.#playhead.time;
-    if (!this.#canvas.width || time === this.#painted) return;
-    const from = Math.max(this.#painted ?? -Infinity, time - SECONDS + BAR);
+    const painted = this.#painted ?? -Infinity;
+    if (!this.#canvas.width || ((time - painted) / SECONDS) * this.#canvas.width < LEAST_MOVE) return;
+    const from = Math.max(painted, time - SECONDS + BAR);
     this.#columns(time, time + BAR, () => {});
     this.#paint(from, time);
     this.#painted = time;
