@@ -14,6 +14,9 @@ from contextlib import contextmanager
 
 from playwright.sync_api import Page, sync_playwright
 
+from bedside import Channel
+from bedside_clients import Client
+
 QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run")
 SETTLE_S = 12  # past the learning period, so that beats and rates are flowing
 WATCH_S = 10
@@ -73,16 +76,22 @@ def measure(page: Page) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beds", type=int, default=50)
+    parser.add_argument("--silent", type=int, default=0, help="further open recordings, which send nothing")
     parser.add_argument("--screenshot", help="also save a picture of the ward here")
     options = parser.parse_args()
     with demo(options.beds) as url, sync_playwright() as playwright:
+        with Client(url) as client:
+            for number in range(options.silent):
+                client.create_recording(f"Cot {number}", [Channel("II", 250, "mV")])
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         page = browser.new_page(viewport={"width": 1920, "height": 1200})
         page.goto(url)
-        page.get_by_text(f"{options.beds:,} beds ·").wait_for(timeout=PATIENCE_MS)
+        page.get_by_text(f"{options.beds + options.silent:,} beds ·").wait_for(timeout=PATIENCE_MS)
         page.wait_for_timeout(1000 * SETTLE_S)
         if options.screenshot:
             page.screenshot(path=options.screenshot)
+        page.get_by_role("searchbox").fill("Bed")  # the silent ones are in alarm, and would fill the screen
+        page.wait_for_timeout(2000)
         measure(page)
 
 

@@ -75,6 +75,9 @@ export function showWard({ root, roster, signal }) {
       [...tiles.values()].map((tile) => tile.element),
     );
     for (const [id, tile] of tiles) if (!before.has(id)) sight.observe(tile.element);
+    // Observing afresh reports afresh, which fills a screen that is larger than a batch.
+    more.unobserve(end);
+    if (found.length > limit) more.observe(end);
 
     setText(summary, roster.loaded ? summarise(beds, found.length) : "Connecting…");
     if (found.length || !roster.loaded) setText(end, "");
@@ -84,13 +87,12 @@ export function showWard({ root, roster, signal }) {
 
   const more = new IntersectionObserver(
     (entries) => {
-      if (!entries.at(-1).isIntersecting || tiles.size < limit) return;
+      if (!entries.at(-1).isIntersecting) return;
       limit += BATCH;
       render();
     },
     { rootMargin: "400px" },
   );
-  more.observe(end);
 
   search.oninput = () => {
     limit = BATCH;
