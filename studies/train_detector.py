@@ -17,8 +17,8 @@ from bedside.detect.features import SIZE_AMONG_RECENT
 from bedside.detect.network import FUSION, Model
 from bedside.fuse.evidence import OWN_ODDS
 from studies.detection import material, perceptron, priors
-from studies.detection.examples import UNSURE, marked_examples
-from studies.detection.scene import Scene, load_scene
+from studies.detection.examples import UNSURE, forget_some, marked_examples
+from studies.detection.scene import Scene, load_scene, with_marks_on_r
 
 SEED = 2014
 MODEL_PATH = Path(bedside.detect.__file__).with_name("model.npz")
@@ -27,7 +27,7 @@ SCORERS = (0, 1, 2)
 ROUNDS = (
     (0.2, SCORERS, 4_000),
     (0.4, (*SCORERS, FUSION), 10_000),
-    (1.0, (*SCORERS, FUSION), 40_000),
+    (1.0, (*SCORERS, FUSION), 60_000),
     (1.0, (FUSION,), 40_000),
 )
 UPDATE_SHARE = (1.0, 0.4, 0.1, 0.5)
@@ -51,6 +51,8 @@ def refit(
     fitted = model.networks.copy()
     for network, parts in gathered.items():
         inputs, truth, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+        if network != FUSION:
+            forget_some(rng, inputs)
         start = None if network in fresh else fitted[network]
         fitted[network] = perceptron.fit(
             rng, inputs, truth, weights, int(updates * UPDATE_SHARE[network]), start
@@ -62,7 +64,7 @@ def refit(
 
 def train(names: list[str]) -> Model:
     rng = np.random.default_rng(SEED)
-    records = [load_scene(name) for name in names]
+    records = [with_marks_on_r(load_scene(name)) for name in names]
     by_height = perceptron.straight_line(SIZE_AMONG_RECENT, 30.0, 0.33)
     networks = np.array([by_height] * len(SCORERS) + [perceptron.straight_line(OWN_ODDS, MAX_ODDS, 0.0)])
     model = Model(networks, np.array([[0.2, 0.1], [0.4, 0.1]], np.float32), priors.fit_mean_beats(records))

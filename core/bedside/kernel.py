@@ -1,4 +1,4 @@
-"""The two ways in which hot loops are compiled."""
+"""The ways in which hot loops are compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,13 +7,24 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_COMMON: dict[str, Any] = {"cache": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_ANY_ORDER = {"reassoc", "contract", "nsz"}
+
 
 def kernel(function: Function) -> Function:
     """Strict IEEE arithmetic, so that a result does not depend on where a loop starts."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True)(function))
+    return cast(Function, numba.njit(**_COMMON)(function))
 
 
 def reduction(function: Function) -> Function:
     """May reorder sums to use SIMD. Only for loops whose bounds do not depend on the chunking."""
-    flags = {"reassoc", "contract", "nsz"}
-    return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True, fastmath=flags)(function))
+    return cast(Function, numba.njit(**_COMMON, fastmath=_ANY_ORDER)(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to every array that it passes on."""
+    return cast(Function, numba.njit(**_COMMON, _nrt=False)(function))
+
+
+def lean_reduction(function: Function) -> Function:
+    return cast(Function, numba.njit(**_COMMON, _nrt=False, fastmath=_ANY_ORDER)(function))

@@ -13,6 +13,10 @@ from bedside.beat import BEAT, CLASSES, NO_REPRESENTATIVE, ORIGINS
 PULSE = np.dtype([("time", "<f8"), ("sign", "i1")])
 NO_BEATS = np.zeros(0, BEAT)
 NO_PULSES = np.zeros(0, PULSE)
+_UNPACKED = (
+    "index", "time", "label", "source", "representative", "confidence", "machine_label", "label_confidence",
+    "origin", "rr_before",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,23 +75,20 @@ class Update:
 
 
 def unpack_beats(packed: np.ndarray, channel_names: Sequence[str]) -> list[Beat]:
-    names = (
-        "index", "time", "label", "source", "representative", "confidence", "machine_label",
-        "label_confidence", "origin", "rr_before",
-    )  # fmt: skip
     return [
         Beat(
-            index,
-            time,
-            CLASSES[label],
-            channel_names[source],
-            None if representative == NO_REPRESENTATIVE else representative,
-            round(confidence, 3),
-            CLASSES[machine_label],
-            round(label_confidence, 3),
-            ORIGINS[origin],
-            None if math.isnan(rr) else round(rr, 3),
+            index=index,
+            time=time,
+            label=CLASSES[label],
+            source=channel_names[source],
+            representative=None if representative == NO_REPRESENTATIVE else representative,
+            confidence=round(confidence, 3),
+            machine_label=CLASSES[machine],
+            label_confidence=round(certainty, 3),
+            label_source=ORIGINS[origin],
+            rr=None if math.isnan(rr) else round(rr, 3),
         )
-        for index, time, label, source, representative, confidence, machine_label, label_confidence, origin, rr
-        in zip(*(packed[name].tolist() for name in names), strict=True)
-    ]  # fmt: skip
+        for index, time, label, source, representative, confidence, machine, certainty, origin, rr in zip(
+            *(packed[name].tolist() for name in _UNPACKED), strict=True
+        )
+    ]

@@ -1,4 +1,4 @@
-"""The analysis clock. Every channel is resampled to one rate, and every decision falls at the end of a step."""
+"""The analysis clock. All channels come to one rate, and every decision falls at the end of a step."""
 
 RATE = 250  # Hz
 STEP = 100  # samples

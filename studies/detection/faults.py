@@ -53,7 +53,7 @@ def _dead(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
 
 
 def _rescaled(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
-    x[:] = x[0] + (x - x[0]) * log_uniform(rng, 0.05, 10)
+    x[:] = x[0] + (x - x[0]) * log_uniform(rng, 0.01, 10)
     return False
 
 
@@ -91,7 +91,7 @@ def _stray_spikes(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
 
 
 ECG_FAULTS: dict[Fault, float] = {
-    _added_noise: 8, _only_noise: 2, _dead: 2, _rescaled: 1.5, _flipped: 0.7, _mains: 0.7, _clipped: 0.3,
+    _added_noise: 8, _only_noise: 2, _dead: 2, _rescaled: 1.5, _flipped: 0.7, _mains: 1.2, _clipped: 0.3,
     _jolts: 1.5, _stray_spikes: 0.5,
 }  # fmt: skip
 PULSE_FAULTS: dict[Fault, float] = {
@@ -129,15 +129,26 @@ def spoil(rng: Rng, scene: Scene, faults: int) -> None:
                 scene.blind.append((hit, start, start + length))
 
 
-def pace(rng: Rng, scene: Scene) -> None:
-    """Spikes before every beat: ventricular, atrial, or both."""
+def pace(rng: Rng, scene: Scene, times: np.ndarray) -> None:
+    """Spikes before each of `times`: ventricular, atrial, or both."""
     offsets = [[-rng.uniform(0.03, 0.07)], [-rng.uniform(0.17, 0.28)]][rng.integers(2)]
     offsets += [-rng.uniform(0.03, 0.07)] * (offsets[0] < -0.1 and rng.random() < 0.5)
     for row in scene.rows("ecg"):
         size = _size(scene.signals[row])
         for offset in offsets:
             waves = spike(rng, offset, rng.choice([-1, 1]) * size * log_uniform(rng, 0.5, 8), scene.fs)
-            add_waves(scene.signals[row], scene.fs, scene.beats, waves, rng.uniform(0.6, 1, len(scene.beats)))
+            add_waves(scene.signals[row], scene.fs, times, waves, rng.uniform(0.6, 1, len(times)))
+
+
+def peak_t_waves(rng: Rng, scene: Scene) -> None:
+    """Tall and narrow, as in hyperkalaemia."""
+    root = np.sqrt(min(np.median(np.diff(scene.beats)), 1.2))
+    delay, width = rng.uniform(0.25, 0.33) * root, log_uniform(rng, 0.035, 0.06) * root
+    for row in scene.rows("ecg"):
+        height = rng.choice([-1, 1, 1]) * _size(scene.signals[row]) * rng.uniform(0.5, 2.2)
+        add_waves(
+            scene.signals[row], scene.fs, scene.beats, [(delay, width, height)], np.ones(len(scene.beats))
+        )
 
 
 def block(rng: Rng, scene: Scene) -> None:
@@ -154,18 +165,41 @@ def block(rng: Rng, scene: Scene) -> None:
     scene.beats = scene.beats[~dropped]
 
 
-def add_useless_channel(rng: Rng, scene: Scene, stranger: Scene) -> None:
-    """Noise under any name, or another patient's pulse."""
+def ventricular_run(rng: Rng, scene: Scene, record: Scene) -> None:
+    """Ventricular tachycardia, made by repeating one or two of the record's own ventricular beats."""
+    rr, count = rng.uniform(0.25, 0.55), rng.integers(3, 25)
+    start = scene.beats[rng.integers(len(scene.beats))] + rng.uniform(0.25, 0.4)
+    edges = start + np.cumsum(np.append(0, rr * rng.uniform(0.92, 1.08, count)))
+    if edges[-1] > scene.seconds - 1:
+        return
+    sources = rng.choice(rng.choice(record.ventricular, rng.integers(1, 3)), count)
+    before, length = 0.1, max(rr, rng.uniform(0.35, 0.5))
+    for x, whole in zip(scene.signals, record.signals, strict=True):
+        at = (edges * scene.fs).astype(int)
+        levels = np.linspace(x[at[0]], x[at[-1]], count + 1)
+        for i, source in enumerate(sources):
+            cycle = whole[max(int((source - before) * scene.fs), 0) :][: int(length * scene.fs)]
+            cycle = np.interp(np.linspace(0, len(cycle) - 1, at[i + 1] - at[i]), np.arange(len(cycle)), cycle)
+            cycle = (cycle - np.linspace(cycle[0], cycle[-1], len(cycle))) * rng.uniform(0.75, 1.25)
+            x[at[i] : at[i + 1]] = cycle + np.linspace(levels[i], levels[i + 1], len(cycle))
+    kept = scene.beats[(scene.beats < edges[0]) | (scene.beats > edges[-1])]
+    scene.beats = np.sort(np.append(kept, edges[:-1] + np.diff(edges) * before / length))
+    scene.unscored = [*scene.unscored, (edges[-1] - 0.1, edges[-1] + 0.4)]
+
+
+def add_noise_channel(rng: Rng, scene: Scene) -> None:
     kinds: list[Kind] = ["ecg", "bp", "ppg", "sv", "eog"]
-    count, pulses = len(scene.signals[0]), stranger.rows("bp", "ppg")
-    kind, x = kinds[rng.integers(len(kinds))], noise(rng, count, scene.fs)
-    if pulses and stranger.name != scene.name and scene.rows("ecg") and rng.random() < 0.4:
-        source = stranger.signals[pulses[0]]
-        kind, x = (
-            "bp",
-            np.interp(
-                np.arange(count) * stranger.fs / scene.fs % len(source), np.arange(len(source)), source
-            ),
-        )
+    _add_blind(scene, kinds[rng.integers(len(kinds))], noise(rng, len(scene.signals[0]), scene.fs))
+
+
+def add_strangers_pulse(rng: Rng, scene: Scene, stranger: Scene) -> None:
+    source = stranger.signals[stranger.rows("bp", "ppg")[0]]
+    at = np.arange(len(scene.signals[0])) * stranger.fs / scene.fs % len(source)
+    scene.strangers.append(len(scene.channels))
+    _add_blind(scene, "bp" if rng.random() < 0.5 else "ppg", np.interp(at, np.arange(len(source)), source))
+
+
+def _add_blind(scene: Scene, kind: Kind, x: np.ndarray) -> None:
     scene.blind.append((len(scene.channels), 0.0, np.inf))
-    scene.channels, scene.signals = [*scene.channels, Channel(kind, scene.fs, kind=kind)], [*scene.signals, x]
+    scene.channels = [*scene.channels, Channel(kind, scene.fs, kind=kind)]
+    scene.signals = [*scene.signals, x]

@@ -26,7 +26,7 @@ def layers(network: np.ndarray) -> list[np.ndarray]:
 
 
 def straight_line(feature: int, slope: float, zero_at: float) -> np.ndarray:
-    """A network that gives `slope * (input - zero_at)` for one input of -1 or more: the first round's rule."""
+    """A network that gives `slope * (input - zero_at)` for one input of -1 or more."""
     network = np.zeros(PARAMETERS, np.float32)
     first, first_bias, second, _, last, last_bias = layers(network)
     first[0, feature] = first_bias[0] = second[0, 0] = 1

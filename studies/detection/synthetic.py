@@ -25,14 +25,14 @@ def add_waves(signal: np.ndarray, fs: float, times: np.ndarray, waves: list[Wave
 
 def spike(rng: np.random.Generator, offset: float, height: float, fs: float) -> list[Wave]:
     """A pacing spike as an amplifier leaves it, often with a tail of the other sign."""
-    width = max(rng.uniform(0.0005, 0.003), 0.4 / fs)
+    width = max(rng.uniform(0.0005, 0.003), rng.uniform(0.25, 0.5) / fs)
     tail = rng.choice([0, rng.uniform(0.02, 0.3)])
     return [(offset, width, height), (offset + 3 * width + 0.004, rng.uniform(0.003, 0.015), -tail * height)]
 
 
 def _complex(rng: np.random.Generator, rr: float, wide: bool) -> list[Wave]:
     squeeze = min(1.0, (rr / 0.6) ** 0.5)
-    width = (rng.uniform(0.018, 0.04) if wide else rng.uniform(0.007, 0.016)) * max(squeeze, 0.7)
+    width = (rng.uniform(0.015, 0.04) if wide else rng.uniform(0.007, 0.016)) * max(squeeze, 0.7)
     waves = [
         (-2.4 * width, 0.9 * width, -rng.uniform(0, 0.25)),
         (0.0, width, 1.0),
@@ -40,9 +40,9 @@ def _complex(rng: np.random.Generator, rr: float, wide: bool) -> list[Wave]:
     ]
     if rng.random() < 0.2:
         waves.append((rng.uniform(0.04, 0.11) * squeeze, width, rng.uniform(0.5, 1.0)))
-    tall = rng.random() < 0.3
-    height = rng.uniform(0.7, 2.2) if tall else rng.uniform(0.05, 0.6)
-    t_width = max(rng.uniform(0.03, 0.07) * squeeze, 2.2 * width)
+    tall = rng.random() < 0.4
+    height = rng.uniform(0.7, 3) if tall else rng.uniform(0.05, 0.6)
+    t_width = max(log_uniform(rng, 0.024, 0.07) * squeeze, 2.4 * width)
     t_at = min(rng.uniform(0.22, 0.34) * min(rr, 1.5) ** 0.5, 0.55 * rr)
     return [*waves, (t_at, t_width, height * (-1 if rng.random() < (0.8 if wide else 0.2) else 1))]
 
@@ -68,13 +68,13 @@ def _rhythm(rng: np.random.Generator, rr: float) -> tuple[np.ndarray, np.ndarray
     return np.array(times), np.array(wide)
 
 
-def synthetic_scene(rng: np.random.Generator) -> Scene:
+def synthetic_scene(rng: np.random.Generator, capture_fails: bool) -> Scene:
     fs = float(rng.choice([100, 125, 250, 250, 360, 500, 1000]))
-    rr = 60 / (log_uniform(rng, 24, 310) if rng.random() < 0.6 else rng.uniform(50, 110))
+    rr = 60 / (log_uniform(rng, 24, 310) if rng.random() < 0.6 else rng.uniform(50, 130))
     times, ventricular = _rhythm(rng, rr)
-    arrest = rng.uniform(12, 45) if rng.random() < 0.4 else np.inf
+    arrest = rng.uniform(12, 45) if capture_fails or rng.random() < 0.4 else np.inf
     beating = (times < arrest) | (times > arrest + rng.uniform(3, 40))
-    paced, atria_go_on = rng.random() < 0.3 and rr > 0.45, rng.random() < 0.5
+    paced, atria_go_on = (capture_fails or rng.random() < 0.15) and rr > 0.45, rng.random() < 0.5
     breathing = 1 + rng.uniform(0, 0.2) * np.sin(rng.uniform(1, 2) * times)
     channels, signals = [], []
     for _ in range(rng.choice([1, 1, 2])):
@@ -94,7 +94,7 @@ def synthetic_scene(rng: np.random.Generator) -> Scene:
         add_waves(x, fs, times, [p_wave], 1.0 * (sinus & (beating | atria_go_on)))
         if paced:
             height = rng.choice([-1, 1]) * log_uniform(rng, 0.5, 8)
-            offsets = [-rng.uniform(0.03, 0.08), -rng.uniform(0.2, 0.28)][: rng.integers(1, 3)]
+            offsets = [-rng.uniform(0.03, 0.11), -rng.uniform(0.2, 0.28)][: rng.integers(1, 3)]
             for offset in offsets:
                 add_waves(x, fs, times, spike(rng, offset, height, fs), 1.0 * sinus)
         x += rng.choice([0, 1, 1, 1]) * log_uniform(rng, 0.002, 0.07) * rng.normal(size=len(x))

@@ -1,6 +1,6 @@
 """Takes the wandering baseline and the mains out of the shape leads.
 
-The baseline is a 200 ms median followed by a 600 ms one. Both run on 20 ms means, at a twenty-fifth of the cost.
+The baseline is a 200 ms median followed by a 600 ms one. Both run on 20 ms means, which is far cheaper.
 """
 
 import math
@@ -13,7 +13,7 @@ from bedside.snapshot import Stateful
 from bedside.timing import RATE, STEP
 
 BLOCK = 5  # samples
-SHORT, LONG = 11, 31  # blocks
+SHORT, LONG = 11, 29  # blocks
 REACH = SHORT // 2 + LONG // 2 + 1  # blocks needed on either side, with one to interpolate
 MAINS_HZ = (50.0, 60.0)
 NOTCH_RADIUS = 0.975  # 2 Hz wide

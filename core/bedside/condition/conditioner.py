@@ -22,6 +22,7 @@ LARGEST = 1e12  # squares of samples must fit a float32
 FLAT_S = 2.0  # longer than the pause between beats of a noiseless ECG at 25 a minute
 MISSING_SHARE = 0.25  # of a step; fewer lost samples are bridged
 CLIPPED_SHARE = 0.2  # of a step, spent on a plateau far from the channel's centre
+CLIPPED_STEPS = 5  # a channel clips once a beat, and is shown as clipped in between
 CENTRE_RATE = 0.1  # per step
 
 INPUT = np.dtype(
@@ -37,7 +38,8 @@ INPUT = np.dtype(
         ("last", "<f4"),  # the last sample that was not missing
         ("centre", "<f4"),
         ("spread", "<f4"),
-        ("analysed", "<i4"),
+        ("analysed", "<i2"),
+        ("is_ecg", "<i2"),
     ]
 )
 
@@ -52,6 +54,7 @@ class Conditioner(Stateful):
         inputs["scale"] = [analysis_scale(channel) for channel in channels]
         inputs["baseline"] = [channel.baseline or 0.0 for channel in channels]
         inputs["analysed"] = [channel.kind != "other" for channel in channels]
+        inputs["is_ecg"] = [channel.kind == "ecg" for channel in channels]
         inputs["taps"] = [table.shape[1] for table in tables]
         inputs["table"] = np.cumsum([0] + [table.size for table in tables[:-1]])
         inputs["origin"] = -inputs["taps"]
@@ -118,7 +121,8 @@ class Conditioner(Stateful):
         if signals.stop_step == 0:
             return [MISSING] * len(self._channels)
         step = int(self._duration / STEP_S) - 1 if self.ended else signals.stop_step - 1
-        return signals.quality.data[:, step - signals.quality.start].tolist()
+        recent = signals.quality.window(step + 1 - CLIPPED_STEPS, step + 1).tolist()
+        return [CLIPPED if row[-1] < CLIPPED and CLIPPED in row else row[-1] for row in recent]
 
     def save(self) -> State:
         held = self._inputs["received"] - self._inputs["origin"]
@@ -230,7 +234,8 @@ def _integrity(channel: np.recarray, values: np.ndarray, missing: np.ndarray) ->
         on_rail = 0
         for value in values:
             on_rail += value == rail
-        far = abs(rail - channel.centre) > max(channel.spread, (high - low) / 3)
+        # A noiseless ECG rests on its baseline, which is no rail.
+        far = not channel.is_ecg or abs(rail - channel.centre) > max(channel.spread, (high - low) / 3)
         if far and on_rail - lost >= CLIPPED_SHARE * count and _enters_steeply(values, rail, high - low):
             return CLIPPED
     return GOOD

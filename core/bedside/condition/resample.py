@@ -1,4 +1,4 @@
-"""Polyphase resampling to the analysis rate. An output depends only on its number and the inputs around it."""
+"""Polyphase resampling to the analysis rate. An output depends on its number, never on the chunk."""
 
 import functools
 import math

@@ -5,10 +5,16 @@ import math
 import numpy as np
 
 from bedside.detect.envelope import ENVELOPE_LAG
-from bedside.detect.features import LOOK_AHEAD, describe_context, describe_shape, describe_sharpness
-from bedside.detect.network import INPUTS, log_odds
+from bedside.detect.features import (
+    LOOK_AHEAD,
+    describe_context,
+    describe_shape,
+    describe_sharpness,
+    describe_twins,
+)
+from bedside.detect.network import FUSION, INPUTS, log_odds
 from bedside.detect.track import DETECT_RATE, ECG, FAINT, RECENT_STEPS, RING, TICKS
-from bedside.kernel import kernel, reduction
+from bedside.kernel import lean_kernel, lean_reduction
 
 CANDIDATE_LAG = ENVELOPE_LAG + LOOK_AHEAD  # ticks
 PEAK_REACH = 9  # ticks within which a peak is the highest: 72 ms, so that a QRS survives beside a spike
@@ -21,25 +27,33 @@ SLOW_RATE, FAST_RATE = 0.03, 0.2  # per step: 13 s and 2 s
 
 # What a scorer saw. Only training gives room for these.
 EXAMPLE = np.dtype(
-    [("time", "<f8"), ("network", "<i4"), ("channel", "<i4"), ("odds", "<f4"), ("inputs", "<f4", (INPUTS,))],
+    [
+        ("time", "<f8"),
+        ("own_time", "<f8"),
+        ("network", "<i4"),
+        ("channel", "<i4"),
+        ("odds", "<f4"),
+        ("inputs", "<f4", (INPUTS,)),
+    ],
     align=True,
 )
 
 
-@kernel
+@lean_kernel
 def keep_example(
-    examples: np.ndarray, network: int, channel: int, time: float, odds: float, inputs: np.ndarray
+    examples: np.ndarray, network: int, channel: int, found: np.recarray, odds: float, inputs: np.ndarray
 ) -> None:
     """The first record counts the others in its `channel`."""
     if len(examples) > 0 and examples[0].channel + 1 < len(examples):
         examples[0].channel += 1
         example = examples[examples[0].channel]
-        example.network, example.channel, example.time, example.odds = network, channel, time, odds
+        example.network, example.channel, example.odds = network, channel, odds
+        example.own_time, example.time = found.own_time, found.time if network == FUSION else found.own_time
         for i in range(INPUTS):
             example.inputs[i] = inputs[i]
 
 
-@kernel
+@lean_kernel
 def find_candidates(
     track: np.recarray,
     ring: np.ndarray,
@@ -86,6 +100,7 @@ def find_candidates(
             swing = describe_shape(track, found, envelope, at, scratch)
         else:
             swing = describe_shape(track, found, wave, centre - wave_start, scratch)
+        describe_twins(track, ring, found, scratch)
         describe_context(track, found, envelope, at, step, scratch)
         describe_sharpness(
             found, samples, 2 * centre - samples_start, 1e30 if track.family == FAINT else swing, scratch
@@ -93,7 +108,7 @@ def find_candidates(
         found.odds = min(max(log_odds(network, scratch), -MAX_ODDS), MAX_ODDS)
         found.probability = 1 / (1 + math.exp(-found.odds))
         if len(examples):
-            keep_example(examples, track.family, track.channel, found.own_time, found.odds, scratch)
+            keep_example(examples, track.family, track.channel, found, found.odds, scratch)
         if found.odds > 0:
             track.last_sure = found.own_time
         mass, sure_mass = mass + found.probability, sure_mass + found.probability**2
@@ -104,7 +119,7 @@ def find_candidates(
     track.doubt += FAST_RATE * (mass - sure_mass + 1e-9 - track.doubt)
 
 
-@reduction
+@lean_reduction
 def _summarise(track: np.recarray, step: int, envelope: np.ndarray) -> float:
     """Note the newest step's peak and mean. Returns the peak of the last 2.4 s."""
     # The envelope is never negative, so its bits sort as it does, and whole numbers take SIMD maxima.
@@ -119,7 +134,7 @@ def _summarise(track: np.recarray, step: int, envelope: np.ndarray) -> float:
     return peak
 
 
-@kernel
+@lean_kernel
 def _r_wave(track: np.recarray, found: np.recarray, wave: np.ndarray, at: int) -> float:
     """The column of the main deflection near `at`. It keeps to the side that past beats took."""
     top = bottom = np.float32(0)
@@ -135,14 +150,14 @@ def _r_wave(track: np.recarray, found: np.recarray, wave: np.ndarray, at: int) -
     return peak + _vertex(_deflection(wave, peak - 1), _deflection(wave, peak), _deflection(wave, peak + 1))
 
 
-@kernel
+@lean_kernel
 def _deflection(wave: np.ndarray, at: int) -> float:
     return wave[np.uint64(at)] - np.float32(0.5) * (
         wave[np.uint64(at - R_BASE)] + wave[np.uint64(at + R_BASE)]
     )
 
 
-@kernel
+@lean_kernel
 def _vertex(before: float, centre: float, after: float) -> float:
     bend = before - 2.0 * centre + after
     return min(max(0.5 * (before - after) / bend, -0.49), 0.49) if bend != 0 else 0.0

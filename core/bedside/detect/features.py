@@ -1,4 +1,4 @@
-"""Describes a candidate to its scorer. Every feature is a ratio or a shape, so units and gain do not matter."""
+"""Describes a candidate to its scorer. Features are ratios and shapes, so units and gain do not matter."""
 
 import math
 
@@ -9,19 +9,24 @@ from bedside.detect.track import (
     DETECT_RATE,
     ECG,
     RECENT_STEPS,
+    RING,
     SHAPE,
     TEMPLATES,
     TIMINGS,
     TO_MAXIMUM,
     TO_MINIMUM,
 )
-from bedside.kernel import kernel, reduction
+from bedside.kernel import lean_kernel, lean_reduction
 
 CONTEXT = 22  # envelope readings, half on either side
 CONTEXT_STRIDE = 4  # ticks
 LOOK_AHEAD = CONTEXT // 2 * CONTEXT_STRIDE
 PULSE_STRIDE = 2  # ticks between the samples of a pulse's shape, which is slower than a QRS
+TWIN_WITHIN_S, TWIN_HEIGHT = 5.0, 1.6  # the factor by which a twin may be taller or shorter
+TWINS_TRIED = 6
+AFTERMATH_FROM, AFTERMATH_TO = 5, 21  # ticks
 SHARP_REACH = 12  # samples at the analysis rate
+KNEE = np.float32(0.4)  # values are compressed above it, so that a small QRS shows beside a tall spike
 TINY = np.float32(1e-30)
 
 # Layout of the scorer's input
@@ -30,17 +35,19 @@ AT_CONTEXT = AT_SHAPE + SHAPE
 AT_RECENT = AT_CONTEXT + CONTEXT
 AT_SURROUNDINGS = AT_RECENT + RECENT_STEPS
 AT_TEMPLATES = AT_SURROUNDINGS + 8
-AT_HISTORY = AT_TEMPLATES + 9
-SIZE_AMONG_RECENT = AT_SURROUNDINGS
+AT_HISTORY = AT_TEMPLATES + 3 * TEMPLATES
+AT_TIMINGS = AT_HISTORY + 4
+AT_TWINS = AT_TIMINGS + TIMINGS
+SIZE_AMONG_RECENT, SIZE_AMONG_BEATS, SINCE_LAST = AT_SURROUNDINGS, AT_HISTORY, AT_HISTORY + 3
 
 
-@kernel
+@lean_kernel
 def share(part: float, other: float) -> float:
     """A ratio squeezed into 0 to 1, where a half means equal. Much cheaper than a logarithm."""
     return np.float32(part) / (np.float32(part) + np.float32(other) + TINY)
 
 
-@reduction
+@lean_reduction
 def describe_shape(
     track: np.recarray, found: np.recarray, trace: np.ndarray, at: int, out: np.ndarray
 ) -> float:
@@ -60,33 +67,45 @@ def describe_shape(
             low, lowest = value, i
         if value > high:
             high, highest = value, i
+    level = np.float32(0)
     for i in range(SHAPE):
         energy += slopes[i] * slopes[i]
+        level += out[AT_SHAPE + i] * np.float32(1 / SHAPE)
     to_unit, upright = np.float32(1) / math.sqrt(energy), found.sign / (high - low + TINY)
     for i in range(SHAPE):
         slopes[i] *= to_unit
-        out[AT_SHAPE + i] *= upright
+        value = (out[AT_SHAPE + i] - level) * upright
+        out[AT_SHAPE + i] = value / (abs(value) + KNEE)
     found.timing[TO_MAXIMUM] = (highest - SHAPE // 2) * stride / DETECT_RATE
     found.timing[TO_MINIMUM] = (lowest - SHAPE // 2) * stride / DETECT_RATE
 
     found.likeness = -1
     for k in range(TEMPLATES):
         template = track.templates[k]
-        level = early = late = np.float32(0)
+        aligned = early = late = np.float32(0)
         for i in range(SHAPE):
-            level += template[i] * slopes[i]
+            aligned += template[i] * slopes[i]
         for i in range(SHAPE - 8):
             early += template[i + 4] * slopes[i + 3]
             late += template[i + 4] * slopes[i + 5]
-        likeness = max(level, early, late)
+        likeness = max(aligned, early, late)
         out[AT_TEMPLATES + 3 * k] = likeness
         out[AT_TEMPLATES + 3 * k + 1] = math.sqrt(track.template_share[k])
         out[AT_TEMPLATES + 3 * k + 2] = share(found.height, track.template_level[k])
         found.likeness = max(found.likeness, likeness)
+    # A pacing spike that captures the heart is followed by more than came before it.
+    before = after = np.float32(0)
+    wider = trace[at - AFTERMATH_TO :]
+    for i in range(AFTERMATH_TO - AFTERMATH_FROM):
+        before += abs(wider[i] - wider[i + 2])
+        after += abs(
+            wider[i + (AFTERMATH_TO + AFTERMATH_FROM)] - wider[i + (AFTERMATH_TO + AFTERMATH_FROM + 2)]
+        )
+    out[AT_SURROUNDINGS + 7] = share(after, before + 0.1 * (high - low))
     return high - low
 
 
-@reduction
+@lean_reduction
 def describe_context(
     track: np.recarray, found: np.recarray, envelope: np.ndarray, at: int, step: int, out: np.ndarray
 ) -> None:
@@ -107,7 +126,7 @@ def describe_context(
             quietest_near = quietest
             out[AT_SURROUNDINGS + 1] = share(height, means)
     for i in range(AT_CONTEXT, AT_SURROUNDINGS):
-        out[i] = out[i] / (out[i] + height)
+        out[i] = out[i] / (out[i] + KNEE * height)
     out[SIZE_AMONG_RECENT] = share(height, runner_up)
     out[AT_SURROUNDINGS + 2] = share(height, 4 * quietest_near)
     out[AT_SURROUNDINGS + 3] = share(height, 4 * quietest)
@@ -116,22 +135,41 @@ def describe_context(
 
     found.size = share(height, track.level)
     found.timing[CYCLE_LENGTH] = min(found.own_time - track.last_sure, 3.0)
-    out[AT_HISTORY] = found.size
-    out[AT_HISTORY + 1] = track.level_spread
-    out[AT_HISTORY + 2] = track.likeness
-    out[AT_HISTORY + 3] = share(track.learnt, 4)
-    out[AT_HISTORY + 4] = share(max(found.time - track.last_beat - 2, 0.0), 4)
-    out[AT_HISTORY + 5] = share(found.timing[CYCLE_LENGTH], 0.4)
+    out[SIZE_AMONG_BEATS] = found.size
+    out[AT_HISTORY + 1] = track.likeness
+    out[AT_HISTORY + 2] = share(track.learnt, 4)
+    out[SINCE_LAST] = share(found.timing[CYCLE_LENGTH], 0.4)
     for k in range(TIMINGS):
         deviation = abs(found.timing[k] - track.timing_mean[k])
-        out[AT_HISTORY + 6 + k] = share(deviation, 2 * track.timing_spread[k] + 0.02)
+        out[AT_TIMINGS + k] = share(deviation, 2 * track.timing_spread[k] + 0.02)
 
 
-@reduction
+@lean_reduction
+def describe_twins(track: np.recarray, ring: np.ndarray, found: np.recarray, out: np.ndarray) -> None:
+    """The two best correlations with recent candidates of a like height. Beats repeat and noise does not.
+
+    This needs no accepted beat, so it lets the detector start, and start again.
+    """
+    best = second = np.float32(0)
+    slopes, compared = found["shape"], 0
+    for age in range(1, min(track.count + 1, RING)):
+        other = ring[(track.count - age) & (RING - 1)]
+        if found.own_time - other.own_time > TWIN_WITHIN_S or compared == TWINS_TRIED:
+            break
+        if other.height > TWIN_HEIGHT * found.height or found.height > TWIN_HEIGHT * other.height:
+            continue
+        likeness, theirs = np.float32(0), other["shape"]
+        for i in range(SHAPE):
+            likeness += slopes[i] * theirs[i]
+        second, best, compared = max(second, min(best, likeness)), max(best, likeness), compared + 1
+    out[AT_TWINS], out[AT_TWINS + 1] = best * best, second * second
+
+
+@lean_reduction
 def describe_sharpness(
     found: np.recarray, samples: np.ndarray, at: int, swing: float, out: np.ndarray
 ) -> None:
-    """Corners before any filtering: a pacing spike has them at the candidate, muscle noise all around it."""
+    """Corners before any filtering: a pacing spike has more than its surroundings."""
     around = samples[at - 3 * SHARP_REACH - 1 :]
     whole = near = np.float32(0)
     for i in range(6 * SHARP_REACH):
@@ -139,6 +177,5 @@ def describe_sharpness(
     for i in range(2 * SHARP_REACH, 4 * SHARP_REACH):
         near += abs(around[i] + around[i + 2] - around[i + 1] - around[i + 1])
     beside = max(whole - near, np.float32(0)) / 2
-    found.sharpness = share(max(near - beside, 0.0), 2 * swing)
+    found.sharpness = share(max(near - 1.2 * beside, 0.0), 2 * swing)
     out[AT_SURROUNDINGS + 6] = found.sharpness
-    out[AT_SURROUNDINGS + 7] = share(beside, 2 * swing)

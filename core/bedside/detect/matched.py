@@ -10,7 +10,7 @@ import numpy as np
 
 from bedside.detect.envelope import ENVELOPE_LAG, WAVE_LAG
 from bedside.detect.track import DETECT_RATE, MATCHED_TAPS, TICKS, WHITENING_ORDER
-from bedside.kernel import kernel, reduction
+from bedside.kernel import lean_kernel, lean_reduction
 
 SPANS = {"sv": (MATCHED_TAPS, 32), "eog": (48, 22)}  # taps, and how many of them precede the R wave
 REACH = ENVELOPE_LAG - WAVE_LAG - 1  # ticks that the filter looks past the envelope sample it writes
@@ -25,7 +25,7 @@ def matched_delay(taps: int, before: int) -> float:
     return (taps - 1 - before - REACH) / DETECT_RATE
 
 
-@reduction
+@lean_reduction
 def filter_step(track: np.recarray, wave: np.ndarray, at: int, out: np.ndarray) -> None:
     """Write the step of envelope that starts at column `at` of `wave`."""
     around = wave[at + REACH + 1 - track.taps :]
@@ -46,7 +46,7 @@ def filter_step(track: np.recarray, wave: np.ndarray, at: int, out: np.ndarray) 
             track.autocorrelation[lag] += BACKGROUND_RATE * (total / power - track.autocorrelation[lag])
 
 
-@kernel
+@lean_kernel
 def learn_beat(track: np.recarray, wave: np.ndarray, at: int) -> None:
     """Add the beat whose R wave is at column `at` to the mean, and design the filter anew."""
     around, energy = wave[at - track.taps_before :], 0.0
@@ -58,15 +58,17 @@ def learn_beat(track: np.recarray, wave: np.ndarray, at: int) -> None:
     for k in range(track.taps):
         slope = (around[k + 1] - around[k]) / math.sqrt(energy)
         track.mean_beat[k] += (slope - track.mean_beat[k]) / (track.taught + PRIOR_BEATS)
-    whitener = _whitener(track.autocorrelation)
-    white = np.zeros(MATCHED_TAPS + WHITENING_ORDER)
-    for k in range(WHITENING_ORDER, track.taps):
-        for lag in range(WHITENING_ORDER + 1):
+    whitener, white = track.whitener, track.matched
+    _design_whitener(track.autocorrelation, whitener)
+    for k in range(track.taps):
+        white[k] = 0
+        for lag in range(WHITENING_ORDER + 1 if k >= WHITENING_ORDER else 0):
             white[k] += whitener[lag] * track.mean_beat[k - lag]
+    # Whitening the signal as well is the same as running the whitener back over the filter.
     energy = 1e-30
     for k in range(track.taps):
         total = 0.0
-        for lag in range(WHITENING_ORDER + 1):
+        for lag in range(min(WHITENING_ORDER + 1, track.taps - k)):
             total += whitener[lag] * white[k + lag]
         track.matched[k] = total
         energy += total * total
@@ -74,13 +76,12 @@ def learn_beat(track: np.recarray, wave: np.ndarray, at: int) -> None:
         track.matched[k] /= math.sqrt(energy)
 
 
-@kernel
-def _whitener(autocorrelation: np.ndarray) -> np.ndarray:
+@lean_kernel
+def _design_whitener(autocorrelation: np.ndarray, taps: np.ndarray) -> None:
     """The prediction-error filter, by Levinson's recursion."""
-    taps = np.zeros(WHITENING_ORDER + 1)
     taps[0], error = 1.0, autocorrelation[0] * (1 + WHITE_FLOOR) + 1e-12
     for order in range(1, WHITENING_ORDER + 1):
-        residue = 0.0
+        residue = taps[order] = 0.0
         for k in range(order):
             residue += taps[k] * autocorrelation[order - k]
         reflection = min(max(-residue / error, -0.99), 0.99)
@@ -88,4 +89,3 @@ def _whitener(autocorrelation: np.ndarray) -> np.ndarray:
             low, high = taps[k], taps[order - k]
             taps[k], taps[order - k] = low + reflection * high, high + reflection * low
         error *= 1 - reflection * reflection
-    return taps

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bedside.kernel import reduction
+from bedside.kernel import lean_reduction
 
-INPUTS, HIDDEN, NARROW = 96, 48, 16
+INPUTS, HIDDEN, NARROW = 96, 64, 16
 FUSION = 3  # the network after those of the three families
 
 # A network is one flat array. Each layer has its weights, a row per unit, then its biases.
@@ -33,29 +33,21 @@ def shipped_model() -> Model:
         return Model(**arrays)
 
 
-@reduction
+@lean_reduction
 def log_odds(network: np.ndarray, scratch: np.ndarray) -> float:
-    """Four units at a time, so that each input is loaded once for all four."""
-    zero = np.float32(0)
-    for group in range(HIDDEN // 4):
-        a = b = c = d = zero
-        at = np.uint64(4 * group * INPUTS)
-        for i in range(INPUTS):
-            x = scratch[i]
-            a += x * network[at + np.uint64(i)]
-            b += x * network[at + np.uint64(i + INPUTS)]
-            c += x * network[at + np.uint64(i + 2 * INPUTS)]
-            d += x * network[at + np.uint64(i + 3 * INPUTS)]
-        unit = 4 * group
-        scratch[INPUTS + unit], scratch[INPUTS + unit + 1] = a, b
-        scratch[INPUTS + unit + 2], scratch[INPUTS + unit + 3] = c, d
+    hidden = scratch[INPUTS:]
     for unit in range(HIDDEN):
-        value = scratch[INPUTS + unit] + network[FIRST_BIAS + unit]
-        scratch[INPUTS + unit] = value if value > 0 else zero
+        total = network[FIRST_BIAS + unit]
+        for i in range(INPUTS):
+            total += scratch[i] * network[unit * INPUTS + i]
+        hidden[unit] = total
+    for unit in range(HIDDEN):
+        hidden[unit] = hidden[unit] if hidden[unit] > 0 else np.float32(0)
     out = network[LAST + NARROW]
     for unit in range(NARROW):
         total = network[SECOND_BIAS + unit]
         for i in range(HIDDEN):
-            total += scratch[INPUTS + i] * network[np.uint64(SECOND + unit * HIDDEN + i)]
-        out += network[LAST + unit] * (total if total > 0 else zero)
+            total += hidden[i] * network[SECOND + unit * HIDDEN + i]
+        # Half of the sum with its own size is the rectifier, with no branch to mispredict.
+        out += network[LAST + unit] * np.float32(0.5) * (total + abs(total))
     return out

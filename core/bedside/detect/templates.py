@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bedside.detect.track import SHAPE, TEMPLATES, TIMINGS
-from bedside.kernel import reduction
+from bedside.kernel import lean_reduction
 
 RATE_PER_BEAT = 0.08
 SHARE_RATE = 0.02  # per beat, so that an ectopic shape is remembered for a minute or two
@@ -13,7 +13,7 @@ SAME_SHAPE = 0.75  # correlation
 LEVEL_RANGE = 1.5  # one beat can move the level by so much, since an artefact may be a hundred times taller
 
 
-@reduction
+@lean_reduction
 def learn(track: np.recarray, found: np.recarray, weight: float) -> None:
     """Take in a candidate that turned out to be a beat, with a weight from 0 to 1."""
     first = track.learnt == 0
@@ -23,7 +23,6 @@ def learn(track: np.recarray, found: np.recarray, weight: float) -> None:
         track.level = found.height
     ratio = found.height / track.level
     track.level *= min(max(ratio ** (2 * rate if rate < 0.5 else 1.0), 1 / LEVEL_RANGE), LEVEL_RANGE)
-    track.level_spread += rate * (abs(ratio - 1) / (ratio + 1) - track.level_spread)
     track.polarity += 0.5 * rate * (found.sign - track.polarity)
     track.likeness += rate * (found.likeness - track.likeness)
     for k in range(TIMINGS):
@@ -33,7 +32,7 @@ def learn(track: np.recarray, found: np.recarray, weight: float) -> None:
     _learn_shape(track, found, weight)
 
 
-@reduction
+@lean_reduction
 def _learn_shape(track: np.recarray, found: np.recarray, weight: float) -> None:
     shares, levels, slopes = track.template_share, track.template_level, found["shape"]
     # Matched afresh, since the templates may have moved since the candidate was scored.

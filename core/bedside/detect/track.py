@@ -30,7 +30,6 @@ TRACK = np.dtype(
         ("family", "<i8"),
         ("count", "<i8"),  # candidates so far
         ("last_sure", "<f8"),  # s; the last candidate more likely real than not
-        ("last_beat", "<f8"),  # s; the last beat that this channel saw
         ("dead_until", "<f8"),  # s; end of the last flat or missing step
         ("priority", "<f4"),  # log odds added when channels compete to time a beat
         # The envelope of the last steps
@@ -39,7 +38,6 @@ TRACK = np.dtype(
         # Statistical templates, learnt from accepted beats
         ("learnt", "<f4"),  # beats
         ("level", "<f4"),  # typical envelope height
-        ("level_spread", "<f4"),
         ("polarity", "<f4"),  # -1 to 1
         ("likeness", "<f4"),  # typical correlation with the best template
         ("templates", "<f4", (TEMPLATES, SHAPE)),  # each of unit length
@@ -63,6 +61,7 @@ TRACK = np.dtype(
         ("hits", "<f4"),  # share of beats that it saw
         ("extras", "<f4"),  # candidates per beat that were no beat
         ("confirmed", "<f4"),  # share of its sure candidates that another channel saw
+        ("muted", "<i4"),  # a better channel of its family speaks for it
         ("jitter", "<f4"),  # s
         # Matched filter of a FAINT channel
         ("taps", "<i4"),
@@ -70,6 +69,7 @@ TRACK = np.dtype(
         ("taught", "<f4"),  # beats
         ("mean_beat", "<f4", (MATCHED_TAPS,)),
         ("matched", "<f4", (MATCHED_TAPS,)),
+        ("whitener", "<f4", (WHITENING_ORDER + 1,)),
         ("autocorrelation", "<f4", (WHITENING_ORDER + 1,)),
     ],
     align=True,

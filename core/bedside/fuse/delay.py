@@ -3,7 +3,8 @@
 import numpy as np
 
 from bedside.detect.track import DELAY_BINS, ECG, FAINT, RING
-from bedside.kernel import kernel
+from bedside.fuse.evidence import is_working
+from bedside.kernel import lean_kernel
 
 BIN_S = 0.016
 FORGETTING = 0.015  # per pulse
@@ -12,7 +13,7 @@ NEEDED_SUPPORT = 0.3
 PULSE_VOTE = 0.2  # against an ECG's: with no ECG, pulse channels at least agree with each other
 
 
-@kernel
+@lean_kernel
 def learn_delay(tracks: np.ndarray, rings: np.ndarray, row: int, pulse: np.recarray) -> None:
     track = tracks[row]
     teacher = _teacher(tracks, row, pulse.own_time)
@@ -52,10 +53,10 @@ def learn_delay(tracks: np.ndarray, rings: np.ndarray, row: int, pulse: np.recar
         track.delay = chosen
 
 
-@kernel
+@lean_kernel
 def _teacher(tracks: np.ndarray, row: int, time: float) -> int:
-    """The first channel before this one that has been sure of a beat lately, or -1."""
+    """The first channel before this one that is working, or -1."""
     for other in range(row):
-        if tracks[other].family != FAINT and time - tracks[other].last_sure < 2.0:
+        if tracks[other].family != FAINT and is_working(tracks[other], time):
             return other
     return -1

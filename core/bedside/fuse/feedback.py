@@ -5,18 +5,25 @@ import numpy as np
 from bedside.detect.matched import learn_beat
 from bedside.detect.templates import learn
 from bedside.detect.track import DETECT_RATE, ECG, FAINT, RECENT_STEPS, RING
-from bedside.fuse.evidence import LEAD_OFF_S, LEAST_CLARITY, SAME_BEAT_S, clarity, witness
-from bedside.kernel import kernel
+from bedside.fuse.evidence import (
+    LEAD_OFF_S,
+    LEAST_CLARITY,
+    NOISY_DOUBT,
+    QUIET_S,
+    SAME_BEAT_S,
+    clarity,
+    witness,
+)
+from bedside.kernel import lean_kernel
 
 TRUST_RATE = 0.05  # per beat
 SEEN = 0.3  # probability from which a channel counts as having seen a beat
 LEAD_OFFSET_RATE, MAX_LEAD_OFFSET_S = 0.05, 0.06
-NOISY_DOUBT = 0.12
 NOISY_FLOOR = 0.3  # of the usual beat's envelope
-QUIET_S = 2.5
+SELF_TAUGHT_BEATS = 40
 
 
-@kernel
+@lean_kernel
 def review_beat(
     tracks: np.ndarray,
     rings: np.ndarray,
@@ -39,10 +46,12 @@ def review_beat(
         seen = (beat.seen_on >> np.uint64(track.channel)) & np.uint64(1) != 0
         alive = beat.time >= track.dead_until + LEAD_OFF_S
         # A clean lead in which this one beat is small still shows its shape.
-        clean = alive and tracks[source].family == ECG and track.hits > 0.8 and track.doubt < NOISY_DOUBT
+        clean = alive and track.hits > 0.8 and track.doubt < NOISY_DOUBT
         if row < 2 and track.family == ECG and (seen or (clean and slot >= 0)):
             beat.usable |= 1 << row
-        if track.family == FAINT and tracks[source].family != FAINT and beat.confidence > 0.9:
+        # A filter that went on learning from its own beats would drift.
+        teaches = tracks[source].family != FAINT or track.taught < SELF_TAUGHT_BEATS
+        if track.family == FAINT and alive and teaches and beat.confidence > 0.9:
             learn_beat(track, waves[row], round(beat.time * DETECT_RATE) - start)
         if not (alive or seen):
             continue
@@ -53,7 +62,6 @@ def review_beat(
         found = ring[slot]
         error = found.time - beat.time
         if seen:
-            track.last_beat = beat.time
             track.confirmed += TRUST_RATE * ((witnesses > 1) + 1e-9 - track.confirmed)
         if seen and row != source:
             track.jitter += TRUST_RATE * (abs(error) - track.jitter)
@@ -63,7 +71,7 @@ def review_beat(
         learn(track, found, beat.confidence * (0.2 + 0.8 * found.probability) + 1e-3)
 
 
-@kernel
+@lean_kernel
 def _mass_between(track: np.recarray, ring: np.ndarray, earlier: float, later: float) -> float:
     mass = 0.0
     for age in range(1, min(track.count, RING) + 1):
@@ -75,7 +83,7 @@ def _mass_between(track: np.recarray, ring: np.ndarray, earlier: float, later: f
     return mass
 
 
-@kernel
+@lean_kernel
 def is_noisy(track: np.recarray, step: int, now: float) -> bool:
     """The scorer wavers, or the channel is busy without a beat. A quiet channel in asystole is not noisy."""
     if track.doubt > NOISY_DOUBT:

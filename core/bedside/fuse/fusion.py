@@ -1,63 +1,32 @@
 """Runs detection and fusion step by step: find candidates, propose beats, decide the old ones, learn."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from bedside.beat import BEAT
 from bedside.channel import Channel
-from bedside.detect.candidates import CANDIDATE_LAG, EXAMPLE, find_candidates, keep_example
+from bedside.detect.candidates import EXAMPLE, find_candidates
 from bedside.detect.envelope import ENVELOPE_LAG, Detector
 from bedside.detect.matched import SPANS, filter_step, matched_delay
-from bedside.detect.network import FUSION, SCRATCH, Model, log_odds, shipped_model
-from bedside.detect.track import (
-    CANDIDATE,
-    DETECT_RATE,
-    FAINT,
-    FAMILY,
-    PULSE,
-    RING,
-    TICKS,
-    TRACK,
-    heart_channels,
-)
+from bedside.detect.network import FUSION, SCRATCH, Model, shipped_model
+from bedside.detect.track import CANDIDATE, FAINT, FAMILY, PULSE, RING, TICKS, TRACK, heart_channels
+from bedside.fuse.decide import LAG_S, OUTLOOK, decide, look_ahead
 from bedside.fuse.delay import learn_delay
-from bedside.fuse.evidence import LEAST_CLARITY, NEAR_S, SAME_BEAT_S, clarity, describe_evidence, is_outranked
-from bedside.fuse.feedback import is_noisy, review_beat
-from bedside.fuse.path import (
-    LONGEST_RR_S,
-    MAX_PROPOSALS,
-    PATH,
-    PROPOSAL,
-    REFRACTORY_S,
-    best_path,
-    bin_position,
-    interval_score,
-    learn_interval,
-)
-from bedside.kernel import kernel
+from bedside.fuse.evidence import LEAST_CLARITY, clarity
+from bedside.fuse.feedback import is_noisy
+from bedside.fuse.path import LONGEST_RR_S, MAX_PROPOSALS, PATH, PROPOSAL, REFRACTORY_S, best_path
+from bedside.fuse.propose import propose
+from bedside.kernel import lean_kernel
 from bedside.results import NO_BEATS
 from bedside.signals import FLAT, GOOD, NOISY, Signals
 from bedside.snapshot import Stateful
 from bedside.timing import LEARNING_STEPS, STEP_S
 
-LAG_S = 2.32  # with a step and a quarter-second chunk on top, still under 3 s
-LEAST_ODDS = -7.0  # no rhythm and no witness could save a weaker candidate
 LONG_AGO = -1000.0
-PRIORITY = {"ecg": 0.0, "bp": -4.0, "ppg": -4.5, "sv": -5.5, "eog": -6.0}
+PRIORITY = {"ecg": 0.0, "bp": -1.0, "ppg": -1.5, "sv": -4.0, "eog": -4.5}
 FIRST_LEAD_PRIORITY = 2.0  # one lead times nearly all beats, so that their shapes line up
 NO_EXAMPLES = np.zeros(0, EXAMPLE)
-
-# What fusion holds at the end of a step, in seconds. Alarms cannot wait for the lag, so they may use the tail.
-TAIL = 12
-OUTLOOK = np.dtype(
-    [
-        ("decided_until", "<f8"),  # every beat before it has been reported
-        ("seen_until", "<f8"),
-        ("tail", "<f8", (TAIL,)),  # the best guess at the beats between the two, padded with NaN
-    ]
-)
 
 
 class Fusion(Stateful):
@@ -65,6 +34,7 @@ class Fusion(Stateful):
         model = model or shipped_model()
         rows = heart_channels(channels)
         self._networks = model.networks
+        self._scratch = np.zeros(SCRATCH, np.float32)
         self._tracks = np.zeros(len(rows), TRACK)
         for place, (track, row) in enumerate(zip(self._tracks, rows, strict=True)):
             _start_track(track, place, row, channels[row].kind or "", model)
@@ -88,7 +58,8 @@ class Fusion(Stateful):
         beats = np.zeros(int((stop - first + rereads) * STEP_S / REFRACTORY_S) + 2, BEAT)
         self.outlook = np.empty(stop - first, OUTLOOK)
         count = _run(
-            self._tracks, self._rings, self._path, self._proposals, self._networks, self.examples,
+            self._tracks, self._rings, self._path, self._proposals, self._networks, self._scratch,
+            self.examples,
             signals.samples.data, signals.samples.start, signals.quality.data, signals.quality.start,
             detector.wave.data, detector.wave.start, detector.envelope.data, detector.envelope.start,
             first, signals.duration, beats, self.outlook,
@@ -113,13 +84,14 @@ def _start_track(track: np.void, place: int, channel: int, kind: str, model: Mod
         track["mean_beat"], track["matched"] = mean_beat, mean_beat / np.linalg.norm(mean_beat)
 
 
-@kernel
+@lean_kernel
 def _run(
     tracks: np.ndarray,
     rings: np.ndarray,
     paths: np.ndarray,
     proposals: np.ndarray,
     networks: np.ndarray,
+    scratch: np.ndarray,
     examples: np.ndarray,
     samples: np.ndarray,
     samples_start: int,
@@ -134,7 +106,7 @@ def _run(
     beats: np.ndarray,
     outlook: np.ndarray,
 ) -> int:
-    path, scratch, count = paths[0], np.zeros(SCRATCH, np.float32), np.int64(0)
+    path, count = paths[0], np.int64(0)
     for current in range(first_step, first_step + len(outlook)):
         learning = current < LEARNING_STEPS - 1
         # At the end of the learning period, it is read again with what has been learnt.
@@ -161,42 +133,39 @@ def _run(
                 )
                 if judged and is_noisy(track, step, now):
                     quality[track.channel, step - quality_start] = NOISY
-            _propose(tracks, rings, path, proposals, now, duration, networks[FUSION], scratch, examples)
+            propose(tracks, rings, path, proposals, now, duration, networks[FUSION], scratch, examples)
             chosen = best_path(path, proposals)
-            _look_ahead(
+            look_ahead(
                 outlook[current - first_step], path, proposals, chosen, 0.0 if learning else now, duration
             )
             if path.pending and proposals[0].time < now - LAG_S:
-                decided = _decide(
-                    tracks, rings, path, proposals, chosen, now, current, waves, wave_start, beats[count:]
+                decided = decide(
+                    tracks,
+                    rings,
+                    path,
+                    proposals,
+                    chosen,
+                    now,
+                    duration,
+                    current,
+                    waves,
+                    wave_start,
+                    beats[count:],
                 )
                 count += 0 if learning else decided
     return count
 
 
-@kernel
-def _look_ahead(
-    outlook: np.recarray, path: np.recarray, proposals: np.ndarray, chosen: int, now: float, duration: float
-) -> None:
-    outlook.decided_until = min(max(now - LAG_S, 0.0), duration)
-    outlook.seen_until = min(path.horizon, now, duration)
-    for i in range(TAIL):
-        while chosen >= 0 and not now - LAG_S <= proposals[chosen].time < now:
-            chosen = proposals[chosen].following
-        outlook.tail[i] = proposals[chosen].time if chosen >= 0 else np.nan
-        chosen = proposals[chosen].following if chosen >= 0 else chosen
-
-
-@kernel
+@lean_kernel
 def _rewind(tracks: np.ndarray, path: np.recarray) -> None:
     path.last_time = path.gap_from = path.gap_until = LONG_AGO
     path.horizon, path.next_index, path.pending = 0.0, 0, 0
     for track in tracks:
-        track.count, track.last_beat = 0, 0.0
+        track.count = 0
         track.last_sure = track.dead_until = LONG_AGO
 
 
-@kernel
+@lean_kernel
 def _note_dead(
     tracks: np.ndarray, path: np.recarray, quality: np.ndarray, column: int, now: float, duration: float
 ) -> None:
@@ -210,110 +179,3 @@ def _note_dead(
         if path.gap_until < path.last_time:
             path.gap_from = now - STEP_S
         path.gap_until = now
-
-
-@kernel
-def _propose(
-    tracks: np.ndarray,
-    rings: np.ndarray,
-    path: np.recarray,
-    proposals: np.ndarray,
-    now: float,
-    duration: float,
-    network: np.ndarray,
-    scratch: np.ndarray,
-    examples: np.ndarray,
-) -> None:
-    """Weigh the candidates of the stretch on which every channel has now had its say."""
-    wait = NEAR_S
-    for track in tracks:
-        if clarity(track) >= LEAST_CLARITY:
-            wait = max(wait, track.delay + SAME_BEAT_S)
-    horizon = max(now - CANDIDATE_LAG / DETECT_RATE - wait, path.horizon)
-    for row in range(len(tracks)):
-        track = tracks[row]
-        for age in range(1, min(track.count, RING) + 1):
-            found = rings[row, (track.count - age) & (RING - 1)]
-            if found.time < path.horizon:
-                break
-            if (
-                found.time >= min(horizon, duration)
-                or found.odds < LEAST_ODDS
-                or path.pending == MAX_PROPOSALS
-            ):
-                continue
-            if is_outranked(tracks, rings, row, found):
-                continue
-            describe_evidence(tracks, rings, row, found, scratch)
-            odds = log_odds(network, scratch)
-            if len(examples):
-                keep_example(examples, FUSION, track.channel, found.time, odds, scratch)
-            if odds < LEAST_ODDS:
-                continue
-            place = path.pending
-            while place > 0 and proposals[place - 1].time > found.time:
-                proposals[place] = proposals[place - 1]
-                place -= 1
-            proposals[place].time, proposals[place].odds, proposals[place].row = found.time, odds, row
-            path.pending += 1
-    path.horizon = horizon
-
-
-@kernel
-def _decide(
-    tracks: np.ndarray,
-    rings: np.ndarray,
-    path: np.recarray,
-    proposals: np.ndarray,
-    chosen: int,
-    now: float,
-    step: int,
-    waves: np.ndarray,
-    wave_start: int,
-    beats: np.ndarray,
-) -> int:
-    """Report the best path's beats that are older than the lag, and drop the proposals they beat."""
-    count = 0
-    while chosen >= 0 and proposals[chosen].time < now - LAG_S:
-        proposal, beat = proposals[chosen], beats[count]
-        interval, chosen = proposal.time - path.last_time, proposal.following
-        after = (proposals[chosen].time if chosen >= 0 else _next_sure(tracks, rings, path)) - proposal.time
-        rhythm = interval_score(path, interval, proposal.position, path.last_position)
-        unbroken = path.next_index > 0 and not (
-            path.gap_from < proposal.time and path.last_time < path.gap_until
-        )
-        broken_after = path.gap_from < proposal.time + after and proposal.time < path.gap_until
-        beat.index, beat.step, beat.source = path.next_index, step, tracks[proposal.row].channel
-        beat.time = math.floor(proposal.time * 1000) / 1000
-        beat.confidence = 1 / (1 + math.exp(-proposal.odds - max(rhythm, 0.0)))
-        beat.rr_before = interval if unbroken else np.nan
-        beat.rr_after = after if after >= REFRACTORY_S and not broken_after else np.nan
-        review_beat(tracks, rings, beat, proposal.row, path.last_time, waves, wave_start)
-        if unbroken:
-            learn_interval(path, interval, beat.confidence)
-        path.last_time, path.last_position = proposal.time, bin_position(interval)
-        path.next_index += 1
-        count += 1
-    kept = 0
-    for i in range(path.pending):
-        if proposals[i].time >= now - LAG_S:
-            proposals[kept] = proposals[i]
-            kept += 1
-    path.pending = kept
-    return count
-
-
-@kernel
-def _next_sure(tracks: np.ndarray, rings: np.ndarray, path: np.recarray) -> float:
-    """The time of the first likely beat past the horizon on the best channel that has one, or NaN."""
-    for row in range(len(tracks)):
-        time, track = np.nan, tracks[row]
-        for age in range(1, min(track.count, RING) + 1):
-            found = rings[row, (track.count - age) & (RING - 1)]
-            if found.time < path.horizon:
-                break
-            if found.odds > 1 and track.hits > 0.5:
-                time = found.time
-        if time == time:
-            return time
-    return np.nan

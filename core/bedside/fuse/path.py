@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 
 MAX_PROPOSALS = 48
 REFRACTORY_S = 0.17  # 350 a minute
@@ -20,11 +20,10 @@ RR_RATE = 0.04  # per beat
 
 # Densities over the logarithm of the interval
 HABIT_WEIGHT = 0.6  # the patient's recent intervals
-REPEAT_WEIGHT, REPEAT_WIDTH = 0.3, 0.06  # the last interval again, which follows a sudden change of rate
+REPEAT_WEIGHT, REPEAT_WIDTH = 0.4, 0.09  # the last interval again, which follows a sudden change of rate
 FLOOR = 0.05
-RARE_BELOW_S = 0.3  # the floor sinks for shorter intervals
-RHYTHM_WEIGHT = 0.7
-BEAT_BONUS = 0.0
+CLEAR_WEIGHT, UNCLEAR_WEIGHT = 0.4, 0.8
+RARE_BELOW_S = 0.3  # a shorter interval is likely only in a run of them; alone it is a T wave or a notch
 
 PROPOSAL = np.dtype(
     [
@@ -48,6 +47,7 @@ PATH = np.dtype(
         ("gap_from", "<f8"),
         ("next_index", "<i8"),
         ("pending", "<i8"),  # proposals
+        ("weight", "<f4"),  # of the rhythm, against the log odds of the proposals
         ("last_position", "<f4"),
         ("learnt", "<f4"),  # intervals
         ("longest", "<f4"),  # s; the longest interval that is habitual
@@ -57,25 +57,26 @@ PATH = np.dtype(
 )
 
 
-@kernel
+@lean_kernel
 def bin_position(interval: float) -> float:
     return math.log(np.float32(min(interval, LONGEST_RR_S) / REFRACTORY_S)) / BIN_WIDTH
 
 
-@kernel
+@lean_kernel
 def interval_score(path: np.recarray, interval: float, position: float, last_position: float) -> float:
-    density = FLOOR * min(interval / RARE_BELOW_S, 1.0) ** 4
+    rarity = min(interval / RARE_BELOW_S, 1.0) ** 4
+    density = FLOOR * rarity
     if interval < LONGEST_RR_S:
         change = (position - last_position) * (BIN_WIDTH / REPEAT_WIDTH)
         density += REPEAT_WEIGHT * (0.4 / REPEAT_WIDTH) / (1 + change * change / 4) ** 3
-        density += HABIT_WEIGHT * path.habit[int(position + 0.5)]
-    return RHYTHM_WEIGHT * math.log(np.float32(density)) + BEAT_BONUS
+        density += HABIT_WEIGHT * rarity * path.habit[int(position + 0.5)]
+    return path.weight * math.log(np.float32(density))
 
 
-@kernel
+@lean_kernel
 def best_path(path: np.recarray, proposals: np.ndarray) -> int:
     """Link the best path by `following`, and return its first proposal, or -1 if it has none."""
-    best_end, best_score = -1, _open_end(path, path.last_time)
+    best_end, best_score = -1, _open_end(path, path.last_time, 0.0)
     for j in range(path.pending):
         proposal = proposals[j]
         proposal.score, proposal.previous = -np.inf, -1
@@ -91,7 +92,7 @@ def best_path(path: np.recarray, proposals: np.ndarray) -> int:
             score += proposal.odds + (earlier.score if i >= 0 else 0.0)
             if score > proposal.score:
                 proposal.score, proposal.previous, proposal.position = score, i, position
-        score = proposal.score + _open_end(path, proposal.time)
+        score = proposal.score + _open_end(path, proposal.time, proposal.position)
         if score > best_score:
             best_end, best_score = j, score
     following = -1
@@ -101,13 +102,20 @@ def best_path(path: np.recarray, proposals: np.ndarray) -> int:
     return following
 
 
-@kernel
-def _open_end(path: np.recarray, time: float) -> float:
-    """A path whose next beat is already overdue will pay for a pause."""
-    return RHYTHM_WEIGHT * math.log(FLOOR) if path.horizon - time > path.longest else 0.0
+@lean_kernel
+def _open_end(path: np.recarray, time: float, position: float) -> float:
+    """A path will pay for a pause if its next beat is overdue, or if it ends on a beat out of silence."""
+    pause = path.horizon - time > path.longest or position > RR_BINS - 1.5
+    return path.weight * math.log(FLOOR) if pause else 0.0
 
 
-@kernel
+@lean_kernel
+def rhythm_weight(clarity: float) -> float:
+    """The less clear the best channel, the more the rhythm counts."""
+    return min(max(CLEAR_WEIGHT + 1.6 * (0.95 - clarity), CLEAR_WEIGHT), UNCLEAR_WEIGHT)
+
+
+@lean_kernel
 def learn_interval(path: np.recarray, interval: float, weight: float) -> None:
     if interval >= LONGEST_RR_S:
         return
