@@ -139,7 +139,7 @@ def print_chapter_tables(outcomes: dict[str, list[Outcome]]) -> None:
     print()
     print_row("Table 3 (published: mitdb)", ["θ1/θ2", "εB", "groups", "q", "s"])
     for name, records in outcomes.items():
-        print_row(name, np.mean([record.indices for record in records], axis=0))
+        print_row(name, np.mean([record.indices for record in records], axis=0), decimals=3)
         if name in TABLE_3:
             print_row("  published", TABLE_3[name])
     print()
