@@ -13,7 +13,7 @@ from bedside_store.summary import Summary
 
 # A lone sender does not wait at all. The busier the service, the longer a batch may gather.
 _GATHER_PER_SENDER_S = 0.003
-_MAX_GATHER_S = 0.05
+_MAX_GATHER_S = 0.025
 
 
 def frame_from_json(text: bytes | str) -> Frame:

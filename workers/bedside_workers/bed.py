@@ -23,7 +23,7 @@ _RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
 _CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
 _STALLED_S = 10.0  # of signal that the Monitor holds back for a lagging channel
-_TURN_S = 0.25  # after which a bed with a backlog lets another catch up
+_TURN_COMMITS = 4  # after which a bed with a backlog lets another catch up; not a time, which load would eat
 
 
 class Bed:
@@ -70,7 +70,7 @@ class Bed:
 
     async def catch_up(self, turn: asyncio.Lock) -> None:
         """Work through a backlog or a command, committing on the way. Beds that do so take turns."""
-        deadline = time.monotonic() + _TURN_S
+        commits = 0
         async for entries in self._store.inbox.follow(self.id, self.at):
             for (is_chunk, is_new), run in groupby(
                 entries, lambda entry: (entry.is_chunk, self._is_new(entry))
@@ -82,7 +82,7 @@ class Bed:
                         await self._obey(entry, is_new)
             if self._is_new(entries[-1]):
                 await self._commit()
-                if time.monotonic() > deadline:
+                if (commits := commits + 1) == _TURN_COMMITS:
                     return
 
     def is_due(self, now: float) -> bool:

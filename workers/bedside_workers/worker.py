@@ -23,14 +23,15 @@ from bedside_workers.bed import Bed
 from bedside_workers.clusters import make_clusters
 from bedside_workers.settings import WorkerSettings
 
-_TICK_S, _LONGEST_TICK_S = 0.04, 0.12  # from one read of all streams to the next
-_TICK_PER_BED_S = 0.001  # the more beds, the more that each read costs
-_REST_S = 0.01  # at least, between ticks, for the beds that are catching up
+_TICK_S, _LONGEST_TICK_S = 0.04, 0.1  # from one read of all streams to the next
+_TICK_PER_BED_S = 0.0001  # the more beds, the more that each read costs
+_REST_S = 0.005  # at least, between ticks, for the beds that are catching up
 _HEARTBEATS = 6  # in one lease
 _ROSTER_S = 1.0  # between looks for new work, should the bell be missed
-_LIVE_ENTRIES = 12  # a bed with as many waiting, or as many seconds, has a backlog
+# A bed with as much waiting catches up by itself. Less goes with the ticks, which are the cheaper way.
+_LIVE_ENTRIES, _LIVE_S = 48, 12.0
 _BEDS_PER_TURN = 32  # after which the heartbeat may run
-_CATCHING_UP = 8  # beds at once, which bounds the entries in memory
+_CATCHING_UP = 32  # beds at once, which bounds the entries in memory
 _LINGER_S = 30.0  # a closed recording stays loaded, since one label is soon followed by the next
 _EXPIRE_S = 60.0
 
@@ -222,7 +223,7 @@ class Worker:
 def _is_live(bed: Bed, entries: Sequence[Entry]) -> bool:
     return (
         len(entries) < _LIVE_ENTRIES
-        and entry_seconds(entries[-1].id) - entry_seconds(bed.at) < min(_LIVE_ENTRIES, bed.slice_seconds)
+        and entry_seconds(entries[-1].id) - entry_seconds(bed.at) < min(_LIVE_S, bed.slice_seconds)
         and all(entry.is_chunk for entry in entries)
     )
 
