@@ -115,7 +115,7 @@ def _forms(record: Record) -> Iterator[tuple[str, Record]]:
 
 def _clip(record: Record, rng: np.random.Generator) -> Record:
     fs = record.channels[0].fs
-    start = float(rng.integers(len(record.signals[0]) / fs - CLIP_S))
+    start = float(rng.integers(int(len(record.signals[0]) / fs - CLIP_S)))
     inside = (record.times >= start) & (record.times < start + CLIP_S)
     # Earlier flutter marks stay, so that the spans they open still pair up.
     inside |= np.isin(record.symbols, ["[", "]"])

@@ -8,7 +8,7 @@ from typing import Any
 import lightgbm
 import numpy as np
 
-from bedside.beat import F, N, Q, S, V
+from bedside.beat import SHAPE_LENGTH, F, N, Q, S, V
 from bedside.label import Labeller
 from bedside.label.features import FEATURES, NAMES
 from bedside.label.lda import Lda, lda_inputs
@@ -45,7 +45,7 @@ def fit_shape_models(cases: Sequence[Case]) -> Model:
             drawn.append(rng.permutation(case.beats["shape"][chosen, lead])[:BEATS_PER_PATIENT])
         examples = np.vstack(drawn).astype(float)
         examples = examples[screen(examples, deviations)]
-        learnt = learn_dictionary(examples, ATOMS, prdn=STREAM_PRDN, seed=SEED).atoms
+        learnt = learn_dictionary(examples, ATOMS, prdn=STREAM_PRDN, max_steps=SHAPE_LENGTH, seed=SEED).atoms
         atoms.append(np.resize(learnt, (ATOMS, learnt.shape[1])))  # repeats stand in for dropped atoms
     return Model(lda, np.array(atoms, np.float32))
 

@@ -119,7 +119,7 @@ def sinus_tachycardia(rng: np.random.Generator, rr: float) -> Script:
 
 def _runs(rng: np.random.Generator, rr: float, symbol: str, fast: float, longest: int) -> Script:
     while True:
-        yield from _sinus(rng, rr, rng.integers(8, 50))
+        yield from _sinus(rng, rr, int(rng.integers(8, 50)))
         for _ in range(int(np.exp(rng.uniform(np.log(4), np.log(longest))))):
             yield symbol, fast * rng.lognormal(0, 0.025)
         yield "N", rr * rng.uniform(1.1, 1.6)
@@ -166,7 +166,7 @@ def _takeover(rng: np.random.Generator, rr: float, symbol: str, longest: int) ->
     while True:
         for _ in range(rng.integers(4, longest)):
             yield symbol, interval * rng.lognormal(0, 0.015 * (symbol == "V"))
-        yield from _sinus(rng, 0.95 * interval, rng.integers(0, 2000 // longest))
+        yield from _sinus(rng, 0.95 * interval, int(rng.integers(0, 2000 // longest)))
 
 
 def paced(rng: np.random.Generator, rr: float) -> Script:

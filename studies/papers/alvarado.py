@@ -4,7 +4,7 @@ As in the paper: lead MLII at its own rate, the reference beat times, a global L
 record of DS2 a local one from its first 500 beats, which are not scored.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
@@ -18,6 +18,7 @@ from bedside.scoring import beat_classes
 from studies import corpus
 
 LOCAL_BEATS = 500
+RUNNING_BEATS = 10
 # The paper's mean pulse rates, each with Se, Sp and +P for S and then for V (Table IV).
 TABLE_IV = {
     29.76: (68.97, 93.84, 30.26, 91.15, 99.85, 97.79),
@@ -71,7 +72,7 @@ def encode_record(name: str) -> list[Encoded]:
     beats["rr_typical"] = np.diff(times).mean()
     encoded = []
     for threshold in THRESHOLDS:
-        pulses, beats["pulse_bins"] = encode(ecg, fs, times, threshold)
+        pulses, beats["pulse_bins"] = encode(ecg, fs, times, threshold, signed=False)
         encoded.append(Encoded(lda_inputs(beats), labels, len(pulses) * fs / len(ecg)))
     return encoded
 
@@ -82,6 +83,17 @@ def confusion(model: Lda, record: Encoded, adapt: bool = True) -> np.ndarray:
     matrix = np.zeros((len(CLASSES), len(CLASSES)), int)
     np.add.at(matrix, (record.labels[LOCAL_BEATS:], model.classify(record.inputs[LOCAL_BEATS:])), 1)
     return matrix
+
+
+def global_model(training: list[Encoded]) -> Lda:
+    return Lda.fit(np.vstack([r.inputs for r in training]), np.concatenate([r.labels for r in training]))
+
+
+def with_running_rr(record: Encoded) -> Encoded:
+    """The intervals over their running mean, as in the Monitor, in place of the whole record's."""
+    inputs = record.inputs.copy()
+    inputs[:, -2:] = inputs[:, -4:-2] / ndimage.uniform_filter1d(inputs[:, -4], RUNNING_BEATS)[:, None]
+    return replace(record, inputs=inputs)
 
 
 def figures(matrix: np.ndarray, label: int, excused: tuple[int, ...] = ()) -> list[float]:
@@ -114,10 +126,7 @@ def main() -> None:
     print("Published figures are in brackets.")
     table_iv = []
     for k, (rate, published) in enumerate(TABLE_IV.items()):
-        model = Lda.fit(
-            np.vstack([record[k].inputs for record in training]),
-            np.concatenate([record[k].labels for record in training]),
-        )
+        model = global_model([record[k] for record in training])
         matrices = [confusion(model, record[k]) for record in testing]
         total = np.sum(matrices, axis=0)
         our_rate = float(np.mean([record[k].pulse_rate for record in testing]))
@@ -134,6 +143,9 @@ def main() -> None:
             print(letter, *(f"{a:6d} ({b:5d})" for a, b in zip(row, theirs, strict=True)))
         alone = np.sum([confusion(model, record[k], adapt=False) for record in testing], axis=0)
         print("\nThe global model alone: S Se, Sp, +P, V Se, Sp, +P:", np.round(headline(alone), 1))
+        model = global_model([with_running_rr(record[k]) for record in training])
+        running = np.sum([confusion(model, with_running_rr(record[k])) for record in testing], axis=0)
+        print("With a running mean RR: S Se, Sp, +P, V Se, Sp, +P:", np.round(headline(running), 1))
     print("\nTable IV: pulses/s, S Se, Sp, +P, V Se, Sp, +P", *table_iv, sep="\n")
 
 

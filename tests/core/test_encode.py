@@ -34,6 +34,7 @@ def test_bins_count_signed_pulses_around_the_beat():
     pulses, bins = encode(signal, 250, np.array([2.0]))
     assert np.flatnonzero(bins[0]).tolist() == [8, 15]
     assert (bins[0, 8], bins[0, 15]) == ((pulses["sign"] > 0).sum(), -(pulses["sign"] < 0).sum())
+    np.testing.assert_array_equal(encode(signal, 250, np.array([2.0]), signed=False)[1], np.abs(bins))
 
 
 def test_the_monitor_bins_the_pulses_that_it_reports():

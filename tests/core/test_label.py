@@ -143,12 +143,15 @@ def test_an_atrial_rhythm_is_s_even_as_the_majority(kinds):
     assert (labels[~early] == N).mean() > 0.95
 
 
-def test_cuts_and_restores_change_nothing(ectopic):
-    whole, parts = ectopic[0].copy(), ectopic[0].copy()
+@pytest.mark.parametrize("late_start", [False, True])
+def test_cuts_and_restores_change_nothing(ectopic, late_start):
+    whole = ectopic[0][20 * late_start :].copy()
+    whole["rr_before"][0] = np.nan
+    parts = whole.copy()
     labeller = Labeller()
     expected = labeller.describe(whole)
     opening = int((whole["step"] == whole["step"][0]).sum())
-    cuts = [0, *np.sort(np.random.default_rng(0).choice(range(opening, len(whole)), 40, replace=False)), None]
+    cuts = [0, opening, *np.unique(np.random.default_rng(0).integers(opening + 1, len(whole), 40)), None]
     saved, found = Labeller().save(), []
     for start, stop in pairwise(cuts):
         labeller = Labeller()
@@ -164,7 +167,7 @@ def test_any_beat_gives_finite_features(ectopic):
     beats["shape"][wild] = rng.integers(-127, 128, (wild.sum(), 2, 88)) * rng.integers(
         2, size=(wild.sum(), 2, 1)
     )
-    beats["scale"] *= rng.choice([0, 1e-9, 1, 1, 1e9], (len(beats), 2))
+    beats["scale"] *= rng.choice([0, 1e-9, 1, 1, 1e9, 1e30], (len(beats), 2))
     beats["usable"] = rng.integers(4, size=len(beats))
     for name in ("rr_before", "rr_after"):
         beats[name] = rng.choice([np.nan, 0.15, 0.8, 1e5], len(beats))

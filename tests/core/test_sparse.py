@@ -16,7 +16,7 @@ from bedside.sparse.score import MAX_STEPS, STREAM_PRDN, sparsity_score, with_gr
 LENGTH = 64
 
 
-def plain_pursuit(atoms, beat, pursuit, prdn, steps=LENGTH):
+def plain_pursuit(atoms, beat, pursuit, prdn, steps=20_000):
     """The paper's definitions, on the samples themselves."""
 
     def fit(picks):

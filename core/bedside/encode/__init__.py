@@ -40,8 +40,9 @@ class Encoder(Stateful):
             return NO_PULSES
         first, stop, tape = signals.first_step, signals.stop_step, signals.ecg
         pulses = np.empty((stop - first) * _MOST_PER_STEP, PULSE)
+        neuron, ranges, net = self.state.values()
         count = _encode_steps(
-            *self.state.values(), tape.data, tape.start, first, stop, signals.duration, beats, pulses
+            neuron, ranges, net, tape.data, tape.start, first, stop, signals.duration, beats, pulses
         )
         pulses.resize(count, refcheck=False)
         return pulses

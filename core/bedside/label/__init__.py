@@ -31,14 +31,9 @@ class Labeller(Stateful):
             "intervals": np.zeros(1, INTERVALS),
             "atrium": np.zeros(1, ATRIUM),
             "lda": self._model.discriminants.copy(),
+            "opened": np.zeros(1, bool),
         }
-        self._arguments = (
-            *self.state.values(),
-            *self._model.dictionaries,
-            np.zeros(1, WORK),
-            np.zeros(2, MEASURES),
-        )
-        self._known_beats = self.state["intervals"]["beats"]
+        self._scratch = np.zeros(1, WORK), np.zeros(2, MEASURES)
 
     def process(self, signals: Signals | None, beats: np.ndarray) -> None:
         """Fill `rr_typical`, `machine_label` and `label_confidence`."""
@@ -46,14 +41,19 @@ class Labeller(Stateful):
 
     def describe(self, beats: np.ndarray) -> np.ndarray:
         """Learn from the beats, and return a row of features for each."""
-        if not self._known_beats[0] and len(beats):
+        if not self.state["opened"][0] and len(beats):
+            self.state["opened"][0] = True
             # The opening's beats come all at once, so even the first can be judged against the others.
             self._describe(beats[beats["step"] == beats["step"][0]])
         return self._describe(beats)
 
     def _describe(self, beats: np.ndarray) -> np.ndarray:
         features = np.zeros((len(beats), len(NAMES)), np.float32)
-        describe_beats(beats, *self._arguments, np.frombuffer(features, FEATURES))
+        patient, families, intervals, atrium, lda, _ = self.state.values()
+        describe_beats(
+            beats, patient, families, intervals, atrium, lda, *self._model.dictionaries, *self._scratch,
+            np.frombuffer(features, FEATURES),
+        )  # fmt: skip
         return features
 
     def adapt(self, confirmed: np.ndarray, counts: np.ndarray) -> None:

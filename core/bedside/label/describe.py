@@ -30,6 +30,7 @@ TYPICAL_MISMATCH = 0.02  # assumed of a lead until it is known
 STEADY_BEATS = 16  # memory of what is usual for a lead
 EVEN_WEIGHT = 0.02  # leads steadier than this count alike
 NOISE_COST = 10.0  # the mismatch that noise adds, per squared unit of it
+LARGEST_SCALE = 1e12  # beyond it, squares overflow single precision
 CONDUCTED = 0.2  # mismatch under which a beat came down the usual path
 
 PATIENT = np.dtype(
@@ -116,7 +117,7 @@ def _weigh_leads(patient: np.void, beat: np.void, work: np.void) -> float:
     total = usual = 0.0
     for lead in range(LEADS):
         weight = 0.0
-        if beat["usable"] >> lead & 1 and beat["scale"][lead] > 0:
+        if beat["usable"] >> lead & 1 and 0 < beat["scale"][lead] < LARGEST_SCALE:
             for i in range(SHAPE_LENGTH):
                 work["wave"][lead, i] = beat["shape"][lead, i] * beat["scale"][lead]
             sliding_sizes(work["wave"][lead], work["sizes"][lead])

@@ -147,7 +147,7 @@ def learn_timing(past: np.void, rr: float, conducted: bool) -> None:
 
 
 @kernel
-def _replace(ordered: np.ndarray, count: int, old: float, new: float) -> None:
+def _replace(ordered: np.ndarray, count: int, old: np.float32, new: np.float32) -> None:
     """Add `new` to the first `count` values of `ordered`, in place of `old` once they fill it."""
     hole = count
     if count >= len(ordered):

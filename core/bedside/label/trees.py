@@ -12,9 +12,11 @@ import numpy as np
 
 from bedside.beat import F, N, Q, S, V
 from bedside.kernel import kernel
+from bedside.label.features import NAMES
 
 TREES_FILE = Path(__file__).with_name("trees.npz")
 QUESTIONS = (Q, F, V, S)
+JUDGED = NAMES.index("usual_mismatch")  # positive unless the beat has no usable lead
 DEPTH = 5
 FORKS = 2**DEPTH - 1
 # Trees are complete. Fork i leads to 2 i + 1, or to 2 i + 2 if its feature is over its threshold.
@@ -34,7 +36,7 @@ def decide(beats: np.ndarray, features: np.ndarray, trees: np.ndarray, stops: np
     for k in range(len(beats)):
         beat, row = beats[k], features[k]
         label, confidence, left, first = Q, 0.0, 1.0, 0
-        if beat["usable"]:
+        if row[JUDGED] > 0:
             for question in range(len(QUESTIONS)):
                 odds = 0.0
                 for t in range(first, stops[question]):

@@ -17,6 +17,7 @@ PURSUITS: tuple[Pursuit, ...] = get_args(Pursuit)
 CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 
 PRDN = 9.0  # %: the paper's quality of approximation
+MAX_STEPS = 20_000  # MP converges slowly in the wrong dictionary, and cut short it looks sparse there
 WAVELET_SHIFT = 0.25  # between neighbouring atoms, in units of their scale
 COARSEST_LEVEL = 2
 SMALLEST_PART = 0.1  # of its norm that a wavelet cut by the window's edge must keep
@@ -43,7 +44,9 @@ class Dictionary:
         self.atoms = atoms / np.linalg.norm(atoms, axis=1, keepdims=True)
         self.gram = self.atoms @ self.atoms.T
 
-    def approximate(self, beats: np.ndarray, pursuit: Pursuit = "MP", prdn: float = PRDN) -> sparse.csr_array:
+    def approximate(
+        self, beats: np.ndarray, pursuit: Pursuit = "MP", prdn: float = PRDN, max_steps: int = MAX_STEPS
+    ) -> sparse.csr_array:
         """Coefficients, a row per beat, that leave an error of `prdn` % of the beat less its mean."""
         beats, length = np.asarray(beats, np.float64), self.atoms.shape[1]
         if beats.ndim != 2 or beats.shape[1] != length or not len(beats) or not np.isfinite(beats).all():
@@ -60,9 +63,11 @@ class Dictionary:
             weights = np.zeros_like(products)
             for row, energy, goal, out in zip(products, energies, goals, weights, strict=True):
                 if pursuit == "MP":
-                    matching_pursuit(row, gram, energy, goal, length, out)
+                    matching_pursuit(row, gram, energy, goal, max_steps, out)
                 else:
-                    orthogonal_pursuit(row, gram, energy, goal, length, out, pursuit == "OOMP")
+                    orthogonal_pursuit(
+                        row, gram, energy, goal, min(length, max_steps), out, pursuit == "OOMP"
+                    )
             cells = np.flatnonzero(weights != 0)
             blocks.append(
                 sparse.csr_array((weights.flat[cells], divmod(cells, len(atoms))), weights.shape, float)
@@ -96,6 +101,7 @@ def learn_dictionary(
     pursuit: Pursuit = "MP",
     *,
     prdn: float = PRDN,
+    max_steps: int = MAX_STEPS,
     iterations: int = 10,
     tolerance: float = 1e-3,
     seed: int = 0,
@@ -106,7 +112,7 @@ def learn_dictionary(
     beats = np.asarray(beats, np.float64)
     dictionary = Dictionary(np.random.default_rng(seed).choice(beats, size, replace=False))
     for _ in range(iterations):
-        weights = dictionary.approximate(beats, pursuit, prdn)
+        weights = dictionary.approximate(beats, pursuit, prdn, max_steps)
         used = np.flatnonzero(np.bincount(weights.indices))
         weights = weights[:, used]
         normal = (weights.T @ weights).toarray()

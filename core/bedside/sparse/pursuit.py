@@ -23,9 +23,10 @@ def matching_pursuit(
         if energy <= goal:
             break
         # Positive floats order as their bits do, and a maximum of integers runs in SIMD.
-        largest = 0
+        largest = np.int64(0)
         for atom in range(len(products)):
-            largest = max(largest, np.int64(np.float32(abs(products[atom])).view(np.int32)) << 32 | atom)
+            key = np.int64(np.float32(abs(products[atom])).view(np.int32)) << 32 | atom
+            largest = key if key > largest else largest
         best = largest & 0xFFFFFFFF
         weight = products[best]
         if weight == 0:
