@@ -93,8 +93,8 @@ class Table:
 
 
 def fit_forests(table: Table, unseen: Sequence[str] = (), without: Sequence[str] = ()) -> Forests:
-    """Trees that know nothing of the `unseen` patients, nor of the features in `without`."""
-    forests = [fit_forest(table, label, unseen, without) for label in QUESTIONS]
+    """Trees that never see the `unseen` patients. Those for V and S also go `without` some features."""
+    forests = [fit_forest(table, label, unseen, without if label in (V, S) else ()) for label in QUESTIONS]
     return Forests(np.concatenate(forests), np.cumsum([len(forest) for forest in forests]))
 
 
