@@ -34,7 +34,9 @@ def recordings(
             recording.bed,
             recording.state,
             clock(recording.seconds_received),
-            recording.heart_rate and round(recording.heart_rate),
+            None
+            if recording.state != "open" or recording.heart_rate is None
+            else round(recording.heart_rate),
             recording.beats,
             recording.counts.get("S", 0),
             recording.counts.get("V", 0),

@@ -14,7 +14,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from bedside.channel import Channel
-from bedside.errors import BedsideError
+from bedside.errors import BedsideError, InputError
 from bedside.protocol import answers
 from bedside.protocol.answers import AlarmRecord, ClusterRecord, Recording
 from bedside.protocol.limits import MAX_PAGE, MAX_PULSES
@@ -217,11 +217,14 @@ class AsyncClient:
 
     async def export(self, recording: str, path: str | os.PathLike[str], format: str = "json") -> None:
         """Save the results in one of `bedside.formats.EXPORTS`. The file appears whole or not at all."""
-        partial = Path(f"{os.fspath(path)}.partial")
+        target = Path(path).resolve()
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path} is a folder, a pipe or a device; name a file")
+        partial = Path(f"{target}.partial")
         try:
             with partial.open("wb") as file:
                 await self._call("GET", recording, "/export", query={"format": format}, into=file)
-            partial.replace(path)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
 

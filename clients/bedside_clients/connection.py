@@ -24,7 +24,7 @@ from bedside_clients.retry import Retry
 T = TypeVar("T")
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-MAX_REQUESTS = 32  # at once; httpx's own queue costs the square of its length
+MAX_REQUESTS = 8  # at once; httpx spends the square of this number on each request
 CLOSE_TIMEOUT = 1.0  # s to wait for the other side of a WebSocket to say goodbye
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
@@ -63,7 +63,10 @@ class Connection:
 
     async def pause_or_raise(self, retry: Retry, error: ServiceError | UnreachableError) -> None:
         if not self._has_answered:  # far more likely a wrong address than an outage
-            raise UnreachableError(f"{error}; start `bedside serve`, or check the address") from error
+            cure = "start `bedside serve`, or check the address"
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                cure = "name the certificate to trust in SSL_CERT_FILE"
+            raise UnreachableError(f"{error}; {cure}") from error
         await retry.pause_or_raise(error)
 
     async def attempt(

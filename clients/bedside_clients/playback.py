@@ -3,11 +3,11 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager, suppress
 
 from bedside.channel import Channel
-from bedside.errors import BedsideError, InputError
+from bedside.errors import InputError
 from bedside.formats import Chunk, Source
 from bedside.protocol import Recording
 from bedside_clients.client import AsyncClient
@@ -18,7 +18,7 @@ __all__ = ["replay"]
 TICK = 0.25  # s on the clock between chunks
 LONGEST_CHUNK = 10.0  # s of signal; longer ones save nothing more
 LARGEST_CHUNK = 2**18  # samples: 1 MiB, far below the service's limit
-FAREWELL = 2.0  # s that an interrupted device spends on closing its recording
+FAREWELL, FAREWELL_EACH = 2.0, 0.005  # s at most for closing recordings after an interrupt
 
 
 def check_playback(speed: float, transport: str) -> None:
@@ -45,23 +45,29 @@ async def play(
 
     Deadlines count from the start, so delays do not add up. Gaps are sent as gaps, not waited out.
     """
-    try:
-        async with client.sender(recording, transport=transport) as sender:
-            started, skipped = time.monotonic(), 0.0
-            for chunk in chunks:
-                skipped += chunk.gap
-                if speed:
-                    await asyncio.sleep(started + (chunk.end - skipped) / speed - time.monotonic())
-                await sender.send(chunk.samples, gap=chunk.gap)
-                if on_progress:
-                    on_progress(chunk.end)
-    except BaseException:
-        # Left open, it would raise the alarm of a silent device for ever.
-        with suppress(BedsideError, TimeoutError):
-            async with asyncio.timeout(FAREWELL):
-                await client.close_recording(recording, wait=False)
-        raise
+    async with client.sender(recording, transport=transport) as sender:
+        started, skipped = time.monotonic(), 0.0
+        for chunk in chunks:
+            skipped += chunk.gap
+            if speed:
+                await asyncio.sleep(started + (chunk.end - skipped) / speed - time.monotonic())
+            await sender.send(chunk.samples, gap=chunk.gap)
+            if on_progress:
+                on_progress(chunk.end)
     return await client.close_recording(recording)
+
+
+@asynccontextmanager
+async def closed_if_interrupted(client: AsyncClient, recordings: list[Recording]) -> AsyncIterator[None]:
+    """Left open, they would raise the alarm of a silent device for ever. The list may grow meanwhile."""
+    try:
+        yield
+    except BaseException:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(FAREWELL + FAREWELL_EACH * len(recordings)):
+                closing = (client.close_recording(recording.id, wait=False) for recording in recordings)
+                await asyncio.gather(*closing, return_exceptions=True)
+        raise
 
 
 async def replay(
@@ -82,7 +88,8 @@ async def replay(
     recording = await client.create_recording(
         bed or source.name, source.channels, started_at=source.started_at
     )
-    if on_open:
-        on_open(recording)
-    chunks = source.chunks(chunk_seconds(source.channels, speed))
-    return await play(client, recording.id, chunks, speed, transport, on_progress)
+    async with closed_if_interrupted(client, [recording]):
+        if on_open:
+            on_open(recording)
+        chunks = source.chunks(chunk_seconds(source.channels, speed))
+        return await play(client, recording.id, chunks, speed, transport, on_progress)

@@ -13,13 +13,15 @@ from bedside.formats import Chunk
 from bedside.protocol import Recording
 from bedside_clients.client import AsyncClient
 from bedside_clients.errors import ServiceError
-from bedside_clients.playback import TICK, check_playback, chunk_seconds, play
+from bedside_clients.playback import TICK, check_playback, chunk_seconds, closed_if_interrupted, play
 from bedside_clients.retry import log
 from bedside_clients.sender import Transport
 from bedside_clients.simulator import DEMO_WARD, Patient
 
 __all__ = ["run_ward"]
 
+_BEDS_PER_OPENER = 100  # a small ward opens in order; a large one before its first bed counts as silent
+_START_EACH = 0.003  # s between beds of a large ward: about what it takes to connect one
 _ENDED_ELSEWHERE = (404, 409)  # somebody deleted or closed the recording, or its analysis failed
 
 
@@ -48,9 +50,25 @@ async def run_ward(
         raise InputError(f"the length is {seconds:g} s; give more than 0, or leave it out")
     endings: list[ServiceError] = []
 
-    async def run_bed(recording: Recording, patient: Patient) -> None:
+    recordings: list[Recording] = []
+    admitted: list[tuple[Recording, Patient]] = []
+    numbers = iter(range(beds))
+
+    async def admit() -> None:
+        for number in numbers:
+            story = DEMO_WARD[number % len(DEMO_WARD)] if scenario is None else scenario
+            patient = Patient(story, seed + number)
+            name = f"Bed {number + 1:0{len(str(beds))}} ({story})"
+            recordings.append(recording := await client.create_recording(name, patient.channels))
+            admitted.append((recording, patient))
+            if on_open:
+                on_open(recording)
+
+    async def run_bed(recording: Recording, patient: Patient, delay: float) -> None:
+        await asyncio.sleep(delay)
+        chunks = _chunks(patient, seconds or math.inf, speed)
         try:
-            await play(client, recording.id, _chunks(patient, seconds or math.inf, speed), speed, transport)
+            await play(client, recording.id, chunks, speed, transport)
         except ServiceError as error:
             if error.status not in _ENDED_ELSEWHERE:
                 raise
@@ -60,17 +78,15 @@ async def run_ward(
     try:
         async with (
             AsyncClient(url, token, patience=math.inf, tls=tls) as client,
-            asyncio.TaskGroup() as group,
+            closed_if_interrupted(client, recordings),
         ):
-            for number in range(beds):
-                story = DEMO_WARD[number % len(DEMO_WARD)] if scenario is None else scenario
-                patient = Patient(story, seed + number)
-                name = f"Bed {number + 1:0{len(str(beds))}} ({story})"
-                recording = await client.create_recording(name, patient.channels)
-                group.create_task(run_bed(recording, patient))
-                if on_open:
-                    on_open(recording)
-                await asyncio.sleep(TICK / beds)  # real devices do not send in step
+            # All are opened before any streams, which would slow the opening of the rest.
+            async with asyncio.TaskGroup() as group:
+                for _ in range(math.ceil(beds / _BEDS_PER_OPENER)):
+                    group.create_task(admit())
+            async with asyncio.TaskGroup() as group:
+                for place, bed in enumerate(admitted):  # real devices do not send in step
+                    group.create_task(run_bed(*bed, delay=place * max(TICK / beds, _START_EACH)))
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
     if len(endings) == beds:

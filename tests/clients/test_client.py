@@ -110,6 +110,8 @@ def test_an_export_replaces_a_file_only_when_it_is_whole(client, recording, tmp_
     client.export(recording, path)
     with pytest.raises(ServiceError, match="format"):
         client.export(recording, path, "docx")
+    with pytest.raises(InputError, match="name a file"):
+        client.export(recording, tmp_path)
     assert len(json.loads(path.read_text())["beats"]) == client.recording(recording).beats
     assert list(tmp_path.iterdir()) == [path]
 
