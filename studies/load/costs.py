@@ -1,8 +1,10 @@
 """What a bed costs, and what a hospital would at that rate."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 
+from bedside_store.keys import BLOCK
 from bedside_workers.settings import WorkerSettings
 from studies.load.host import Host
 from studies.load.scripts import CHUNK_SECONDS
@@ -40,12 +42,16 @@ def report_costs(
 
     sample = [bed for bed in beds if bed.number < patients]
     stored = host.stored_bytes([bed.id for bed in sample])
+    # A block of beats is allocated whole, and the empty end of the last one does not grow with time.
+    counts = [bisect_left(bed.script.completed_by, bed.sent) for bed in sample]
+    empty = round(stored["beats"] * (1 - sum(counts) / sum(math.ceil(n / BLOCK) * BLOCK for n in counts)))
+    stored.update(beats=-empty, fixed=empty)
     fixed = stored.pop("fixed") / len(sample) / MB
     hourly = {kind: stored[kind] / MB / _hours(sample) for kind in _KEPT}
     kinds = ", ".join(f"{kind} {size:.2f}" for kind, size in hourly.items())
     compacted = host.compacted_bytes() / MB / _hours(beds)
     print(f"\nstore memory, MB per bed-hour  {sum(hourly.values()):.1f} ({kinds})")
-    print(f"store memory, MB per bed       {fixed:.2f} (checkpoint and library)")
+    print(f"store memory, MB per bed       {fixed:.2f} (checkpoint, library and the open block of beats)")
     print(f"log written, MB per bed-hour   {log_rate * 3600 / MB / len(beds):.1f}")
     print(f"disk kept, MB per bed-hour     {compacted:.1f} (after a rewrite, with checkpoints)")
 
