@@ -11,6 +11,7 @@ from bedside.scoring import Confusion
 from studies import corpus
 from studies.markdown import print_table
 from studies.teaching.lesson import Lesson, teach, teach_through_service
+from studies.teaching.unseen import teach_unseen
 
 SETS = {
     "DS1": lambda: corpus.mitdb(corpus.DS1),
@@ -61,13 +62,20 @@ def main() -> None:
     parser.add_argument(
         "--details", action="store_true", help="also print confusion matrices and each record"
     )
+    parser.add_argument(
+        "--unseen", action="store_true", help="start from cross-validated labels; not for DS2"
+    )
     options = parser.parse_args()
+    if options.unseen and (options.url or "DS2" in options.sets):
+        parser.error("--unseen works without --url, on --sets DS1 svdb")
     summaries = []
     for name in options.sets:
         records = map(corpus.load, SETS[name]())
         if options.url:
             token = os.environ.get("BEDSIDE_TOKEN")
             lessons = [asyncio.run(teach_through_service(record, options.url, token)) for record in records]
+        elif options.unseen:
+            lessons = [teach_unseen(record) for record in records]
         else:
             lessons = [teach(record) for record in records]
         if options.details:

@@ -61,10 +61,10 @@ def score(record: Record, times: ArrayLike, labels: ArrayLike) -> Confusion:
 def teach(record: Record) -> Lesson:
     monitor, packed, replaced = analyse(record)
     representatives = monitor.representatives()
-    for representative, label in _answers(record, representatives):
+    for representative, label in answers(record, representatives):
         monitor.confirm(representative, label)
     beats = monitor.relabel(Update([channel.name for channel in record.channels], packed)).beats
-    return _assess(record, beats, representatives, replaced)
+    return assess(record, beats, representatives, replaced)
 
 
 async def teach_through_service(record: Record, url: str, token: str | None) -> Lesson:
@@ -72,17 +72,17 @@ async def teach_through_service(record: Record, url: str, token: str | None) -> 
     async with AsyncClient(url, token=token) as client:
         recording = (await replay(client, open_record(data_folder() / record.name), speed=0)).id
         representatives = await client.representatives(recording)
-        for representative, label in _answers(record, representatives):
+        for representative, label in answers(record, representatives):
             await client.confirm(recording, representative, label)
-        return _assess(record, await client.beats(recording), representatives, math.nan)
+        return assess(record, await client.beats(recording), representatives, math.nan)
 
 
-def _answers(record: Record, representatives: Sequence[Any]) -> list[tuple[int, str]]:
+def answers(record: Record, representatives: Sequence[Any]) -> list[tuple[int, str]]:
     labels = reference_labels(record, [each.time for each in representatives])
     return [(each.id, CLASSES[label]) for each, label in zip(representatives, labels, strict=True)]
 
 
-def _assess(record: Record, beats: Sequence[Any], representatives: Sequence[Any], replaced: float) -> Lesson:
+def assess(record: Record, beats: Sequence[Any], representatives: Sequence[Any], replaced: float) -> Lesson:
     times, classes = [beat.time for beat in beats], beat_classes(record.symbols)
     members = Counter(beat.representative for beat in beats)
     return Lesson(

@@ -20,6 +20,7 @@ REACH = 0.45  # a beat further than this from a confirmed representative does no
 OVERRULE = (
     0.2  # nor this far, if the machine took it for a third class, on which the clinician has not spoken
 )
+SURE = 0.8125  # a third class given with more confidence than this stands; exact in 32 bits
 TWIN = 0.03125  # a confirmed representative at most this much further than a beat's own speaks for it too
 LABEL_GAP = 2 * LABEL_WEIGHT**2  # what different machine labels add to a distance
 
@@ -67,7 +68,8 @@ class Codebook:
         teacher = np.where(confirmed[own], own, to_teachers.argmin(axis=1))
         to_own = apart[rows, own]
         resembles = to_teachers[rows, teacher] <= np.minimum(REACH, to_own + TWIN)
-        follows = usable & (resembles | (confirmed[own] & (to_own <= OVERRULE)))
+        overruled = confirmed[own] & (to_own <= OVERRULE) & (beats["label_confidence"] <= SURE)
+        follows = usable & (resembles | overruled)
         beats["label"][follows] = entries["confirmed"][teacher[follows]]
         beats["origin"][follows] = CONFIRMED
 

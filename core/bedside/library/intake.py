@@ -4,7 +4,7 @@ import numpy as np
 
 from bedside.beat import CLASSES, CONFIRMED, MACHINE, NO_REPRESENTATIVE, SHAPE_LENGTH
 from bedside.kernel import kernel, reduction
-from bedside.library.codebook import LABEL_GAP, OVERRULE, REACH, TWIN, UNCONFIRMED
+from bedside.library.codebook import LABEL_GAP, OVERRULE, REACH, SURE, TWIN, UNCONFIRMED
 from bedside.library.vectors import (
     EARLY_WEIGHT,
     GRID,
@@ -124,7 +124,7 @@ def _follow(
         if (same or beat["machine_label"] == seat["confirmed"]) and eased < to_teacher:
             teacher, to_teacher = s, eased
     resembles = to_teacher <= REACH and to_teacher <= apart[own] + TWIN
-    if resembles or (own_confirmed and apart[own] <= OVERRULE):
+    if resembles or (own_confirmed and apart[own] <= OVERRULE and beat["label_confidence"] <= SURE):
         beat["label"] = seats[teacher]["confirmed"]
         beat["origin"] = CONFIRMED
 

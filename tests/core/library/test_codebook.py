@@ -47,6 +47,15 @@ def test_confirming_a_normal_beat_does_not_silence_the_first_early_one():
     assert later["label"].tolist() == [N, S, N, V]
 
 
+def test_a_look_alike_of_another_class_follows_only_if_the_machine_was_unsure():
+    library = library_of(make_beats("n" * 100))
+    library.confirm(0, N)
+    later = make_beats("nn")
+    later["machine_label"], later["label_confidence"] = S, [0.6, 0.95]
+    library.process(None, later)
+    assert later["label"].tolist() == [N, S]
+
+
 def test_beats_still_follow_once_the_machine_has_learnt_the_correction():
     library = library_of(make_beats("n" * 64))
     library.confirm(0, Q)
@@ -104,6 +113,7 @@ def test_a_stored_beat_resolves_as_it_did_live(seed):
     beats["machine_label"] = rng.choice([N, N, N, S, V], 500)
     for field in ("rr_before", "rr_after", "rr_typical"):
         beats[field][rng.random(500) < 0.05] = rng.choice([np.nan, 0])
+    beats["label_confidence"] = rng.random(500)
     beats["noise"][::41], beats["noise"][::43] = np.nan, np.inf
     library = library_of(beats[:256], size=24)
     for each in library.representatives()[::2]:
