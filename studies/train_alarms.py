@@ -17,7 +17,7 @@ MISS_WEIGHT = 5.0  # a missed alarm costs five false ones
 RUNS_PER_RECORD = 4  # of a record's false runs, this many weigh in full
 FALSE_WEIGHTS = 0.5, 0.02  # of those, which are each judged twice, and of the rest
 RIDGE = 3.0
-CAUTION = 0.8  # log odds taken off, since most hours of monitoring hold no run at all
+CAUTION = 0.8  # log odds taken off a run that no faltering pulse bears out: most hours hold no run at all
 
 
 def _fit(
@@ -54,6 +54,7 @@ def fit_runs(examples: list[Examples], without: Collection[str] = ()) -> np.ndar
         weight = np.hstack([_run_weights(each, weights) for each in kept])
         weights = _fit(features, truth, weight, signs, RIDGE)
     weights[-1] -= CAUTION
+    weights[list(runs.FEATURES).index("faltering")] += CAUTION
     return weights
 
 

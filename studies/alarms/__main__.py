@@ -38,7 +38,7 @@ def _examples() -> tuple[list[Examples], list[Examples]]:
 def held_out_weights(names: list[str]) -> dict[str, Weights]:
     """For each record, the models fitted without it. Neighbours in `names` go to different folds."""
     windows, runs = _examples()
-    weights = {}
+    weights: dict[str, Weights] = {}
     for fold in range(FOLDS):
         held_out = names[fold::FOLDS]
         weights |= dict.fromkeys(held_out, (fit_fibrillation(windows, held_out), fit_runs(runs, held_out)))

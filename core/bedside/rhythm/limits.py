@@ -47,8 +47,8 @@ class AlarmLimits:
     def __post_init__(self) -> None:
         for field in fields(self):
             value, (low, high) = getattr(self, field.name), RANGES[field.name]
-            whole = field.type is int
-            if not isinstance(value, numbers.Real) or not low <= value <= high or (whole and value % 1):
+            whole, is_number = field.type is int, isinstance(value, numbers.Real)
+            if not (is_number and low <= value <= high) or (whole and value % 1):
                 number = "a whole number" if whole else "a number"
                 raise InputError(f"{field.name} is {value!r}; give {number} from {low:g} to {high:g}")
             object.__setattr__(self, field.name, round(value) if whole else float(value))

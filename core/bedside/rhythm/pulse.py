@@ -15,7 +15,7 @@ NO_PULSE = -1.0
 _LONGEST_S = 3.0  # of the stretch that is compared
 _PERIODS = 110  # coarse samples of shifts to try: one period at 34 a minute
 _SLOPE = 6  # coarse samples over which a slope is taken: an upstroke
-_SLOWEST_HZ, _FASTEST_HZ = 0.65, 5.0  # mean frequency of a pulse; a ventilator's is lower, a hum's higher
+_SLOWEST_HZ, _FASTEST_HZ = 0.85, 5.0  # mean frequency of a pulse; a ventilator's is lower, a hum's higher
 _TINY = 1e-30
 SCRATCH = 2 * int(_LONGEST_S * COARSE_RATE) + _PERIODS + _SLOPE
 
@@ -51,7 +51,7 @@ def _repetition(wave: np.ndarray, window: int, pieces: int) -> float:
             for i in range(length):
                 product += piece[i] * earlier[i]
                 both += piece[i] * piece[i] + earlier[i] * earlier[i]
-            best = max(best, 2 * product / both)
+            best = max(best, 2.0 * float(product / both))
         total += best
     return total / pieces
 

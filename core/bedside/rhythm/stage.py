@@ -21,6 +21,7 @@ from bedside.signals import Signals
 from bedside.snapshot import Stateful
 
 MODEL_PATH = Path(__file__).with_name("model.npz")
+MIN_PULSE_FS = 20.0  # Hz; a slower channel is a trend, not a pulse
 NO_EXAMPLES = np.zeros(0, EXAMPLE)
 
 # What an alarm's `value` and `limit` are called in its evidence.
@@ -46,12 +47,12 @@ def shipped_weights() -> tuple[np.ndarray, np.ndarray]:
 class Rhythm(Stateful):
     def __init__(self, channels: Sequence[Channel], limits: AlarmLimits) -> None:
         self._names = [channel.name for channel in channels]
-        # Leads come first. A channel sampled more slowly than this is a trend, not a pulse.
+        # Leads come first, so the first witness tells whether the bed has any.
         leads = [i for i, channel in enumerate(channels) if channel.kind == "ecg"]
         pulses = [
             i
             for i, channel in enumerate(channels)
-            if channel.kind in ("bp", "ppg", "sv") and channel.fs >= 20
+            if channel.kind in ("bp", "ppg", "sv") and channel.fs >= MIN_PULSE_FS
         ]
         self._witnesses = np.zeros(len(leads + pulses), WITNESS)
         self._witnesses["channel"] = leads + pulses

@@ -59,6 +59,7 @@ def judge_fibrillation(memory: np.recarray, view: View) -> None:
     if not showing or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
         return
     if pulse_goes_on(view, now, since):
+        heart.fibrillation = 0.0
         return
     frequency, most = math.nan, 0.0
     for lead in view.witnesses:
