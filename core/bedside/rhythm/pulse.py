@@ -65,7 +65,7 @@ def steadiness(view: View, now: float, first: float, last: float, piece_s: float
     if window < 2 * _SLOPE or stop - (len(wave) + 2) * STRIDE < now * RATE - HISTORY:
         return best
     for pulse in view.witnesses:
-        if not pulse.is_lead and pulse.alive_at > first:
+        if pulse.is_pulse and pulse.alive_at > first:
             coarsen(view.samples[pulse.channel], stop - view.start, wave)
             repetition = _repetition(wave, window, max(round(seconds / piece_s), 1))
             if pulse.trust > TRUSTED or repetition >= STEADY:

@@ -9,6 +9,8 @@ from bedside.rhythm.episodes import give_evidence, hold
 from bedside.rhythm.pulse import pulse_goes_on
 from bedside.rhythm.state import ASYSTOLE, BRADYCARDIA, RING, TACHYCARDIA, VENTRICULAR
 from bedside.rhythm.waves import View
+from bedside.rhythm.witnesses import bit
+from bedside.signals import FLAT
 from bedside.timing import STEP_S
 
 RATE_INTERVALS, RATE_SPAN_S = 8, 6.0  # the rate is the mean over this many intervals, or fewer if slow
@@ -34,7 +36,7 @@ def heart_rate(memory: np.recarray, seen_until: float) -> float:
         if math.isnan(beat.rr) or (beat.rr > STALE_S and beat.time - beat.rr < heart.unseen_until):
             break
         count, span = count + 1, span + beat.rr
-    if count < 2 or not heart.alive or heart.unseen_until - last > STALE_S:
+    if count < 2 or not heart.alive or min(heart.unseen_until, seen_until) - last > STALE_S:
         return math.nan
     # A pause counts as soon as it is longer than the intervals before it.
     return 60 * min(count / span, (count + 1) / (span + seen_until - last))
@@ -45,8 +47,13 @@ def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> Non
     heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
     now, last = heart.now, last_beat(memory)
     if alarm.active:
+        # Artefact does not end it, but the loss of every lead and pulse does.
+        in_sight = heart.watching != 0
+        for witness in view.witnesses:
+            in_sight |= witness.is_lead and witness.quality < FLAT
+            in_sight |= witness.is_pulse and witness.quality < FLAT and alarm.channels & bit(witness) != 0
         # An undecided beat may yet be withdrawn.
-        if heart.alive and memory.ring[(heart.decided - 1) % RING].time <= alarm.start:
+        if in_sight and memory.ring[(heart.decided - 1) % RING].time <= alarm.start:
             hold(alarm, now, alarm.start, now)
         if last > alarm.start:
             alarm.until = last
@@ -55,7 +62,7 @@ def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> Non
     silent_since = max(last, heart.unseen_until)
     leads, quiet, has_pulse = 0, True, False
     for witness in view.witnesses:
-        has_pulse |= not witness.is_lead
+        has_pulse |= witness.is_pulse
         if witness.is_lead and witness.watching:
             leads += 1
             quiet = quiet and witness.busy_at < max(decided_until, last + T_WAVE_S)

@@ -54,9 +54,11 @@ class Rhythm(Stateful):
             for i, channel in enumerate(channels)
             if channel.kind in ("bp", "ppg", "sv") and channel.fs >= MIN_PULSE_FS
         ]
-        self._witnesses = np.zeros(len(leads + pulses), WITNESS)
-        self._witnesses["channel"] = leads + pulses
-        self._witnesses["is_lead"][: len(leads)] = True
+        faint = [i for i, channel in enumerate(channels) if channel.kind == "eog"]
+        rows = leads + pulses + faint
+        self._witnesses = np.zeros(len(rows), WITNESS)
+        self._witnesses["channel"] = rows
+        self._witnesses["is_lead"], self._witnesses["is_pulse"] = np.isin(rows, leads), np.isin(rows, pulses)
         self._witnesses["trust"] = TRUSTED
         self._witnesses["beat_at"] = LONG_AGO
         self._witnesses["odds"] = math.nan

@@ -55,11 +55,12 @@ HEART = np.dtype(
     align=True,
 )
 
-# A channel that can show the heart: an ECG lead, or a pulse.
+# A channel that can show the heart: an ECG lead, a pulse, or an EOG, which is too faint to be either.
 WITNESS = np.dtype(
     [
         ("channel", "<i8"),
         ("is_lead", "?"),
+        ("is_pulse", "?"),
         ("quality", "u1"),
         ("watching", "?"),  # it would show a beat, if there were one
         ("dead_at", "<f8"),  # the last time at which it was flat or missing

@@ -40,7 +40,8 @@ def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) ->
     if witness.quality == GOOD:
         witness.good_at = now
     if not witness.is_lead:
-        witness.watching = witness.quality == GOOD and witness.trust > TRUSTED and _moves(row, stop, 0.0)
+        believed = witness.is_pulse and witness.quality == GOOD and witness.trust > TRUSTED
+        witness.watching = believed and _moves(row, stop, 0.0)
         return
 
     rms = describe_lead(row, stop, wave, features)

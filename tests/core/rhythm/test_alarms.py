@@ -166,10 +166,11 @@ def test_a_gap_is_not_asystole():
 def test_asystole_has_rate_zero_until_the_lead_comes_off():
     channels, [ecg] = simulate(seconds=90)
     silence(ecg, 30, 90)
-    monitor = Monitor(channels)
-    monitor.feed([ecg])
+    eog = np.random.default_rng(1).normal(size=93 * FS)
+    monitor = Monitor([*channels, Channel("EOG", FS)])
+    monitor.feed([ecg, eog])
     assert (monitor.heart_rate, kinds(monitor.active_alarms())) == (0, ["asystole"])
-    monitor.feed([np.full(3 * FS, np.nan)])
+    monitor.feed([np.full(3 * FS, np.nan), []])
     assert (monitor.heart_rate, kinds(monitor.active_alarms())) == (None, ["lead_off"])
 
 
@@ -194,8 +195,9 @@ def test_a_good_pulse_or_second_lead_overrules_a_bad_lead(scenario, kind, witnes
     assert critical(episodes(channels, samples)) == []
 
 
-def test_a_pulse_carries_the_rate_while_the_lead_is_off():
-    channels, samples = simulate("lead_off", 40, ("ECG", "BP"))
+@pytest.mark.parametrize("witness", ["BP", "PLETH", "SV", "EOG"])
+def test_another_channel_carries_the_rate_while_the_lead_is_off(witness):
+    channels, samples = simulate("lead_off", 100, ("ECG", witness))
     monitor = Monitor(channels)
     monitor.feed(samples)
     assert kinds(monitor.active_alarms()) == ["lead_off"]
