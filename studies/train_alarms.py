@@ -13,6 +13,7 @@ from studies.alarms.material import Examples, fibrillation_examples, run_example
 FIBRILLATION_WEIGHT = 1.5  # of a window of fibrillation against any other
 FIBRILLATION_RIDGE = 10.0
 BEST_RUNS = 2  # of a true alarm's runs: the true one, before and after its beats are decided
+LOST_RUN = -1.5  # log odds; if even a true alarm's best run has less, the detector lost the real one
 MISS_WEIGHT = 5.0  # a missed alarm costs five false ones
 RUNS_PER_RECORD = 4  # of a record's false runs, this many weigh in full
 FALSE_WEIGHTS = 0.5, 0.02  # of those, which are each judged twice, and of the rest
@@ -49,7 +50,7 @@ def fit_runs(examples: list[Examples], without: Collection[str] = ()) -> np.ndar
     kept = [each for each in examples if each.record not in without]
     signs = np.array(list(runs.FEATURES.values()), float)
     features, truth = np.vstack([each.features for each in kept]), np.hstack([each.truth for each in kept])
-    weights = np.append(signs, 0)
+    weights = np.append(signs, len(signs))
     for _ in range(3):
         weight = np.hstack([_run_weights(each, weights) for each in kept])
         weights = _fit(features, truth, weight, signs, RIDGE)
@@ -59,9 +60,9 @@ def fit_runs(examples: list[Examples], without: Collection[str] = ()) -> np.ndar
 
 
 def _run_weights(examples: Examples, weights: np.ndarray) -> np.ndarray:
-    truth, odds = examples.truth, examples.features @ weights[:-1]
+    truth, odds = examples.truth, examples.features @ weights[:-1] + weights[-1]
     if examples.some:
-        return MISS_WEIGHT / BEST_RUNS * (odds >= np.sort(odds)[-BEST_RUNS:][0])
+        return MISS_WEIGHT / BEST_RUNS * (odds >= max(np.sort(odds)[-BEST_RUNS:][0], LOST_RUN))
     # One wrong run makes a false alarm, so a record's most misleading runs weigh most.
     rank = np.argsort(np.argsort(np.where(truth, np.inf, -odds)))
     return np.where(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bedside.beat import V
-from bedside.kernel import kernel, reduction
+from bedside.kernel import lean_kernel, lean_reduction
 from bedside.rhythm.state import COMPLEX
 from bedside.rhythm.waves import COARSE_RATE, STRIDE, View, coarsen
 from bedside.signals import GOOD
@@ -22,12 +22,12 @@ _LIKE_NEIGHBOUR = 0.8
 _TINY = 1e-30
 
 
-@kernel
+@lean_kernel
 def can_cut(time: float, now: float) -> bool:
     return now - HISTORY / RATE + 0.5 < time < now - _AFTER / RATE
 
 
-@kernel
+@lean_kernel
 def cut(view: View, lead: np.recarray, time: float, slopes: np.ndarray) -> float:
     """Fill `slopes` with those of the complex at `time`, and return its height."""
     coarsen(view.samples[lead.channel], int(time * RATE) + _AFTER - view.start, slopes[:CUT])
@@ -38,7 +38,7 @@ def cut(view: View, lead: np.recarray, time: float, slopes: np.ndarray) -> float
     return high - low
 
 
-@reduction
+@lean_reduction
 def match(shape: np.ndarray, slopes: np.ndarray) -> float:
     """The best correlation of `shape` with a cut."""
     best = 0.0
@@ -52,7 +52,7 @@ def match(shape: np.ndarray, slopes: np.ndarray) -> float:
     return best
 
 
-@kernel
+@lean_kernel
 def learn_usual(view: View, lead: np.recarray, beat: np.recarray) -> None:
     if lead.quality != GOOD or (beat.label == V and lead.usual_beats >= _USUAL_BEATS // 2):
         return
@@ -70,7 +70,7 @@ def learn_usual(view: View, lead: np.recarray, beat: np.recarray) -> None:
     lead.usual_slope += rate * (steepest - lead.usual_slope)
 
 
-@kernel
+@lean_kernel
 def usualness(view: View, time: float) -> float:
     """How like the usual beat the complex at `time` is, on the lead where it is least so."""
     least = 1.0
@@ -81,7 +81,7 @@ def usualness(view: View, time: float) -> float:
     return least
 
 
-@kernel
+@lean_kernel
 def find_between(view: View, earlier: float, later: float) -> float:
     """The time of a complex like the later one, about midway between two beats, or NaN.
 

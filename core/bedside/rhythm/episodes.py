@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 
 
-@kernel
+@lean_kernel
 def hold(alarm: np.recarray, now: float, start: float, until: float) -> bool:
     """The alarm's condition holds, from `start` to `until`. True if that is news, which needs evidence."""
     alarm.confirmed, alarm.until = now, max(until, alarm.until)
@@ -16,12 +16,12 @@ def hold(alarm: np.recarray, now: float, start: float, until: float) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def give_evidence(alarm: np.recarray, value: float, limit: float, beats: int, odds: float) -> None:
     alarm.value, alarm.limit, alarm.beats, alarm.odds = value, limit, beats, odds
 
 
-@kernel
+@lean_kernel
 def settle(heart: np.recarray, alarm: np.recarray, linger: float, events: np.ndarray) -> None:
     """Begin the alarm if its condition holds, or end it if that has not held for over `linger` seconds."""
     if not alarm.active and alarm.confirmed == heart.now:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bedside.kernel import kernel, reduction
+from bedside.kernel import lean_kernel, lean_reduction
 from bedside.rhythm.waves import coarsen
 
 WINDOW = 125  # coarse samples: 2 s, which holds a beat of any rhythm above 30 a minute
@@ -24,7 +24,7 @@ FEATURES = (
 )  # fmt: skip
 
 
-@reduction
+@lean_reduction
 def describe_lead(row: np.ndarray, stop: int, wave: np.ndarray, features: np.ndarray) -> float:
     """Fill `features` for the window that ends at column `stop`, and return its RMS.
 
@@ -82,7 +82,7 @@ def describe_lead(row: np.ndarray, stop: int, wave: np.ndarray, features: np.nda
     return rms
 
 
-@kernel
+@lean_kernel
 def log_odds(weights: np.ndarray, features: np.ndarray) -> float:
     """A logistic model. The last weight is its bias."""
     total = weights[-1]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.kernel import kernel, reduction
+from bedside.kernel import lean_kernel, lean_reduction
 from bedside.rhythm.waves import COARSE_RATE, STRIDE, View, coarsen
 from bedside.rhythm.witnesses import TRUSTED
 from bedside.timing import HISTORY, RATE
@@ -20,7 +20,7 @@ _TINY = 1e-30
 SCRATCH = 2 * int(_LONGEST_S * COARSE_RATE) + _PERIODS + _SLOPE
 
 
-@reduction
+@lean_reduction
 def _repetition(wave: np.ndarray, window: int, pieces: int) -> float:
     """How well the last `window` slopes repeat any that came wholly before them, in shape and in size.
 
@@ -56,7 +56,7 @@ def _repetition(wave: np.ndarray, window: int, pieces: int) -> float:
     return total / pieces
 
 
-@kernel
+@lean_kernel
 def steadiness(view: View, now: float, first: float, last: float, piece_s: float) -> float:
     """From 0 to 1: how well the best pulse between two times repeats what it did before."""
     seconds = min(last - first, _LONGEST_S)
@@ -73,7 +73,7 @@ def steadiness(view: View, now: float, first: float, last: float, piece_s: float
     return best
 
 
-@kernel
+@lean_kernel
 def pulse_goes_on(view: View, now: float, since: float) -> bool:
     """Whether, second by second, there are pulses as before."""
     return steadiness(view, now, since, now, 1.0) >= STEADY

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 from bedside.rhythm.episodes import give_evidence, hold
 from bedside.rhythm.pulse import pulse_goes_on
-from bedside.rhythm.state import ASYSTOLE, BRADYCARDIA, RING, TACHYCARDIA, VENTRICULAR
+from bedside.rhythm.state import ASYSTOLE, BRADYCARDIA, LONG_AGO, RING, TACHYCARDIA, VENTRICULAR
 from bedside.rhythm.waves import View
 from bedside.rhythm.witnesses import bit
 from bedside.signals import FLAT
@@ -18,15 +18,16 @@ STALE_S = 2.0  # a rate is not shown for longer than this once no channel can sh
 MARGIN = 1.07  # a rate this near its limit keeps an alarm up, and raises one if it is passing through
 LATEST_SHARE = 0.75  # of the intervals: a rate is passing through its limit if these are beyond it
 T_WAVE_S = 0.9  # a beat's own waves are over by the end of the step that holds this moment
+LONE_S = 1.5  # a pulse this long after the last, and two intervals of the rhythm, stands alone
 DUE_S = 1.0  # an asystole starts when a beat was due, and no later than this after the last
 
 
-@kernel
+@lean_kernel
 def last_beat(memory: np.recarray) -> float:
     return memory.ring[(memory.heart.known - 1) % RING].time if memory.heart.known else 0.0
 
 
-@kernel
+@lean_kernel
 def heart_rate(memory: np.recarray, seen_until: float) -> float:
     heart, last = memory.heart, last_beat(memory)
     count, span = 0, 0.0
@@ -42,10 +43,30 @@ def heart_rate(memory: np.recarray, seen_until: float) -> float:
     return 60 * min(count / span, (count + 1) / (span + seen_until - last))
 
 
-@kernel
+@lean_kernel
+def _last_credible_beat(memory: np.recarray, witnesses: np.ndarray) -> float:
+    """Lone swings of a pressure or pleth, while watchful leads show nothing, are not beats."""
+    known, last = memory.heart.known, last_beat(memory)
+    quiet_since, has_pulse = LONG_AGO, False
+    for witness in witnesses:
+        has_pulse |= witness.is_pulse
+        if witness.is_lead and witness.watching:
+            quiet_since = max(quiet_since, witness.busy_at, witness.beat_at)
+    shortest = math.inf
+    for number in range(known - 1, max(known - RING // 2, 0), -1):
+        beat = memory.ring[number % RING]
+        if beat.time <= quiet_since:
+            return beat.time if has_pulse and shortest > max(LONE_S, 2 * beat.rr) else last
+        shortest = min(shortest, beat.rr)
+        if shortest <= LONE_S:
+            break
+    return last
+
+
+@lean_kernel
 def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> None:
     heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
-    now, last = heart.now, last_beat(memory)
+    now, last = heart.now, _last_credible_beat(memory, view.witnesses)
     if alarm.active:
         # Artefact does not end it, but the loss of every lead and pulse does.
         in_sight = heart.watching != 0
@@ -53,7 +74,7 @@ def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> Non
             in_sight |= witness.is_lead and witness.quality < FLAT
             in_sight |= witness.is_pulse and witness.quality < FLAT and alarm.channels & bit(witness) != 0
         # An undecided beat may yet be withdrawn.
-        if in_sight and memory.ring[(heart.decided - 1) % RING].time <= alarm.start:
+        if in_sight and min(memory.ring[(heart.decided - 1) % RING].time, last) <= alarm.start:
             hold(alarm, now, alarm.start, now)
         if last > alarm.start:
             alarm.until = last
@@ -79,7 +100,7 @@ def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> Non
     give_evidence(alarm, now - silent_since, limit, 0, math.nan)
 
 
-@kernel
+@lean_kernel
 def judge_rate(memory: np.recarray, kind: int, stop: int) -> None:
     """Judge bradycardia or tachycardia by the beats before `stop`."""
     heart, ring, limits, alarm = memory.heart, memory.ring, memory.limits, memory.alarms[kind]
@@ -111,7 +132,7 @@ def judge_rate(memory: np.recarray, kind: int, stop: int) -> None:
         give_evidence(alarm, rate, limit, intervals + 1, math.nan)
 
 
-@kernel
+@lean_kernel
 def _is_explained(memory: np.recarray, kind: int, began: float, ended: float) -> bool:
     """Whether a slow rate is due to beats that nothing could show, or a rate to a graver alarm's episode."""
     graver = memory.alarms[VENTRICULAR if kind == TACHYCARDIA else ASYSTOLE]

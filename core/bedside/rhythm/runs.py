@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bedside.beat import Q, S, V
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 from bedside.rhythm.complexes import CUT, MIDDLE, cut, match
 from bedside.rhythm.pulse import STEADY, steadiness
 from bedside.rhythm.state import COMPLEX
@@ -37,7 +37,7 @@ _PULSE_FROM_S, _PULSE_UNTIL_S = 0.3, 0.5  # after the first and the last beat: t
 _TINY = 1e-30
 
 
-@kernel
+@lean_kernel
 def describe_run(view: View, run: np.ndarray, now: float, ongoing: bool) -> bool:
     """Fill the view's `features` for the beats of `run`. False if no lead shows them."""
     if not _describe_shapes(view, run):
@@ -60,7 +60,7 @@ def describe_run(view: View, run: np.ndarray, now: float, ongoing: bool) -> bool
     return True
 
 
-@kernel
+@lean_kernel
 def _describe_shapes(view: View, run: np.ndarray) -> bool:
     count, leads = len(run), 0
     slopes, previous, usual_each = view.scratch[:CUT], view.scratch[CUT : 2 * CUT], view.scratch[2 * CUT :]

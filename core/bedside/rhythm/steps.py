@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.kernel import kernel
+from bedside.kernel import kernel, lean_kernel
 from bedside.rhythm.complexes import can_cut, learn_usual
 from bedside.rhythm.episodes import settle
 from bedside.rhythm.fibrillation import FEATURES
@@ -98,7 +98,7 @@ def run_steps(
     return heart.events
 
 
-@kernel
+@lean_kernel
 def _take(memory: np.recarray, view: View, beat: np.recarray) -> None:
     heart = memory.heart
     recent = memory.ring[heart.decided % RING]
@@ -114,7 +114,7 @@ def _take(memory: np.recarray, view: View, beat: np.recarray) -> None:
                 learn_usual(view, witness, beat)
 
 
-@kernel
+@lean_kernel
 def _take_undecided(memory: np.recarray, times: np.ndarray) -> None:
     heart = memory.heart
     heart.known = heart.decided
@@ -128,7 +128,7 @@ def _take_undecided(memory: np.recarray, times: np.ndarray) -> None:
             heart.known += 1
 
 
-@kernel
+@lean_kernel
 def _settle_all(memory: np.recarray, witnesses: np.ndarray, events: np.ndarray) -> None:
     heart, alarms = memory.heart, memory.alarms
     explained = False

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 from bedside.rhythm.episodes import give_evidence, hold
 from bedside.rhythm.witnesses import bit
 from bedside.signals import FLAT
@@ -14,7 +14,7 @@ NOISE_S = 6.0  # long enough that fibrillation, which also reads as noise, is re
 FLAT_LAG_S = 2.0  # a channel has been constant for this long when it is first called flat
 
 
-@kernel
+@lean_kernel
 def judge_lead_off(now: float, witnesses: np.ndarray, alarm: np.recarray) -> bool:
     """Watch the ECG leads, or on a bed with none its pulses. True if one more has gone during the alarm."""
     off, since = np.uint64(0), 0.0
@@ -31,7 +31,7 @@ def judge_lead_off(now: float, witnesses: np.ndarray, alarm: np.recarray) -> boo
     return False
 
 
-@kernel
+@lean_kernel
 def judge_noise(now: float, witnesses: np.ndarray, alarm: np.recarray, explained: bool) -> None:
     """Noise is worth an alarm only when it leaves no good lead, and is not `explained` by an arrhythmia."""
     noisy, since = np.uint64(0), 0.0

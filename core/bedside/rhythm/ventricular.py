@@ -5,22 +5,24 @@ import math
 import numpy as np
 
 from bedside.beat import V
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 from bedside.rhythm.complexes import can_cut, find_between, usualness
 from bedside.rhythm.episodes import give_evidence, hold
 from bedside.rhythm.fibrillation import log_odds
-from bedside.rhythm.pulse import pulse_goes_on
+from bedside.rhythm.pulse import STEADY, pulse_goes_on, steadiness
 from bedside.rhythm.rates import MARGIN
 from bedside.rhythm.runs import FEATURES, describe_run
 from bedside.rhythm.state import FIBRILLATION, RING, RUN_BEATS, UNLABELLED, VENTRICULAR
 from bedside.rhythm.waves import View
 from bedside.rhythm.witnesses import bit
 from bedside.signals import GOOD
+from bedside.timing import STEP_S
 
 # Evidence of fibrillation is the sum of its log odds at each step, kept between 0 and a ceiling.
 ENOUGH_EVIDENCE = 4.0
 MOST_EVIDENCE = 24.0  # an organised rhythm undoes this in 2.4 s
 NO_SAY = -1.0  # log odds of a step at which no lead can be heard: evidence outlasts a short artefact
+FADING = 0.6  # of the mean log odds so far
 FIRST_WINDOW_S = 2.0  # fibrillation may have filled all of the first window that shows it
 
 USUAL = 0.92  # a beat so like the usual one on every lead ends no run
@@ -33,7 +35,7 @@ RUN_FEATURES = len(FEATURES)
 EXAMPLE = np.dtype([("start", "<f8"), ("end", "<f8"), ("features", "<f8", (RUN_FEATURES,))])
 
 
-@kernel
+@lean_kernel
 def weigh_fibrillation(heart: np.recarray, witnesses: np.ndarray) -> None:
     """Add this step's evidence. A good lead with an organised rhythm speaks against it; a bad one cannot."""
     total, leads, heart.fibrillating = 0.0, 0, np.uint64(0)
@@ -48,28 +50,52 @@ def weigh_fibrillation(heart: np.recarray, witnesses: np.ndarray) -> None:
     heart.fibrillation = min(max(heart.fibrillation + heart.fibrillation_odds, 0.0), MOST_EVIDENCE)
 
 
-@kernel
+@lean_kernel
 def judge_fibrillation(memory: np.recarray, view: View) -> None:
     heart, alarm, limit = memory.heart, memory.alarms[FIBRILLATION], memory.limits.fibrillation_seconds
     now, since, showing = heart.now, heart.fibrillation_since, heart.fibrillation_odds > 0
+    if heart.wave_hz and not showing and not alarm.active:
+        _judge_burst(memory, view)
+    heart.wave_hz, most = 0.0, 0.0
+    for lead in view.witnesses:
+        if showing and lead.odds > most:
+            heart.wave_hz, most = lead.frequency, lead.odds
     if alarm.active:
         if heart.fibrillation > 0:
             hold(alarm, now, since, now if showing else alarm.until)
         return
     if not showing or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
         return
+    # A window goes on showing a burst that is over, but less and less.
+    mean_odds = heart.fibrillation * STEP_S / (now - since - FIRST_WINDOW_S + STEP_S) if since else 0.0
+    if heart.fibrillation_odds < FADING * mean_odds:
+        return
     if pulse_goes_on(view, now, since):
         heart.fibrillation = 0.0
         return
-    frequency, most = math.nan, 0.0
-    for lead in view.witnesses:
-        if lead.odds > most:
-            frequency, most = lead.frequency, lead.odds
     hold(alarm, now, since + FIRST_WINDOW_S / 2, now)
-    give_evidence(alarm, frequency, limit, 0, heart.fibrillation_odds)
+    give_evidence(alarm, heart.wave_hz, limit, 0, heart.fibrillation_odds)
 
 
-@kernel
+@lean_kernel
+def _judge_burst(memory: np.recarray, view: View) -> None:
+    """Flutter that has just ended, too soon for its own alarm, was a run if the pulse faltered.
+
+    The detector finds few beats in such waves.
+    """
+    heart, alarm, limits = memory.heart, memory.alarms[VENTRICULAR], memory.limits
+    if heart.fibrillation == 0 or heart.fibrillation - heart.fibrillation_odds < ENOUGH_EVIDENCE:
+        return
+    began, ended = heart.fibrillation_since + STEP_S, heart.now - STEP_S
+    waves, rate = int((ended - began) * heart.wave_hz), 60 * heart.wave_hz
+    if waves < limits.ventricular_tachycardia_beats or rate <= limits.ventricular_tachycardia_bpm:
+        return
+    faltered = 0 <= steadiness(view, heart.now, began, heart.now, 1.0) < STEADY
+    if faltered and hold(alarm, heart.now, began, ended):
+        give_evidence(alarm, rate, limits.ventricular_tachycardia_bpm, waves, math.nan)
+
+
+@lean_kernel
 def judge_run(memory: np.recarray, view: View, stop: int, weights: np.ndarray, examples: np.ndarray) -> None:
     """Judge ventricular tachycardia by the beats before `stop`."""
     heart, alarm = memory.heart, memory.alarms[VENTRICULAR]
@@ -105,7 +131,7 @@ def judge_run(memory: np.recarray, view: View, stop: int, weights: np.ndarray, e
         give_evidence(alarm, rate, limit, count, odds)
 
 
-@kernel
+@lean_kernel
 def _gather_run(memory: np.recarray, view: View, stop: int, longest_rr: float, run: np.ndarray) -> bool:
     """Fill `run` with the fast beats before `stop`, one of which may be a beat that the detector dropped."""
     number, now, found = stop - 1, memory.heart.now, False

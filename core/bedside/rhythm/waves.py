@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 from bedside.timing import RATE
 
 STRIDE = 4  # analysis samples per coarse sample
@@ -22,7 +22,7 @@ class View(NamedTuple):
     features: np.ndarray
 
 
-@kernel
+@lean_kernel
 def coarsen(row: np.ndarray, stop: int, out: np.ndarray) -> None:
     """Fill `out` with the smoothed samples of `row` that end before column `stop`."""
     x = row[stop - _TAPS - STRIDE * (len(out) - 1) : stop]

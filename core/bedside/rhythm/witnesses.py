@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.kernel import kernel
+from bedside.kernel import lean_kernel
 from bedside.rhythm.fibrillation import SPAN, describe_lead, log_odds
 from bedside.rhythm.state import LONG_AGO
 from bedside.rhythm.waves import COARSE_RATE, STRIDE, View
@@ -22,12 +22,12 @@ GLANCE_S = 1.0  # a shorter loss of sight hides no more than one beat
 TRUSTED = 0.5  # share of the beats that a pulse must have shown for its word to count
 
 
-@kernel
+@lean_kernel
 def bit(witness: np.recarray) -> np.uint64:
     return np.uint64(1) << np.uint64(witness.channel)
 
 
-@kernel
+@lean_kernel
 def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) -> None:
     """Take in one step, whose quality has been set."""
     row, wave, features = view.samples[witness.channel], view.scratch[:SPAN], view.features
@@ -59,7 +59,7 @@ def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) ->
     witness.odds = odds if witness.frequency >= SLOWEST_FIBRILLATION_HZ else min(odds, -1.0)
 
 
-@kernel
+@lean_kernel
 def _moves(row: np.ndarray, stop: int, least: float) -> bool:
     """A channel that has just fallen off is constant for a while before it is called flat."""
     for i in range(stop - STEP, stop):  # noqa: SIM110 (numba has no generator expressions)
@@ -68,7 +68,7 @@ def _moves(row: np.ndarray, stop: int, least: float) -> bool:
     return False
 
 
-@kernel
+@lean_kernel
 def note_sight(heart: np.recarray, witnesses: np.ndarray) -> None:
     """Keep track of whether any channel would show a beat, without which silence means nothing."""
     heart.alive, heart.watching, latest = False, np.uint64(0), LONG_AGO

@@ -257,3 +257,22 @@ def test_chunks_and_restores_change_nothing(scenario, signals, cuts):
     assert expected
     assert (alarms, pieces.heart_rate) == (expected, whole.heart_rate)
     assert pieces.flush().alarms == whole.flush().alarms
+
+
+def test_lone_swings_of_pressure_do_not_hide_asystole():
+    channels, [ecg, bp] = simulate(signals=("ECG", "BP"))
+    pulse = bp[span(10, 12)][np.argmin(bp[span(10, 11)]) :][: round(0.8 * FS)]
+    silence(ecg, 30, 58)
+    bp[span(30, 58)] = pulse[0] + np.random.default_rng(0).normal(0, 0.1, 28 * FS)
+    for time in (32, 35, 38):
+        bp[span(time, time + 0.8)] = pulse[0] + 0.4 * (pulse - pulse[0])
+    [alarm] = [alarm for alarm in episodes(channels, [ecg, bp]) if alarm.kind == "asystole"]
+    assert alarm.raised < 37
+
+
+def test_a_burst_of_flutter_with_no_pulse_is_a_run():
+    channels, [ecg, bp] = simulate(signals=("ECG", "BP"))
+    burst = span(30, 32.2)
+    ecg[burst] = np.median(ecg) + np.sin(2 * np.pi * 4.5 * np.arange(len(ecg[burst])) / FS)
+    bp[burst] = np.linspace(bp[burst.start], bp[burst.stop], len(bp[burst]))
+    assert critical(episodes(channels, [ecg, bp])) == ["ventricular_tachycardia"]
