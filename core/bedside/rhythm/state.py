@@ -72,6 +72,7 @@ WITNESS = np.dtype(
         ("trust", "<f8"),  # running share of the beats that it showed
         ("odds", "<f8"),  # log odds of fibrillation in the latest window; NaN if it has no say
         ("frequency", "<f8"),  # Hz, of that window
+        ("subsided", "?"),  # its waves ended before the window did
         ("usual_slope", "<f8"),  # the steepest of the usual beat; 0 until one is seen
         ("usual_height", "<f8"),
         ("usual_beats", "<i8"),

@@ -22,7 +22,6 @@ from bedside.timing import STEP_S
 ENOUGH_EVIDENCE = 4.0
 MOST_EVIDENCE = 24.0  # an organised rhythm undoes this in 2.4 s
 NO_SAY = -1.0  # log odds of a step at which no lead can be heard: evidence outlasts a short artefact
-FADING = 0.6  # of the mean log odds so far
 FIRST_WINDOW_S = 2.0  # fibrillation may have filled all of the first window that shows it
 
 USUAL = 0.92  # a beat so like the usual one on every lead ends no run
@@ -56,19 +55,16 @@ def judge_fibrillation(memory: np.recarray, view: View) -> None:
     now, since, showing = heart.now, heart.fibrillation_since, heart.fibrillation_odds > 0
     if heart.wave_hz and not showing and not alarm.active:
         _judge_burst(memory, view)
-    heart.wave_hz, most = 0.0, 0.0
+    heart.wave_hz, most, going_on = 0.0, 0.0, False
     for lead in view.witnesses:
+        going_on |= showing and lead.odds > 0 and not lead.subsided
         if showing and lead.odds > most:
             heart.wave_hz, most = lead.frequency, lead.odds
     if alarm.active:
         if heart.fibrillation > 0:
             hold(alarm, now, since, now if showing else alarm.until)
         return
-    if not showing or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
-        return
-    # A window goes on showing a burst that is over, but less and less.
-    mean_odds = heart.fibrillation * STEP_S / (now - since - FIRST_WINDOW_S + STEP_S) if since else 0.0
-    if heart.fibrillation_odds < FADING * mean_odds:
+    if not going_on or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
         return
     if pulse_goes_on(view, now, since):
         heart.fibrillation = 0.0

@@ -15,6 +15,8 @@ WINDOW_S = SPAN / COARSE_RATE
 MAX_ODDS = 4.0  # no single window is taken as surer than this
 SLOWEST_FIBRILLATION_HZ = 2.2  # slower swings are movement, or an agonal baseline
 FINEST_FIBRILLATION = 0.02  # RMS over the height of the usual beat; anything finer counts as asystole
+SUBSIDED = 0.5  # of a window's RMS: the mean size of its latest samples, once a burst is over
+_LATEST = 30  # coarse samples: a whole wave of the slowest fibrillation
 BUSY = 0.4  # of the usual beat's steepest slope: above P and T waves
 STILL = 1e-4  # of the usual beat's height: less than the noise of any lead on a patient
 FOLLOWED_S = 3.0  # a pulse that stopped longer than this before the last beat has merely been lost
@@ -54,6 +56,10 @@ def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) ->
         witness.watching = _moves(row, stop, STILL * witness.usual_height)
     if now - witness.dead_at < WINDOW_S - STEP_S or rms <= FINEST_FIBRILLATION * witness.usual_height:
         return
+    latest = 0.0
+    for i in range(SPAN - _LATEST, SPAN):
+        latest += abs(wave[i]) / _LATEST
+    witness.subsided = latest < SUBSIDED * rms
     witness.frequency = features[3] * COARSE_RATE / (2 * math.pi)
     odds = min(max(log_odds(weights, features), -MAX_ODDS), MAX_ODDS)
     witness.odds = odds if witness.frequency >= SLOWEST_FIBRILLATION_HZ else min(odds, -1.0)
