@@ -6,7 +6,7 @@ import numpy as np
 
 from bedside.kernel import lean_kernel
 from bedside.rhythm.episodes import give_evidence, hold
-from bedside.rhythm.pulse import pulse_goes_on
+from bedside.rhythm.pulse import STEADY, pulse_goes_on, steadiness
 from bedside.rhythm.state import ASYSTOLE, BRADYCARDIA, LONG_AGO, RING, TACHYCARDIA, VENTRICULAR
 from bedside.rhythm.waves import View
 from bedside.rhythm.witnesses import bit
@@ -76,8 +76,10 @@ def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> Non
         # An undecided beat may yet be withdrawn.
         if in_sight and min(memory.ring[(heart.decided - 1) % RING].time, last) <= alarm.start:
             hold(alarm, now, alarm.start, now)
-        if last > alarm.start:
-            alarm.until = last
+        for number in range(heart.known - 1, max(heart.known - RING, -1), -1):
+            if last <= alarm.start or memory.ring[number % RING].time <= alarm.start:
+                break
+            alarm.until = memory.ring[number % RING].time
         return
 
     silent_since = max(last, heart.unseen_until)
@@ -98,6 +100,22 @@ def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> Non
     rr = memory.ring[(heart.known - 1) % RING].rr if heart.known else DUE_S
     hold(alarm, now, max(last + (rr if rr < DUE_S else DUE_S), silent_since), now)
     give_evidence(alarm, now - silent_since, limit, 0, math.nan)
+
+
+@lean_kernel
+def judge_pause(memory: np.recarray, view: View, number: int) -> None:
+    """A pause just over the limit can end before it is certain. It is reported with the beat that ends it."""
+    heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
+    beat = memory.ring[number % RING]
+    began = beat.time - beat.rr
+    if not beat.rr >= limit or alarm.active or began < max(heart.unseen_until, heart.wavy_until):
+        return
+    if (
+        alarm.ended <= began + DUE_S
+        and steadiness(view, heart.now, began + T_WAVE_S, beat.time, 1.0) < STEADY
+    ):
+        hold(alarm, heart.now, began + DUE_S, beat.time)
+        give_evidence(alarm, beat.rr, limit, 0, math.nan)
 
 
 @lean_kernel

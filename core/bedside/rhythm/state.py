@@ -44,6 +44,7 @@ HEART = np.dtype(
         ("fibrillation", "<f8"),  # evidence, summed since `fibrillation_since`
         ("fibrillation_since", "<f8"),
         ("fibrillation_odds", "<f8"),  # of the latest window
+        ("wavy_until", "<f8"),  # the last time at which there was enough evidence of it
         ("wave_hz", "<f8"),  # frequency of the fibrillation that the last window showed, or 0
         ("fibrillating", "<u8"),  # a bit per lead that shows it
         ("run_beats", "<i8"),  # length of the ventricular run that the last decided beat belongs to

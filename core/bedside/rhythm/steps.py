@@ -9,7 +9,7 @@ from bedside.rhythm.complexes import can_cut, learn_usual
 from bedside.rhythm.episodes import settle
 from bedside.rhythm.fibrillation import FEATURES
 from bedside.rhythm.pulse import SCRATCH
-from bedside.rhythm.rates import heart_rate, judge_asystole, judge_rate, last_beat
+from bedside.rhythm.rates import heart_rate, judge_asystole, judge_pause, judge_rate, last_beat
 from bedside.rhythm.state import (
     ASYSTOLE,
     BRADYCARDIA,
@@ -85,6 +85,8 @@ def run_steps(
             if alarms[VENTRICULAR].active or not fibrillating:
                 judge_run(memory, view, number + 1, run_weights, examples)
             if not fibrillating:
+                if number < heart.decided:
+                    judge_pause(memory, view, number)
                 for kind in range(BRADYCARDIA, TACHYCARDIA + 1):
                     judge_rate(memory, kind, number + 1)
         if not fibrillating and (alarms[ASYSTOLE].active or heart.fibrillation_odds <= 0):

@@ -47,6 +47,8 @@ def weigh_fibrillation(heart: np.recarray, witnesses: np.ndarray) -> None:
         heart.fibrillation_since = max(heart.now - FIRST_WINDOW_S, 0.0)
     heart.fibrillation_odds = total / leads if leads else NO_SAY
     heart.fibrillation = min(max(heart.fibrillation + heart.fibrillation_odds, 0.0), MOST_EVIDENCE)
+    if heart.fibrillation >= ENOUGH_EVIDENCE:
+        heart.wavy_until = heart.now
 
 
 @lean_kernel

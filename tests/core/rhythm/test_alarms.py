@@ -111,7 +111,7 @@ def test_a_steady_rate_just_inside_the_limits_raises_nothing(rate):
     assert episodes(*beating(np.arange(0.4, 40, 60 / rate), 40)) == []
 
 
-@pytest.mark.parametrize(("pause", "expected"), [(3.8, []), (4.5, ["asystole"])])
+@pytest.mark.parametrize(("pause", "expected"), [(3.8, []), (4.05, ["asystole"]), (4.5, ["asystole"])])
 def test_a_pause_is_asystole_from_four_seconds_and_never_bradycardia(pause, expected):
     times = [*np.arange(0.5, 21), *np.arange(20.5 + pause, 40)]
     assert kinds(episodes(*beating(times, 40))) == expected
