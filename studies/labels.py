@@ -17,7 +17,7 @@ from unittest import mock
 
 import numpy as np
 
-from bedside.beat import Q
+from bedside.beat import CLASSES, Q
 from bedside.encode import Encoder
 from bedside.label import Labeller, features
 from bedside.scoring import Confusion
@@ -32,7 +32,6 @@ LEFT_OUT = {
     "LDA and sparsity": RELATIVE,
     "Patient-relative alone": features.LDA + features.SPARSITY,
     "Patient-relative and LDA": features.SPARSITY,
-    "Patient-relative and sparsity": features.LDA,
 }
 
 
@@ -68,6 +67,14 @@ def training_set() -> tuple[list[Case], list[np.ndarray], Table]:
     return cases, described, Table.of(cases, described)
 
 
+def summary(cases: Iterable[Case]) -> None:
+    score = total(cases)
+    print(score)
+    row("Reference", *CLASSES, "missed")
+    for name, counts in zip([*CLASSES, "no beat"], score.matrix, strict=True):
+        row(name, *counts)
+
+
 def per_record(cases: Iterable[Case]) -> None:
     row("Record", "V beats", "missed", "false", "V F1", "S beats", "missed", "false", "S F1")
     for case in cases:
@@ -76,7 +83,7 @@ def per_record(cases: Iterable[Case]) -> None:
 
 
 def ds2() -> None:
-    print(total(ds2_cases()))
+    summary(ds2_cases())
     per_record(ds2_cases())
 
 
@@ -84,7 +91,8 @@ def folds() -> None:
     cross_validate(*training_set())
     groups = by_form(training_set()[0])
     for name in ("DS1", "svdb"):
-        print(name, total(groups[name]), sep="\n")
+        print(name)
+        summary(groups[name])
     per_record(groups["svdb"])
     row("Set", "N kept", "V Se", "V +P", "V F1", "S Se", "S +P", "S F1", "Q Se")
     for name, cases in groups.items():

@@ -19,6 +19,7 @@ NOW, LAST, USUAL, LATE, EARLY_WAVE = range(5)
 WAVES = 5
 LATE_WITHIN = math.log(0.9)  # of the second longest recent interval
 SHORT_UNDER = math.log(0.7)  # of the same: early, even if such beats are the rule
+HUGE = 1 / TINY  # a lead that never varies has no departure to divide by
 MOST_SURPRISE = 4.0  # one beat counts for at most this many times the usual departure
 
 ATRIUM = np.dtype(
@@ -81,15 +82,15 @@ def describe_p_wave(atrium: np.void, weights: np.ndarray, gram: np.ndarray, out:
     from_late, from_early = now + late - 2 * gram[NOW, LATE], now + early - 2 * gram[NOW, EARLY_WAVE]
     out["p_correlation"] = gram[NOW, USUAL] / math.sqrt(now * usual)
     out["p_gain"] = gram[NOW, USUAL] / usual
-    out["p_surprise"] = (now + usual - 2 * gram[NOW, USUAL]) / leads if leads else 1.0
+    out["p_surprise"] = min((now + usual - 2 * gram[NOW, USUAL]) / leads, HUGE) if leads else 1.0
     out["p_size"] = math.log(now / usual) / 2
-    out["p_clarity"] = usual / max(leads, 1)
+    out["p_clarity"] = min(usual / max(leads, 1), HUGE)
     out["p_like_last"] = gram[NOW, LAST] / math.sqrt(now * gram[LAST, LAST])
     out["p_like_late"] = gram[NOW, LATE] / math.sqrt(now * late)
     out["p_like_early"] = gram[NOW, EARLY_WAVE] / math.sqrt(now * early)
     out["p_early_like_late"] = gram[LATE, EARLY_WAVE] / math.sqrt(late * early)
     apart = early + late - 2 * gram[LATE, EARLY_WAVE]
-    out["p_early_from_late"] = apart / max(leads, 1)
+    out["p_early_from_late"] = min(apart / max(leads, 1), HUGE)
     out["p_early_over_late"] = math.log(early / late) / 2
     out["p_early_mismatch"] = apart / (early + late)
     out["p_nearer_early"] = (from_late - from_early) / (from_late + from_early)
