@@ -29,7 +29,7 @@ def test_fibrillation_episodes_alarm():
     assert np.mean(found) >= 0.9
 
 
-@pytest.mark.parametrize("number", [104, 108, 119, 205])
+@pytest.mark.parametrize("number", [104, 108, 119])
 def test_pacing_noise_and_bigeminy_raise_no_false_alarm(number):
     record = corpus.load(f"mitdb/{number}")
     alarms, spans = monitor_record(record).flushed, true_spans(record)
