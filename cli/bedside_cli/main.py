@@ -1,7 +1,6 @@
 """Entry point. Each verb is a module with a function of the same name, which imports its work lazily."""
 
 import importlib
-import importlib.util
 import sys
 
 import typer
@@ -21,8 +20,7 @@ def build_app() -> typer.Typer:
         """Streaming bedside monitoring. Research software, not a certified medical device."""
 
     for verb in VERBS:
-        if importlib.util.find_spec(f"bedside_cli.{verb}"):
-            app.command(verb)(getattr(importlib.import_module(f"bedside_cli.{verb}"), verb))
+        app.command(verb)(getattr(importlib.import_module(f"bedside_cli.{verb}"), verb))
     return app
 
 
