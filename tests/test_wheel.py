@@ -8,7 +8,9 @@ FOLDERS = ("core", "store", "service", "workers", "clients", "cli")
 
 
 def test_the_wheel_holds_every_model_script_and_page_file(tmp_path):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
     wanted = {
         path.relative_to(ROOT / folder).as_posix()
         for folder in FOLDERS

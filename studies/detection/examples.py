@@ -102,10 +102,11 @@ def forget_some(rng: np.random.Generator, inputs: np.ndarray) -> None:
     never, lost = draw < 0.12, (draw >= 0.12) & (draw < 0.17)
     sizes = [AT_TEMPLATES + 2, AT_TEMPLATES + 5, AT_TEMPLATES + 8, SIZE_AMONG_BEATS]
     inputs[never, AT_TEMPLATES:AT_TIMINGS] = 0
-    inputs[np.ix_(never, sizes)] = 1
+    inputs[np.ix_(np.flatnonzero(never), sizes)] = 1
     inputs[never, AT_TIMINGS + 1 : AT_TWINS] = rng.uniform(0, 0.9, (never.sum(), 2))
-    shrunk = inputs[np.ix_(lost, sizes)] * np.exp(rng.uniform(-4.5, -1, (lost.sum(), 1)))
-    inputs[np.ix_(lost, sizes)] = shrunk / (shrunk + 1 - inputs[np.ix_(lost, sizes)] + 1e-6)
+    lost_sizes = np.ix_(np.flatnonzero(lost), sizes)
+    shrunk = inputs[lost_sizes] * np.exp(rng.uniform(-4.5, -1, (lost.sum(), 1)))
+    inputs[lost_sizes] = shrunk / (shrunk + 1 - inputs[lost_sizes] + 1e-6)
     inputs[never | lost, SINCE_LAST] = share(3.0, 0.4)
     inputs[never | lost, AT_TIMINGS] = rng.uniform(0.7, 1, (never | lost).sum())
 

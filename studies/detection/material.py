@@ -84,7 +84,7 @@ def _excerpt(rng: np.random.Generator, record: Scene, lose_ecg: bool) -> Scene:
     if rng.random() < 0.5:
         shortest = np.percentile(np.diff(scene.beats), 2) if len(scene.beats) > 2 else 1.0
         scene = scene.hurried(round(min(log_uniform(rng, 0.75, 1.7), max(shortest / 0.22, 1)), 2))
-    faults.spoil(rng, scene, rng.integers(4))
+    faults.spoil(rng, scene, int(rng.integers(4)))
     return scene
 
 

@@ -14,7 +14,7 @@ from bedside.detect.features import (
 )
 from bedside.detect.network import FUSION, INPUTS, log_odds
 from bedside.detect.track import DETECT_RATE, ECG, FAINT, RECENT_STEPS, RING, TICKS
-from bedside.kernel import lean_kernel, lean_reduction
+from bedside.kernel import lean_kernel, lean_reduction, single
 
 CANDIDATE_LAG = ENVELOPE_LAG + LOOK_AHEAD  # ticks
 PEAK_REACH = 9  # ticks within which a peak is the highest: 72 ms, so that a QRS survives beside a spike
@@ -72,7 +72,7 @@ def find_candidates(
     recent_peak = _summarise(track, step, envelope[now - ENVELOPE_LAG - TICKS - envelope_start :])
     first = max(now - CANDIDATE_LAG - TICKS, 0)
     floor = SMALLEST * (min(track.level, recent_peak) if track.learnt > 0 else recent_peak)
-    floor = np.float32(max(floor, ROUNDING * abs(wave[first - wave_start]), 1e-15))
+    floor = single(max(floor, ROUNDING * abs(wave[first - wave_start]), 1e-15))
     mass = sure_mass = 0.0
     for tick in range(first, now - CANDIDATE_LAG):
         at = tick - envelope_start
@@ -123,11 +123,11 @@ def find_candidates(
 def _summarise(track: np.recarray, step: int, envelope: np.ndarray) -> float:
     """Note the newest step's peak and mean. Returns the peak of the last 2.4 s."""
     # The envelope is never negative, so its bits sort as it does, and whole numbers take SIMD maxima.
-    bits, peak_bits, total = envelope.view(np.int32), np.int32(0), np.float32(0)
+    bits, peak_bits, total = envelope.view(np.int32), np.int32(0), single(0)
     for i in range(TICKS):
         peak_bits = max(peak_bits, bits[i])
         total += envelope[i]
-    peak = np.int32(peak_bits).view(np.float32)
+    peak = single(np.int32(peak_bits).view(np.float32))
     track.step_peak[step % RECENT_STEPS], track.step_mean[step % RECENT_STEPS] = peak, total / TICKS
     for age in range(1, 6):
         peak = max(peak, track.step_peak[(step - age) & (RECENT_STEPS - 1)])
@@ -137,7 +137,7 @@ def _summarise(track: np.recarray, step: int, envelope: np.ndarray) -> float:
 @lean_kernel
 def _r_wave(track: np.recarray, found: np.recarray, wave: np.ndarray, at: int) -> float:
     """The column of the main deflection near `at`. It keeps to the side that past beats took."""
-    top = bottom = np.float32(0)
+    top = bottom = single(0)
     top_at = bottom_at = at
     for i in range(at - R_REACH, at + R_REACH + 1):
         rise = _deflection(wave, i)
@@ -152,9 +152,7 @@ def _r_wave(track: np.recarray, found: np.recarray, wave: np.ndarray, at: int) -
 
 @lean_kernel
 def _deflection(wave: np.ndarray, at: int) -> float:
-    return wave[np.uint64(at)] - np.float32(0.5) * (
-        wave[np.uint64(at - R_BASE)] + wave[np.uint64(at + R_BASE)]
-    )
+    return wave[np.uint64(at)] - single(0.5) * (wave[np.uint64(at - R_BASE)] + wave[np.uint64(at + R_BASE)])
 
 
 @lean_kernel

@@ -16,7 +16,7 @@ from bedside.detect.track import (
     TO_MAXIMUM,
     TO_MINIMUM,
 )
-from bedside.kernel import lean_kernel, lean_reduction
+from bedside.kernel import lean_kernel, lean_reduction, single
 
 CONTEXT = 22  # envelope readings, half on either side
 CONTEXT_STRIDE = 4  # ticks
@@ -26,8 +26,8 @@ TWIN_WITHIN_S, TWIN_HEIGHT = 5.0, 1.6  # the factor by which a twin may be talle
 TWINS_TRIED = 6
 AFTERMATH_FROM, AFTERMATH_TO = 5, 21  # ticks
 SHARP_REACH = 12  # samples at the analysis rate
-KNEE = np.float32(0.4)  # values are compressed above it, so that a small QRS shows beside a tall spike
-TINY = np.float32(1e-30)
+KNEE = single(0.4)  # values are compressed above it, so that a small QRS shows beside a tall spike
+TINY = single(1e-30)
 
 # Layout of the scorer's input
 AT_SHAPE = 0
@@ -44,7 +44,7 @@ SIZE_AMONG_RECENT, SIZE_AMONG_BEATS, SINCE_LAST = AT_SURROUNDINGS, AT_HISTORY, A
 @lean_kernel
 def share(part: float, other: float) -> float:
     """A ratio squeezed into 0 to 1, where a half means equal. Much cheaper than a logarithm."""
-    return np.float32(part) / (np.float32(part) + np.float32(other) + TINY)
+    return single(part) / (single(part) + single(other) + TINY)
 
 
 @lean_reduction
@@ -67,11 +67,11 @@ def describe_shape(
             low, lowest = value, i
         if value > high:
             high, highest = value, i
-    level = np.float32(0)
+    level = single(0)
     for i in range(SHAPE):
         energy += slopes[i] * slopes[i]
-        level += out[AT_SHAPE + i] * np.float32(1 / SHAPE)
-    to_unit, upright = np.float32(1) / math.sqrt(energy), found.sign / (high - low + TINY)
+        level += out[AT_SHAPE + i] * single(1 / SHAPE)
+    to_unit, upright = single(1) / math.sqrt(energy), found.sign / (high - low + TINY)
     for i in range(SHAPE):
         slopes[i] *= to_unit
         value = (out[AT_SHAPE + i] - level) * upright
@@ -82,7 +82,7 @@ def describe_shape(
     found.likeness = -1
     for k in range(TEMPLATES):
         template = track.templates[k]
-        aligned = early = late = np.float32(0)
+        aligned = early = late = single(0)
         for i in range(SHAPE):
             aligned += template[i] * slopes[i]
         for i in range(SHAPE - 8):
@@ -94,7 +94,7 @@ def describe_shape(
         out[AT_TEMPLATES + 3 * k + 2] = share(found.height, track.template_level[k])
         found.likeness = max(found.likeness, likeness)
     # A pacing spike that captures the heart is followed by more than came before it.
-    before = after = np.float32(0)
+    before = after = single(0)
     wider = trace[at - AFTERMATH_TO :]
     for i in range(AFTERMATH_TO - AFTERMATH_FROM):
         before += abs(wider[i] - wider[i + 2])
@@ -114,8 +114,8 @@ def describe_context(
     around = envelope[at - LOOK_AHEAD :]
     for i in range(CONTEXT):
         out[AT_CONTEXT + i] = around[(i + (i >= CONTEXT // 2)) * CONTEXT_STRIDE]
-    tallest = runner_up = peaks = means = np.float32(0)
-    quietest = quietest_near = np.float32(np.inf)
+    tallest = runner_up = peaks = means = single(0)
+    quietest = quietest_near = single(np.inf)
     for age in range(RECENT_STEPS):
         slot = (step - age) & (RECENT_STEPS - 1)
         peak, mean = track.step_peak[slot], track.step_mean[slot]
@@ -133,9 +133,9 @@ def describe_context(
     out[AT_SURROUNDINGS + 4] = share(height, means / 4)
     out[AT_SURROUNDINGS + 5] = share(peaks, 2 * means)
 
-    found.size = share(height, track.level)
+    found.relative_height = share(height, track.level)
     found.timing[CYCLE_LENGTH] = min(found.own_time - track.last_sure, 3.0)
-    out[SIZE_AMONG_BEATS] = found.size
+    out[SIZE_AMONG_BEATS] = found.relative_height
     out[AT_HISTORY + 1] = track.likeness
     out[AT_HISTORY + 2] = share(track.learnt, 4)
     out[SINCE_LAST] = share(found.timing[CYCLE_LENGTH], 0.4)
@@ -150,7 +150,7 @@ def describe_twins(track: np.recarray, ring: np.ndarray, found: np.recarray, out
 
     This needs no accepted beat, so it lets the detector start, and start again.
     """
-    best = second = np.float32(0)
+    best = second = single(0)
     slopes, compared = found["shape"], 0
     for age in range(1, min(track.count + 1, RING)):
         other = ring[(track.count - age) & (RING - 1)]
@@ -158,7 +158,7 @@ def describe_twins(track: np.recarray, ring: np.ndarray, found: np.recarray, out
             break
         if other.height > TWIN_HEIGHT * found.height or found.height > TWIN_HEIGHT * other.height:
             continue
-        likeness, theirs = np.float32(0), other["shape"]
+        likeness, theirs = single(0), other["shape"]
         for i in range(SHAPE):
             likeness += slopes[i] * theirs[i]
         second, best, compared = max(second, min(best, likeness)), max(best, likeness), compared + 1
@@ -171,11 +171,11 @@ def describe_sharpness(
 ) -> None:
     """Corners before any filtering: a pacing spike has more than its surroundings."""
     around = samples[at - 3 * SHARP_REACH - 1 :]
-    whole = near = np.float32(0)
+    whole = near = single(0)
     for i in range(6 * SHARP_REACH):
         whole += abs(around[i] + around[i + 2] - around[i + 1] - around[i + 1])
     for i in range(2 * SHARP_REACH, 4 * SHARP_REACH):
         near += abs(around[i] + around[i + 2] - around[i + 1] - around[i + 1])
-    beside = max(whole - near, np.float32(0)) / 2
+    beside = max(whole - near, single(0)) / 2
     found.sharpness = share(max(near - 1.2 * beside, 0.0), 2 * swing)
     out[AT_SURROUNDINGS + 6] = found.sharpness

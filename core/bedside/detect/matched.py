@@ -10,7 +10,7 @@ import numpy as np
 
 from bedside.detect.envelope import ENVELOPE_LAG, WAVE_LAG
 from bedside.detect.track import DETECT_RATE, MATCHED_TAPS, TICKS, WHITENING_ORDER
-from bedside.kernel import lean_kernel, lean_reduction
+from bedside.kernel import lean_kernel, lean_reduction, single
 
 SPANS = {"sv": (MATCHED_TAPS, 32), "eog": (48, 22)}  # taps, and how many of them precede the R wave
 REACH = ENVELOPE_LAG - WAVE_LAG - 1  # ticks that the filter looks past the envelope sample it writes
@@ -30,13 +30,13 @@ def filter_step(track: np.recarray, wave: np.ndarray, at: int, out: np.ndarray) 
     """Write the step of envelope that starts at column `at` of `wave`."""
     around = wave[at + REACH + 1 - track.taps :]
     for i in range(TICKS):
-        window, total = around[i:], np.float32(0)
+        window, total = around[i:], single(0)
         for k in range(track.taps):
             total += track.matched[k] * (window[k + 1] - window[k])
-        out[i] = total if total > 0 else np.float32(0)
+        out[i] = total if total > 0 else single(0)
     power = 0.0
     for lag in range(WHITENING_ORDER + 1):
-        later, total = around[lag:], np.float32(0)
+        later, total = around[lag:], single(0)
         for i in range(TICKS + WHITENING_ORDER - lag):
             total += (around[i + 1] - around[i]) * (later[i + 1] - later[i])
         if lag == 0:

@@ -83,7 +83,7 @@ CANDIDATE = np.dtype(
         ("odds", "<f4"),  # natural logarithm
         ("probability", "<f4"),
         ("likeness", "<f4"),
-        ("size", "<f4"),  # against the usual beat: 0.5 is equal
+        ("relative_height", "<f4"),  # against the usual beat: 0.5 is equal
         ("sharpness", "<f4"),
         ("sign", "<f4"),
         ("timing", "<f4", (TIMINGS,)),

@@ -135,7 +135,7 @@ def describe_evidence(
         best_pulse = chosen
     out[AT_CANDIDATE + tracks[row].family] = 1
     out[AT_CANDIDATE + 3] = found.sharpness
-    out[AT_CANDIDATE + 4] = found.size
+    out[AT_CANDIDATE + 4] = found.relative_height
     out[AT_CANDIDATE + 5] = tracks[row].likeness
     out[AT_CANDIDATE + 6] = share(max(found.time - tracks[row].dead_until, 0.0), 1.0)
 

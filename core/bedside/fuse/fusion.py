@@ -153,7 +153,7 @@ def _run(
                     beats[count:],
                 )
                 count += 0 if learning else decided
-    return count
+    return int(count)
 
 
 @lean_kernel
