@@ -100,7 +100,7 @@ def forget_some(rng: np.random.Generator, inputs: np.ndarray) -> None:
     """
     draw = rng.random(len(inputs))
     never, lost = draw < 0.12, (draw >= 0.12) & (draw < 0.17)
-    sizes = [AT_TEMPLATES + 2, AT_TEMPLATES + 5, AT_TEMPLATES + 8, SIZE_AMONG_BEATS]
+    sizes = np.array([AT_TEMPLATES + 2, AT_TEMPLATES + 5, AT_TEMPLATES + 8, SIZE_AMONG_BEATS])
     inputs[never, AT_TEMPLATES:AT_TIMINGS] = 0
     inputs[np.ix_(np.flatnonzero(never), sizes)] = 1
     inputs[never, AT_TIMINGS + 1 : AT_TWINS] = rng.uniform(0, 0.9, (never.sum(), 2))
