@@ -10,6 +10,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_sessionstart(session):
+    """Compile the kernels once, before the parallel processes would each do so."""
+    if session.config.getoption("numprocesses", None) and not hasattr(session.config, "workerinput"):
+        from bedside_workers.warmup import warm_up
+
+        warm_up()
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of PhysioNet databases."""
