@@ -23,7 +23,7 @@ services:
       --appendfsync, always,
       --auto-aof-rewrite-min-size, 512mb,
       --save, "",
-      --maxmemory, "${REDIS_MAX_MEMORY:-4gb}",
+      --maxmemory, "${REDIS_MAX_MEMORY:-8gb}",
       --maxmemory-policy, noeviction,
     ]
     environment:
