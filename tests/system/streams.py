@@ -111,6 +111,7 @@ class Streams:
                     pass
                 if seq == TEACH_AT:
                     sender.drain()
+                    wait_until(lambda: record.taught in {r.id for r in client.representatives(recording)})
                     client.confirm(recording, record.taught, "F")
                 sender.send(chunk.samples, gap=chunk.gap)
         client.close_recording(recording)
