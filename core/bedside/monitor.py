@@ -56,6 +56,11 @@ class Monitor:
         self._conditioner.accept(samples, gap)
         return self._analyse()
 
+    def feed_joined(self, values: np.ndarray, counts: Sequence[int]) -> Update | None:
+        """Not public. `feed` for the samples of a short, checked frame. None if they complete no step."""
+        self._conditioner.accept_joined(values, counts)
+        return self._analyse() if self._conditioner.has_step(self._signals) else None
+
     def flush(self) -> Update:
         """End the recording: report the last beats and end every alarm. Teaching still works after it."""
         if self._conditioner.ended:
@@ -130,6 +135,10 @@ class Monitor:
     def library_version(self) -> int:
         """Not public. Rises whenever `codebook` changes."""
         return self._library.version
+
+    def representative_counts(self) -> dict[int, int]:
+        """Not public. By id: all that changes in `representatives` while `library_version` does not."""
+        return self._library.counts_by_id()
 
     def codebook(self) -> Codebook:
         """Not public. What a process without this Monitor needs to relabel stored beats."""

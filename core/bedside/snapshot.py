@@ -5,6 +5,7 @@ import math
 import struct
 import zlib
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ State = dict[str, np.ndarray]
 VERSION = 1
 _MAGIC = b"BEDS"
 _PREFIX = struct.Struct("<4sHII")
+_describe = cache(dtype_to_descr)  # which takes longer than copying the arrays
 
 
 def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
-    directory = [[name, dtype_to_descr(array.dtype), array.shape] for name, array in arrays.items()]
+    directory = [[name, _describe(array.dtype), array.shape] for name, array in arrays.items()]
     text = json.dumps({**header, "arrays": directory}, separators=(",", ":")).encode()
     body = b"".join([text, *(array.tobytes() for array in arrays.values())])
     return _PREFIX.pack(_MAGIC, VERSION, len(text), zlib.crc32(body)) + body

@@ -14,6 +14,9 @@ from bedside_store.summary import Summary
 # A lone sender does not wait at all. The busier the service, the longer a batch may gather.
 _GATHER_PER_SENDER_S = 0.003
 _MAX_GATHER_S = 0.025
+# With this much unstored, a socket is not read until the store has caught up.
+_MAX_PENDING_BYTES = 2**20
+_MAX_PENDING_CHUNKS = 1024
 
 
 def frame_from_json(text: bytes | str) -> Frame:
@@ -30,6 +33,10 @@ class Sender(Intake):
         self.answered = asyncio.Event()  # the store has answered since this was last cleared
         self.idle = asyncio.Event()  # nothing is pending
         self.idle.set()
+        self.submitted_bytes = 0  # since it was last idle
+
+    def has_room(self, size: int) -> bool:
+        return self.submitted_bytes + size <= _MAX_PENDING_BYTES and len(self.pending) < _MAX_PENDING_CHUNKS
 
 
 class Ingestor:
@@ -43,6 +50,7 @@ class Ingestor:
     def submit(self, sender: Sender, frame: Frame) -> None:
         if sender.error is None:
             sender.pending.append(frame)
+            sender.submitted_bytes += len(frame.data)
             sender.idle.clear()
             self._waiting.add(sender)
             self._work.set()
@@ -62,5 +70,6 @@ class Ingestor:
                     self._waiting.add(sender)
                     self._work.set()
                 else:
+                    sender.submitted_bytes = 0
                     sender.idle.set()
             await asyncio.sleep(min(_MAX_GATHER_S, _GATHER_PER_SENDER_S * (len(batch) - 1)) - spent)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from bedside.protocol.limits import MAX_CHUNK_BYTES
 from bedside_service.app import create_app
 from bedside_service.settings import ServiceSettings
+from bedside_service.shortcut import ShortcutProtocol
 from bedside_store.store import open_store
 
 _GRACE_S = 3  # for requests under way at shutdown
@@ -23,7 +24,7 @@ async def _serve(settings: ServiceSettings, listener: socket.socket) -> None:
     async with open_store(settings.redis_url) as store:
         config = uvicorn.Config(
             create_app(settings, store),
-            ws="websockets-sansio",
+            ws=ShortcutProtocol,
             ws_max_size=MAX_CHUNK_BYTES,
             ws_per_message_deflate=False,
             ssl_certfile=settings.tls_cert,

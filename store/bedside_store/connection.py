@@ -10,6 +10,7 @@ from importlib.resources import files
 from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
+from hiredis import pack_command
 from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -20,6 +21,7 @@ from redis.exceptions import (
     OutOfMemoryError,
     RedisClusterException,
     RedisError,
+    ResponseError,
 )
 
 from bedside.errors import BedsideError, InputError
@@ -128,6 +130,27 @@ class Connection:
                 results[i] = _unavailable(answer) if isinstance(answer, Exception) else answer
         return results
 
+    async def read_streams(
+        self, streams: Sequence[bytes], cursors: Sequence[bytes], count: int
+    ) -> dict[bytes, list[Any]]:
+        """Up to `count` entries after its cursor, for each stream that has any."""
+        if self._clustered:  # a script, for which the client can tell the node without asking
+            keys_and_cursors = zip(streams, cursors, strict=True)
+            replies = await self.run("entries", [(key.decode(), (at, count)) for key, at in keys_and_cursors])
+        else:
+            spans = (slice(i, i + _MAX_ITEMS) for i in range(0, len(streams), _MAX_ITEMS))
+            head: Operation = ("XREAD", "COUNT", count, "STREAMS")
+            calls: list[Operation] = [(*head, *streams[span], *cursors[span]) for span in spans]
+            try:
+                async with self._slots:
+                    replies = await self._send(calls) if calls else []
+                for reply in replies:
+                    if isinstance(reply, Exception):
+                        raise reply
+            except _FAILURES as error:
+                raise _unavailable(error) from error
+        return {stream: entries for reply in replies if reply for stream, entries in reply}
+
     def query(self, name: str, key: str, arguments: Sequence[Argument]) -> asyncio.Future[Any]:
         """Run a script on one item. Queries begun in the same turn of the event loop share a round trip."""
         loop = asyncio.get_running_loop()
@@ -174,10 +197,28 @@ class Connection:
         return [group[i : i + _MAX_ITEMS] for group in groups for i in range(0, len(group), _MAX_ITEMS)]
 
     async def _send(self, calls: Sequence[Operation]) -> list[Any]:
-        pipeline = self._client.pipeline(transaction=False)
-        for call in calls:
-            pipeline.execute_command(*call)
-        return await pipeline.execute(raise_on_error=False)
+        """A reply to each call, or the error that the server answered."""
+        if self._clustered:
+            pipeline = self._client.pipeline(transaction=False)
+            for call in calls:
+                pipeline.execute_command(*call)
+            return await pipeline.execute(raise_on_error=False)
+        # A pipeline would encode each of thousands of arguments in Python first.
+        pool, replies = self._client.connection_pool, []
+        link = await pool.get_connection()
+        try:
+            await link.send_packed_command(b"".join(map(pack_command, calls)))  # type: ignore[arg-type]
+            for _ in calls:
+                try:
+                    replies.append(await link.read_response())
+                except ResponseError as error:
+                    replies.append(error)
+        except BaseException:
+            await link.disconnect(nowait=True)  # its next user must not get the replies that are still due
+            raise
+        finally:
+            await pool.release(link)
+        return replies
 
 
 def _call(script: _Script, items: Sequence[Item]) -> Operation:

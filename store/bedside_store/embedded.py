@@ -18,6 +18,9 @@ from bedside.errors import BedsideError
 _MAX_SOCKET_PATH = 100  # bytes; macOS allows 104 and Linux 108
 _PREDECESSOR_WAIT_S = 30.0
 _MEMORY_SHARE = 0.5  # of the machine's, by default: rewriting the log can double what the server uses
+_REWRITE_NICENESS = 10  # a tenth of a busy core, so that a rewrite still ends
+# The server is built on glibc's malloc, whose small default cache costs it a tenth of its time.
+_MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024:glibc.malloc.mxfast=0"}
 # Stops the server when its standard input, a pipe from this process, ends: even a kill -9 closes that.
 _WATCHDOG = 'read -r _; kill "$0"'
 
@@ -36,6 +39,7 @@ class EmbeddedServer:
             )
         self._socket = _socket_path(self.folder)
         self._max_memory = max_memory_mb * 2**20 if max_memory_mb else int(_memory() * _MEMORY_SHARE)
+        self._server: subprocess.Popen[bytes] | None = None
         self._watchdog: subprocess.Popen[bytes] | None = None
         self.url = f"unix://{quote(str(self._socket))}"
         self.log_file = self.folder / "store.log"
@@ -55,6 +59,8 @@ class EmbeddedServer:
             "appendfsync": "always",
             # A rewrite copies everything, so it should not begin over a few minutes of checkpoints.
             "auto-aof-rewrite-min-size": "512mb",
+            # A recording's hash, which every chunk and commit goes through, then lies in one piece of memory.
+            "hash-max-listpack-value": 2048,
             "maxmemory": self._max_memory,
             "maxmemory-policy": "noeviction",
             "shutdown-on-sigterm": "force",
@@ -65,8 +71,9 @@ class EmbeddedServer:
         # The server inherits this lock, so that no two ever write the same files.
         with (self.folder / "store.lock").open("w") as lock, self.log_file.open("ab") as log:
             self._outwait_predecessor(lock)
-            server = subprocess.Popen(
+            self._server = server = subprocess.Popen(
                 [get_binary_path(), *options],
+                env={**_MALLOC, **os.environ},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -82,6 +89,15 @@ class EmbeddedServer:
             start_new_session=True,
         )
         return server
+
+    def restrain_rewrite(self) -> None:
+        """Let the fork that rewrites the log, if there is one now, give way to live beds. Linux only."""
+        if self._server is not None and self._server.returncode is None:
+            pid = self._server.pid
+            with contextlib.suppress(OSError):
+                for fork in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+                    niceness = os.getpriority(os.PRIO_PROCESS, pid) + _REWRITE_NICENESS
+                    os.setpriority(os.PRIO_PROCESS, int(fork), niceness)
 
     def close(self) -> None:
         """Give up the folder, once the server has stopped."""

@@ -29,6 +29,10 @@ _BACKLOG_RETRY_S = 1
 _POLL_S = 0.015
 
 
+def stream_of(recording: str) -> bytes:
+    return f"{recording_key(recording)}{Part.INBOX}".encode()
+
+
 def entry_order(entry: bytes) -> tuple[int, int]:
     milliseconds, _, number = entry.partition(b"-")
     return int(milliseconds), int(number)
@@ -68,6 +72,10 @@ class Entry(NamedTuple):
         return orjson.loads(self.body)
 
 
+def _entries(replies: list[Any]) -> list[Entry]:
+    return [Entry(entry, arrival, kind, body) for entry, (_, arrival, kind, body) in replies]
+
+
 class Intake:
     """One sender's chunks on their way in. `Inbox.append` stores `pending`, or sets `error`.
 
@@ -105,12 +113,13 @@ class _Plan(NamedTuple):
 
     taken: int
     position: Position
-    entries: list[Argument]
+    item: Item
     error: BedsideError | None
 
 
-def _plan(intake: Intake) -> _Plan:
+def _plan(intake: Intake, max_backlog: bytes) -> _Plan:
     position, error = intake.position, None
+    expected = packed = position.pack()
     entries: list[Argument] = []
     for frame in intake.pending:
         if error := intake.refusal(frame, position):
@@ -121,9 +130,11 @@ def _plan(intake: Intake) -> _Plan:
             except InputError as refusal:
                 error = refusal
                 break
-            entries += (b"%d-*" % (reach * 1000), position.pack() + frame.data)
-            position = following
-    return _Plan(len(intake.pending), position, entries, error)
+            entries += (b"%d-*" % (reach * 1000), packed + frame.data)
+            position, packed = following, following.pack()
+    return _Plan(
+        len(intake.pending), position, (intake.key, (expected, packed, max_backlog, *entries)), error
+    )
 
 
 class Inbox:
@@ -135,13 +146,9 @@ class Inbox:
 
         Chunks stay pending if they were added meanwhile, or if another sender had moved the recording on.
         """
-        plans = [_plan(intake) for intake in intakes]
         backlog = b"%d" % (max_backlog * 1000)
-        items: list[Item] = [
-            (intake.key, (intake.position.pack(), plan.position.pack(), backlog, *plan.entries))
-            for intake, plan in zip(intakes, plans, strict=True)
-        ]
-        replies = await self._connection.attempt("append", items)
+        plans = [_plan(intake, backlog) for intake in intakes]
+        replies = await self._connection.attempt("append", [plan.item for plan in plans])
         stored = 0
         for intake, plan, reply in zip(intakes, plans, replies, strict=True):
             if isinstance(reply, list) and reply[0] is not None:
@@ -208,13 +215,10 @@ class Inbox:
             await self._connection.run_one("ring", keys.BELL_KEY)
         return entry
 
-    async def read(self, cursors: Sequence[tuple[str, bytes]], count: int) -> list[list[Entry]]:
-        """For each recording's key, up to `count` entries after a cursor."""
-        limit = b"%d" % count
-        replies = await self._connection.run("entries", [(key, (b"(" + at, limit)) for key, at in cursors])
-        return [
-            [Entry(*flat[i : i + 4]) for i in range(0, len(flat), 4)] if flat else flat for flat in replies
-        ]
+    async def read(self, cursors: dict[bytes, bytes], count: int) -> dict[bytes, list[Entry]]:
+        """By `stream_of` a recording: up to `count` entries after its cursor, if it has any."""
+        found = await self._connection.read_streams(list(cursors), list(cursors.values()), count)
+        return {stream: _entries(replies) for stream, replies in found.items()}
 
     async def follow(self, recording: str, cursor: bytes) -> AsyncIterator[list[Entry]]:
         """All entries after a cursor, in batches of a moderate size."""
@@ -223,7 +227,7 @@ class Inbox:
             (found,) = await self._connection.read(
                 key, ("XRANGE", Part.INBOX, b"(" + cursor, "+", "COUNT", count)
             )
-            entries = [Entry(entry, *fields[1:]) for entry, fields in found]
+            entries = _entries(found)
             if entries:
                 yield entries
             if len(entries) < count:

@@ -39,6 +39,7 @@ class Ledger:
         self._pulses: list[np.ndarray] = []
         self._alarms: list[int] = []
         self._trend: dict[int, list[int]] = {}  # the rows that may still change
+        self._representatives = b""  # as last set, without their waveforms
 
     @classmethod
     async def open(cls, connection: Connection, summary: Summary, lease: bytes) -> Self:
@@ -72,16 +73,24 @@ class Ledger:
         for retired, successor in update.retired:
             self._operations.append(("HSET", Part.LIBRARY, successor_field(retired), successor))
 
-    def set_representatives(
-        self, representatives: Sequence[Representative], codebook: Codebook | None
-    ) -> None:
-        """Without a codebook only their counts have changed, and the waveforms are not written again."""
+    def set_representatives(self, representatives: Sequence[Representative], codebook: Codebook) -> None:
         entries = orjson.loads(_json(representatives))
         waveforms = {entry["id"]: entry.pop("waveform") for entry in entries}
-        fields: Operation = ("representatives", _json(entries))
-        if codebook is not None:
-            fields += ("waveforms", _json(waveforms), "codebook", codebook.to_bytes())
-        self._operations.append(("HSET", Part.LIBRARY, *fields))
+        self._representatives = _json(entries)
+        shapes = ("waveforms", _json(waveforms), "codebook", codebook.to_bytes())
+        self._operations.append(("HSET", Part.LIBRARY, "representatives", self._representatives, *shapes))
+
+    @property
+    def has_representatives(self) -> bool:
+        return bool(self._representatives)
+
+    def set_counts(self, counts: dict[int, int]) -> None:
+        """Of the representatives last set, by id."""
+        entries = orjson.loads(self._representatives)
+        for entry in entries:
+            entry["count"] = counts[entry["id"]]
+        entries.sort(key=lambda entry: (-entry["count"], entry["id"]))
+        self._operations.append(("HSET", Part.LIBRARY, "representatives", _json(entries)))
 
     def set_limits(self, limits: dict[str, Any]) -> None:
         self._operations.append(("HSET", Part.META, "limits", _json(limits)))
@@ -145,9 +154,8 @@ class Ledger:
         """Everything added since the last commit, as the results of the entries up to `cursor`."""
         self._write_beats()
         self._write_pulses()
-        self._operations.append(("HSET", Part.META, "status", _json(self.status)))
-        head: Operation = (self._lease, self.cursor, cursor, arrival, state, len(self._alarms), *self._alarms)
-        item = (self.key, (*head, *flatten(self._operations)))
+        head = (self._lease, self.cursor, cursor, arrival, state, _json(self.status), len(self._alarms))
+        item = (self.key, (*head, *self._alarms, *flatten(self._operations)))
         self.cursor, self._operations, self._alarms = cursor, [], []
         return item
 
@@ -186,4 +194,4 @@ async def fail(connection: Connection, recording: str, lease: bytes, reason: str
     (cursor,) = await connection.read(key, ("HGET", Part.META, "cursor"))
     if cursor is not None:
         operations = flatten([("HSET", Part.META, "error", reason)])
-        await connection.run_one("commit", key, lease, cursor, cursor, "", "failed", 0, *operations)
+        await connection.run_one("commit", key, lease, cursor, cursor, "", "failed", "", 0, *operations)

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from operator import add, truediv
 from typing import NamedTuple, Self
 
 from bedside.channel import MAX_CHANNELS, gap_samples
@@ -44,12 +45,10 @@ class Position(NamedTuple):
         if frame.gap and frame.gap * sum(rates) > MAX_GAP_SAMPLES:
             longest = MAX_GAP_SAMPLES / sum(rates)
             raise InputError(f"gap: at these rates it can be {longest:.0f} s at most; start a new recording")
-        counts, ends = [], []
-        for before, added, fs in zip(self.after_gap(frame.gap, rates), frame.counts, rates, strict=True):
-            if added > MAX_CHUNK_SECONDS * fs + 1:
-                raise InputError(f"samples: a chunk holds at most {MAX_CHUNK_SECONDS:g} s; send it in parts")
-            counts.append(before + added)
-            ends.append((before + added) / fs)
+        if max(frame.counts) > MAX_CHUNK_SECONDS * min(rates):
+            _check_length(frame.counts, rates)
+        counts = tuple(map(add, self.after_gap(frame.gap, rates), frame.counts))
+        ends = tuple(map(truediv, counts, rates))
         reach = max(ends)
         if reach - min(ends) > MAX_SKEW_SECONDS:
             _check_skew(counts, rates)
@@ -57,13 +56,18 @@ class Position(NamedTuple):
 
     def seconds(self, rates: Sequence[float]) -> float:
         """By the fastest channels, whose counts tell the time best."""
-        fastest = max(rates)
-        return max(n for n, fs in zip(self.counts, rates, strict=True) if fs == fastest) / fastest
+        fs, count = max(zip(rates, self.counts, strict=True))
+        return count / fs
 
 
 def newest_sample(counts: Sequence[int], rates: Sequence[float]) -> float:
     """Its time, over all channels."""
     return max((n - 1) / fs for n, fs in zip(counts, rates, strict=True))
+
+
+def _check_length(counts: Sequence[int], rates: Sequence[float]) -> None:
+    if any(n > MAX_CHUNK_SECONDS * fs + 1 for n, fs in zip(counts, rates, strict=True)):
+        raise InputError(f"samples: a chunk holds at most {MAX_CHUNK_SECONDS:g} s; send it in parts")
 
 
 def _check_skew(counts: Sequence[int], rates: Sequence[float]) -> None:

@@ -35,7 +35,8 @@ MAX_BEDS, MAX_MINUTES = 5000, 120
 class Run:
     seconds: float  # measured
     backlog: np.ndarray  # a row per look: the mean and the largest over the beds
-    latencies: np.ndarray
+    latencies: np.ndarray  # a beat each, in the order of their chunks; infinite if one never came
+    rewrites: int  # of the store's log
     cpu: Counter[str]
     log_rate: float  # bytes a second
 
@@ -56,12 +57,13 @@ async def drive(host: Host, traffic: Traffic, seconds: float) -> Run:
     cpu.update({"generator": time.process_time() - own_before})
     while traffic.now() < ended + SETTLE:
         await asyncio.sleep(1.0)
-        latencies = np.array(traffic.latencies(since=WARM_UP))
+        latencies = np.array([latency for _, latency in sorted(traffic.latencies(since=WARM_UP))])
         if np.isfinite(latencies).all() and not traffic.unacknowledged():
             break
     steps = np.diff(log_sizes, axis=0)
-    elapsed, grown = steps[steps[:, 1] >= 0].sum(axis=0)  # a rewrite shrinks it
-    return Run(ended - began, np.array(backlog), latencies, cpu, grown / elapsed)
+    rewritten = steps[:, 1] < 0
+    elapsed, grown = steps[~rewritten].sum(axis=0)
+    return Run(ended - began, np.array(backlog), latencies, int(rewritten.sum()), cpu, grown / elapsed)
 
 
 def report_service(traffic: Traffic, run: Run) -> bool:
@@ -71,9 +73,12 @@ def report_service(traffic: Traffic, run: Run) -> bool:
     milliseconds = ", ".join(f"{1e3 * latency:.0f}" for latency in (p50, p99, worst))
     missing = int(np.isinf(run.latencies).sum())
     print(f"latency p50, p99, max       {milliseconds} ms ({len(run.latencies)} beats)")
+    tails = (np.percentile(part, 99, method="higher") for part in np.array_split(run.latencies, 10))
+    print("latency p99 by tenths       " + ", ".join(f"{1e3 * tail:.0f}" for tail in tails) + " ms")
     print("backlog by fifths, mean     " + ", ".join(f"{part[:, 0].mean():.2f}" for part in fifths) + " s")
     print("backlog by fifths, largest  " + ", ".join(f"{part[:, 1].max():.2f}" for part in fifths) + " s")
     print(f"generator late by at most   {traffic.lateness * 1e3:.0f} ms (counted in the latency)")
+    print(f"rewrites of the log         {run.rewrites}")
     faults = {
         "beats missing": missing,
         "chunks unacknowledged": traffic.unacknowledged(),

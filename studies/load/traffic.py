@@ -93,10 +93,10 @@ class Traffic:
     def unacknowledged(self) -> int:
         return sum(bed.sent - bed.acknowledged for bed in self.beds)
 
-    def latencies(self, since: float) -> list[float]:
-        """From when a chunk was due to be sent to each beat that it completes; infinite if one never came."""
+    def latencies(self, since: float) -> list[tuple[float, float]]:
+        """Per beat: when the chunk that completes it was due to be sent, and how much later it came."""
         return [
-            bed.arrivals.get(index, math.inf) - due
+            (due, bed.arrivals.get(index, math.inf) - due)
             for bed in self.beds
             if bed.watched
             for index, seq in enumerate(bed.script.completed_by)

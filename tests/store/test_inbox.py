@@ -6,7 +6,7 @@ import pytest
 from bedside import Channel
 from bedside.errors import InputError
 from bedside_store.errors import Conflict, NotFound, Overloaded
-from bedside_store.inbox import Intake
+from bedside_store.inbox import Intake, stream_of
 from bedside_store.samples import read_samples
 from tests.store.support import append, create, entries, frame, with_store
 
@@ -21,8 +21,10 @@ async def test_one_batch_serves_recordings_of_every_shard(store):
     for i, intake in enumerate(intakes):
         intake.pending += [frame(0, [[i], []]), frame(1, [[], [i]])]
     assert await store.inbox.append(intakes, 60) == 300
-    found = await store.inbox.read([(intake.key, b"0-0") for intake in intakes], 10)
-    assert [[entry.frame(2).values()[0] for entry in each] for each in found] == [[i, i] for i in range(150)]
+    found = await store.inbox.read({stream_of(intake.id): b"0-0" for intake in intakes}, 10)
+    values = [[entry.frame(2).values()[0] for entry in found[stream_of(intake.id)]] for intake in intakes]
+    assert values == [[i, i] for i in range(150)]
+    assert await store.inbox.read({stream: entries[-1].id for stream, entries in found.items()}, 10) == {}
     assert {summary.id for summary in summaries} <= set(await store.recordings.ids("", 10_000))
 
 

@@ -57,7 +57,7 @@ async def test_crashes_change_no_result(store, seed):
                     summary.id, {"action": "confirm", "author": "", "at": "", **teaching}
                 )
                 labels_given += 1
-            (waiting,) = await store.inbox.read([(bed.ledger.key, bed.at)], 100)
+            (waiting,) = (await store.inbox.read({bed.stream: bed.at}, 100)).values()
             if all(entry.is_chunk for entry in waiting):
                 bed.feed(waiting)
                 if random.random() < 0.6:

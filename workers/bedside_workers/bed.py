@@ -11,7 +11,7 @@ from typing import Any, Self
 from bedside import AlarmLimits, Monitor, Update
 from bedside.errors import InputError
 from bedside_store.connection import Item
-from bedside_store.inbox import Entry, entry_order, entry_seconds
+from bedside_store.inbox import Entry, entry_order, entry_seconds, stream_of
 from bedside_store.ledger import Ledger, commit
 from bedside_store.position import newest_sample
 from bedside_store.store import Store
@@ -31,6 +31,7 @@ class Bed:
         self, store: Store, summary: Summary, ledger: Ledger, monitor: Monitor, at: bytes, checkpoint_s: float
     ) -> None:
         self.id = summary.id
+        self.stream = stream_of(summary.id)
         self.ledger = ledger
         self.at = at  # the last entry that the Monitor has had
         self.slice_seconds = slice_seconds(summary.spec.rates)
@@ -64,8 +65,12 @@ class Bed:
     def feed(self, chunks: Sequence[Entry]) -> None:
         """A live bed's few new chunks."""
         channels = len(self._rates)
-        for samples, gap in slices([entry.frame(channels) for entry in chunks], self._rates):
-            self._keep(self._monitor.feed(samples, gap=gap))
+        if len(chunks) == 1 and not (frame := chunks[0].frame(channels)).gap:  # nearly always
+            if update := self._monitor.feed_joined(frame.joined(), frame.counts):
+                self._keep(update)
+        else:
+            for samples, gap in slices([entry.frame(channels) for entry in chunks], self._rates):
+                self._keep(self._monitor.feed(samples, gap=gap))
         self._passed(chunks[-1])
 
     async def catch_up(self, turn: asyncio.Lock) -> None:
@@ -102,7 +107,10 @@ class Bed:
         changed = monitor.library_version != status.library_version
         recount = status.seconds - self._counted_at >= _RECOUNT_S or now - self.fed_at >= _PAUSE_S
         if changed or (recount and self._counts_stale):
-            ledger.set_representatives(monitor.representatives(), monitor.codebook() if changed else None)
+            if changed or not ledger.has_representatives:
+                ledger.set_representatives(monitor.representatives(), monitor.codebook())
+            else:
+                ledger.set_counts(monitor.representative_counts())
             status.library_version = monitor.library_version
             self._counted_at, self._counts_stale = status.seconds, False
         if self._wants_checkpoint(now):

@@ -109,13 +109,14 @@ class Worker:
         try:
             await self._update_roster()
             beds = list(self._ready.values())
-            found = await self._store.inbox.read([(bed.ledger.key, bed.at) for bed in beds], _LIVE_ENTRIES)
+            found = await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
         except StoreUnavailable:
             self._drop_all()  # a replica that takes over may lack what the Monitors have seen
             raise
         sealed: dict[str, Item] = {}
         now, fed = time.monotonic(), 0
-        for bed, entries in zip(beds, found, strict=True):
+        for bed in beds:
+            entries = found.get(bed.stream)
             if entries and not _is_live(bed, entries):
                 self._set_aside(bed.id, self._catch_up(bed))
                 continue

@@ -95,6 +95,8 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
                     group.create_task(on_ready(address))
                     for child in stores + children:
                         group.create_task(child.keep_running())
+                    if embedded:
+                        group.create_task(_restrain_rewrites(embedded))
             except ExceptionGroup as errors:
                 raise errors.exceptions[0] from None
 
@@ -118,6 +120,12 @@ async def await_ready(address: str, analysing: bool = False) -> None:
 async def _await_store(url: str) -> None:
     async with open_store(url):
         pass
+
+
+async def _restrain_rewrites(server: EmbeddedServer) -> None:
+    while True:
+        server.restrain_rewrite()
+        await asyncio.sleep(_LOOK_S)
 
 
 async def _unless_one_dies(children: list[Child], start: Awaitable[None], advice: str) -> None:

@@ -63,6 +63,7 @@ class Conditioner(Stateful):
         self._lost = 0.0
         self._duration = math.inf
         self._waiting: Iterator[list[np.ndarray]] = iter(())
+        self._steps = 0  # that every channel has whole
 
     @property
     def ended(self) -> bool:
@@ -70,12 +71,22 @@ class Conditioner(Stateful):
 
     def accept(self, samples: Sequence[ArrayLike], gap: float) -> None:
         """Refuses bad input whole. Otherwise `advance` must be called until it returns False."""
-        if self.ended:
-            raise InputError("the recording has been flushed; start a new Monitor for more samples")
+        self._refuse_if_ended()
         self._waiting = intake.pieces(self._channels, intake.checked(self._channels, samples, gap))
         if gap:
             self._waiting = itertools.chain(intake.gap_pieces(self._channels, self._lost, gap), self._waiting)
             self._lost += gap
+
+    def accept_joined(self, values: np.ndarray, counts: Sequence[int]) -> None:
+        """A short chunk that needs no checking: float64, each channel's `counts` samples in turn."""
+        self._refuse_if_ended()
+        if len(counts) != len(self._channels) or sum(counts) != len(values):  # kernels do not check bounds
+            raise InputError("the counts do not fit the channels and their samples")
+        self._hold(values, counts)
+
+    def _refuse_if_ended(self) -> None:
+        if self._duration < math.inf:
+            raise InputError("the recording has been flushed; start a new Monitor for more samples")
 
     def end(self, signals: Signals) -> None:
         """Pad every channel, as missing, far enough past the longest for all beats to be decided."""
@@ -85,14 +96,18 @@ class Conditioner(Stateful):
         counts = np.ceil(steps * STEP * inputs["ratio"]).astype(int) + inputs["taps"] - inputs["received"]
         self._waiting = intake.pieces(self._channels, [np.full(count, np.nan) for count in counts])
 
+    def has_step(self, signals: Signals) -> bool:
+        """Whether the samples held make a step that `signals` lacks."""
+        return self._steps > signals.stop_step
+
     def advance(self, signals: Signals) -> bool:
         """Write the next span of whole steps to `signals`, if there is one."""
         first = signals.stop_step
-        while (count := min(_whole_steps(self._inputs) - first, MAX_SPAN_STEPS)) <= 0:
+        while (count := min(self._steps - first, MAX_SPAN_STEPS)) <= 0:
             piece = next(self._waiting, None)
             if piece is None:
                 return False
-            self._hold(piece)
+            self._hold(piece[0] if len(piece) == 1 else np.concatenate(piece), list(map(len, piece)))
         signals.first_step = first
         column, step_column = signals.samples.extend(count * STEP), signals.quality.extend(count)
         _emit(
@@ -105,10 +120,11 @@ class Conditioner(Stateful):
             signals.quality.data[:, :step_column] = MISSING
         return True
 
-    def _hold(self, piece: list[np.ndarray]) -> None:
-        for row, values in enumerate(piece):
-            while width := _append(self._inputs, row, values, self._values, self._missing):
-                self._resize(width + width // 2)
+    def _hold(self, values: np.ndarray, counts: Sequence[int]) -> None:
+        lengths = np.array(counts, np.int64)
+        while (steps := _append(self._inputs, values, lengths, self._values, self._missing)) < 0:
+            self._resize(-steps * 3 // 2)
+        self._steps = steps
 
     def _resize(self, width: int) -> None:
         extra = ((0, 0), (0, width - self._values.shape[1]))
@@ -137,18 +153,30 @@ class Conditioner(Stateful):
     def load(self, saved: State) -> None:
         self._inputs, self._values, self._missing = saved["inputs"], saved["values"], saved["missing"]
         self._lost, self._duration = saved["times"].tolist()
+        self._steps = _whole_steps(self._inputs)
 
 
 @kernel
-def _append(inputs: np.ndarray, row: int, new: np.ndarray, values: np.ndarray, missing: np.ndarray) -> int:
-    """Returns 0, or the width that the buffers need for this, having changed nothing."""
-    channel = inputs[row]
+def _append(
+    inputs: np.ndarray, new: np.ndarray, counts: np.ndarray, values: np.ndarray, missing: np.ndarray
+) -> int:
+    """Returns the whole steps so far, or minus the width that the buffers need, having changed nothing."""
+    width = start = 0
+    for row in range(len(inputs)):
+        width = max(width, inputs[row].received - inputs[row].origin + counts[row])
+    if width > values.shape[1]:
+        return -width
+    for row in range(len(inputs)):
+        if counts[row]:
+            _append_one(inputs[row], new[start : start + counts[row]], values[row], missing[row])
+        start += counts[row]
+    return _whole_steps(inputs)
+
+
+@kernel
+def _append_one(channel: np.recarray, new: np.ndarray, values: np.ndarray, missing: np.ndarray) -> None:
     held = channel.received - channel.origin
-    if held + len(new) > values.shape[1]:
-        return held + len(new)
-    if len(new) == 0:
-        return 0
-    out, lost = values[row, held:], missing[row, held:]
+    out, lost = values[held:], missing[held:]
     baseline, scale, lost_count = channel.baseline, channel.scale, 0
     for i in range(len(new)):
         value = (new[i] - baseline) * scale
@@ -161,10 +189,9 @@ def _append(inputs: np.ndarray, row: int, new: np.ndarray, values: np.ndarray, m
                 out[i] = out[i - 1] if i else channel.last
     if channel.received == 0:
         for i in range(held):
-            values[row, i] = out[0]
+            values[i] = out[0]
     channel.last = out[len(new) - 1]
     channel.received += len(new)
-    return 0
 
 
 @kernel
@@ -173,7 +200,7 @@ def _whole_steps(inputs: np.ndarray) -> int:
     for channel in inputs:
         usable = channel.received - channel.taps // 2
         steps = min(steps, math.floor(usable / (channel.ratio * STEP) + 1e-6))
-    return steps
+    return max(steps, 0)
 
 
 @kernel

@@ -77,6 +77,9 @@ class Library(Stateful):
         described = [self._describe(*each) for each in zip(seats, beats, counts.tolist(), strict=True)]
         return sorted(described, key=lambda representative: (-representative.count, representative.id))
 
+    def counts_by_id(self) -> dict[int, int]:
+        return dict(zip(self._seated()["id"].tolist(), self._counts().tolist(), strict=True))
+
     def confirm(self, representative: int, label: int) -> None:
         seat = self._seat_of(representative)
         if seat["confirmed"] != label:

@@ -33,8 +33,8 @@ class Frame(NamedTuple):
         """Every channel's samples end to end, as they were sent."""
         return np.frombuffer(self.data, _DTYPES[self.data[1]], -1, _HEADER.size + 4 * len(self.counts))
 
-    def samples(self) -> list[np.ndarray]:
-        """One float64 array per channel, NaN where missing."""
+    def joined(self) -> np.ndarray:
+        """The same as float64, NaN where missing."""
         sent = self.values()
         if self.data[1] == FLOAT32:
             sent = np.where(np.isnan(sent), np.nan, sent)  # widening a signalling NaN raises a warning
@@ -42,7 +42,11 @@ class Frame(NamedTuple):
         # A search for the mark's bytes is far quicker than NumPy on a small chunk.
         if self.data[1] == INT16 and b"\x00\x80" in self.data:
             values[sent == MISSING_INT16] = np.nan
-        channels, start = [], 0
+        return values
+
+    def samples(self) -> list[np.ndarray]:
+        """One float64 array per channel, NaN where missing."""
+        values, channels, start = self.joined(), [], 0
         for count in self.counts:
             channels.append(values[start : start + count])
             start += count

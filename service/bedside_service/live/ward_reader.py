@@ -8,6 +8,7 @@ from bedside_service.views import recording_view
 from bedside_store.store import Store
 from bedside_store.summary import Summary
 
+_BEDS_PER_TURN = 256  # about 10 ms of work, after which chunks and beats get their turn
 _PERIOD_S, _LONGEST_PERIOD_S = 0.5, 1.5
 _PERIOD_PER_BED_S = 0.001  # keeps the reading to a tenth of a core
 _ENDED_MS = 60_000  # an ended recording is read for longer than any viewer may lag
@@ -26,15 +27,12 @@ class Ward(NamedTuple):
 
 async def read_ward(store: Store, ended_since: float) -> Ward:
     now, ends = await store.recordings.ward(ended_since)
-    summaries = await store.recordings.summaries(ends)
-    alarms = await store.alarms.active_of_each(summaries)
-    return Ward(
-        now,
-        {
-            summary.id: Row(summary, recording_view(summary, active), ends[summary.id])
-            for summary, active in zip(summaries, alarms, strict=True)
-        },
-    )
+    recordings, rows = list(ends), {}
+    for first in range(0, len(recordings), _BEDS_PER_TURN):
+        summaries = await store.recordings.summaries(recordings[first : first + _BEDS_PER_TURN])
+        for summary, active in zip(summaries, await store.alarms.active_of_each(summaries), strict=True):
+            rows[summary.id] = Row(summary, recording_view(summary, active), ends[summary.id])
+    return Ward(now, rows)
 
 
 class WardReader:

@@ -11,11 +11,8 @@ from bedside.protocol import FRAME_MEDIA_TYPE, Ack, Chunk, decode_frame
 from bedside_service.context import Found, Service, answer, check_right, find_recording, needs
 from bedside_service.ingestor import Ingestor, Sender, frame_from_json
 from bedside_service.problems import Refusal, problem
+from bedside_service.shortcut import receive
 from bedside_service.sockets import conversation, query, race, send
-
-# With this much unstored, a socket is not read until the store has caught up.
-_MAX_PENDING_BYTES = 2**20
-_MAX_PENDING_CHUNKS = 1024
 
 _CHUNK_BODY = {
     "required": True,
@@ -68,8 +65,17 @@ async def ingest(socket: WebSocket, service: Service, id: str) -> None:
 
 
 async def _receive(socket: WebSocket, sender: Sender, ingestor: Ingestor) -> None:
-    size = 0
-    while (message := await socket.receive())["type"] == "websocket.receive":
+    def take(data: bytes) -> bool:
+        """The usual case: a good frame, and room for it."""
+        if not sender.has_room(len(data)):
+            return False
+        try:
+            ingestor.submit(sender, decode_frame(data))
+        except InputError:
+            return False
+        return True
+
+    while (message := await receive(socket, take))["type"] == "websocket.receive":
         data = message.get("bytes")
         try:
             frame = frame_from_json(message["text"]) if data is None else decode_frame(data)
@@ -78,9 +84,8 @@ async def _receive(socket: WebSocket, sender: Sender, ingestor: Ingestor) -> Non
             sender.error = sender.error or error
             sender.answered.set()
             continue
-        size = len(frame.data) + (size if sender.pending else 0)
         ingestor.submit(sender, frame)
-        if size > _MAX_PENDING_BYTES or len(sender.pending) >= _MAX_PENDING_CHUNKS:
+        if not sender.has_room(0):
             await sender.idle.wait()
 
 

@@ -1,7 +1,10 @@
 #!lua flags=allow-oom
 -- What was acknowledged is analysed even when the store is full.
 -- Arguments: the lease, the cursor expected, the new cursor, the arrival of its entry (empty while the
--- analysis waits for a channel), the new state or nothing, a count of alarms, their ids, then operations.
+-- analysis waits for a channel), the new state and the new status (each may be empty), a count of alarms,
+-- their ids, then operations.
+local leases = {} -- by shard
+
 local function track_lateness(key, meta, cursor, arrival)
   local waiting, limit = meta.waiting, tonumber(meta.late_after)
   if not waiting then return end
@@ -22,16 +25,17 @@ local function track_lateness(key, meta, cursor, arrival)
 end
 
 return each(function(key, first, last)
-  local lease, expected, cursor, arrival, state, alarms = unpack(ARGV, first, first + 5)
+  local lease, expected, cursor, arrival, state, status, alarms = unpack(ARGV, first, first + 6)
   local meta, home = {}, shard(key)
   meta.state, meta.cursor, meta.last, meta.waiting, meta.late_after, meta.late_since, meta.late_from = unpack(
     call('HMGET', key, 'state', 'cursor', 'last', 'waiting', 'late_after', 'late_since', 'late_from'))
-  if call('GET', home .. LEASE) ~= lease or meta.cursor ~= expected or meta.state == 'failed' then
+  leases[home] = leases[home] or call('GET', home .. LEASE)
+  if leases[home] ~= lease or meta.cursor ~= expected or meta.state == 'failed' then
     return 0
   end
-  for at = first + 6, first + 5 + alarms do alarm_changed(key, ARGV[at]) end
-  perform(key, first + 6 + alarms, last)
-  call('HSET', key, 'cursor', cursor)
+  for at = first + 7, first + 6 + alarms do alarm_changed(key, ARGV[at]) end
+  perform(key, first + 7 + alarms, last)
+  if status ~= '' then call('HSET', key, 'cursor', cursor, 'status', status) end
   track_lateness(key, meta, cursor, arrival)
   if state ~= '' then call('HSET', key, 'state', state) else state = meta.state end
   if state == 'closed' then call('ZADD', home .. WARD, 'LT', NOW, id(key)) end
