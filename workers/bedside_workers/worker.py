@@ -31,9 +31,11 @@ _ROSTER_S = 1.0  # between looks for new work, should the bell be missed
 # A bed with as much waiting catches up by itself. Less goes with the ticks, which are the cheaper way.
 _LIVE_ENTRIES, _LIVE_S = 48, 12.0
 _BEDS_PER_TURN = 32  # after which the heartbeat may run
+_BEDS_PER_COMMIT = 64  # or a few more; their beats do not wait for the rest of a long tick
 _CATCHING_UP = 32  # beds at once, which bounds the entries in memory
 _LINGER_S = 30.0  # a closed recording stays loaded, since one label is soon followed by the next
 _EXPIRE_S = 60.0
+_YOUNG_OBJECTS = 20_000  # between collections: more than a tick makes and frees again
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,7 @@ class Worker:
         self._claims: dict[str, bytes] = {}  # the lease under which each recording was taken on
         self._ready: dict[str, Bed] = {}
         self._busy: dict[str, asyncio.Task[None]] = {}  # loading, catching up or failing
+        self._commits: list[tuple[list[str], asyncio.Task[list[Exception | None]]]] = []  # under way
         self._to_cluster: list[str] = []
         self._bell: bytes | None = None
         self._roster_due = 0.0
@@ -70,6 +73,7 @@ class Worker:
             await stop.wait()
             for task in tasks:
                 task.cancel()
+        await self._settle_commits()
         self._drop_all()
         with suppress(StoreUnavailable):
             await self._leases.leave()
@@ -106,41 +110,65 @@ class Worker:
         await asyncio.sleep(due - time.monotonic())
 
     async def _tick(self) -> None:
+        """The store commits one part of the beds while the next is fed, and the last during the next read."""
         try:
             await self._update_roster()
-            beds = list(self._ready.values())
-            found = await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
+            cursors = {bed.stream: bed.at for bed in self._ready.values()}
+            found, bell = await asyncio.gather(
+                self._store.inbox.read(cursors, _LIVE_ENTRIES), self._leases.bell()
+            )
+            await self._settle_commits()
         except StoreUnavailable:
             self._drop_all()  # a replica that takes over may lack what the Monitors have seen
             raise
+        if bell != self._bell:
+            self._bell, self._roster_due = bell, 0.0
         sealed: dict[str, Item] = {}
         now, fed = time.monotonic(), 0
-        for bed in beds:
+        for bed in [bed for bed in self._ready.values() if bed.stream in cursors]:
             entries = found.get(bed.stream)
-            if entries and not _is_live(bed, entries):
-                self._set_aside(bed.id, self._catch_up(bed))
-                continue
-            try:
-                if entries:
-                    bed.feed(entries)
-                    fed += 1
-                    if fed % _BEDS_PER_TURN == 0:
-                        await asyncio.sleep(0)
-                if bed.is_due(now):
-                    sealed[bed.id] = bed.seal(now)
-                    self._count_beats(bed)
-            except Exception as error:
-                self._set_aside(bed.id, self._fail(bed.id, error))
-        errors = await commit(self._store.connection, list(sealed.values()))
-        for recording, failure in zip(sealed, errors, strict=True):
-            if failure:
-                self._drop(recording)
+            if item := self._advance(bed, entries, now):
+                sealed[bed.id] = item
+            if entries and (fed := fed + 1) % _BEDS_PER_TURN == 0:
+                if len(sealed) >= _BEDS_PER_COMMIT:
+                    self._begin_commit(sealed)
+                    sealed = {}
+                await asyncio.sleep(0)
+        if sealed:
+            self._begin_commit(sealed)
+
+    def _advance(self, bed: Bed, entries: list[Entry] | None, now: float) -> Item | None:
+        """What is to be committed of a bed, once it has had its new entries."""
+        if entries and not _is_live(bed, entries):
+            self._set_aside(bed.id, self._catch_up(bed))
+            return None
+        try:
+            if entries:
+                bed.feed(entries)
+            if bed.is_due(now):
+                self._count_beats(bed)
+                return bed.seal(now)
+        except Exception as error:
+            self._set_aside(bed.id, self._fail(bed.id, error))
+        return None
+
+    def _begin_commit(self, sealed: dict[str, Item]) -> None:
+        task = asyncio.create_task(commit(self._store.connection, list(sealed.values())))
+        self._commits.append((list(sealed), task))
+
+    async def _settle_commits(self) -> None:
+        """No bed goes on before its last commit is known to have held."""
+        while self._commits:
+            recordings, task = self._commits.pop()
+            for recording, failure in zip(recordings, await task, strict=True):
+                if failure:
+                    self._drop(recording)
 
     async def _update_roster(self) -> None:
-        bell, now = await self._leases.bell(), time.monotonic()
-        if bell == self._bell and now < self._roster_due:
+        now = time.monotonic()
+        if now < self._roster_due:
             return
-        self._bell, self._roster_due = bell, now + _ROSTER_S
+        self._roster_due = now + _ROSTER_S
         active, self._to_cluster = await self._leases.work()
         held = self._leases.held
         for recording, lease in list(self._claims.items()):
@@ -236,4 +264,5 @@ async def work(settings: WorkerSettings) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         gc.freeze()  # numba's many objects would make every full collection a pause
+        gc.set_threshold(_YOUNG_OBJECTS)
         await Worker(store, settings).run(stop)
