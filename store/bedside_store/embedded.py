@@ -18,7 +18,6 @@ from bedside.errors import BedsideError
 _MAX_SOCKET_PATH = 100  # bytes; macOS allows 104 and Linux 108
 _PREDECESSOR_WAIT_S = 30.0
 _MEMORY_SHARE = 0.5  # of the machine's, by default: rewriting the log can double what the server uses
-_REWRITE_NICENESS = 10  # a tenth of a busy core, so that a rewrite still ends
 # The server is built on glibc's malloc, whose small default cache costs it a tenth of its time.
 _MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024:glibc.malloc.mxfast=0"}
 # Stops the server when its standard input, a pipe from this process, ends: even a kill -9 closes that.
@@ -59,6 +58,7 @@ class EmbeddedServer:
             "appendfsync": "always",
             # A rewrite copies everything, so it should not begin over a few minutes of checkpoints.
             "auto-aof-rewrite-min-size": "512mb",
+            "rdbcompression": "no",  # it would save a fifth of the disk, at most of a rewrite's time
             # A recording's hash, which every chunk and commit goes through, then lies in one piece of memory.
             "hash-max-listpack-value": 2048,
             "maxmemory": self._max_memory,
@@ -91,13 +91,12 @@ class EmbeddedServer:
         return server
 
     def restrain_rewrite(self) -> None:
-        """Let the fork that rewrites the log, if there is one now, give way to live beds. Linux only."""
-        if self._server is not None and self._server.returncode is None:
+        """Leave the fork that rewrites the log, if there is one now, only the time that live beds leave."""
+        if sys.platform == "linux" and self._server is not None and self._server.returncode is None:
             pid = self._server.pid
             with contextlib.suppress(OSError):
                 for fork in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-                    niceness = os.getpriority(os.PRIO_PROCESS, pid) + _REWRITE_NICENESS
-                    os.setpriority(os.PRIO_PROCESS, int(fork), niceness)
+                    os.sched_setscheduler(int(fork), os.SCHED_IDLE, os.sched_param(0))
 
     def close(self) -> None:
         """Give up the folder, once the server has stopped."""
