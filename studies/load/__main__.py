@@ -1,7 +1,7 @@
 """python -m studies.load --beds 500 --minutes 10
 
 Starts `bedside serve` on loopback, streams beds of four channels at 250 Hz to it in 250 ms chunks, and
-stops. Exits with 1 unless the service held the load.
+stops. Exits with 1 unless the service held the load, or with --freeze, unless it caught up again.
 """
 
 import argparse
@@ -13,8 +13,10 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import psutil
 import uvloop
 
 from bedside_cli.open_files import allow_many_sockets
@@ -28,6 +30,7 @@ SETTLE = 15.0  # s at most for the last beats and acknowledgements
 LOOK = 0.47  # s between looks at the backlog; out of step with the ward feed
 LATENCY_TARGET = 0.5  # s, for the 99th percentile
 BACKLOG_GROWTH_ALLOWED = 0.25  # s from the first fifth of the run to the last: one chunk
+RECOVERED_FOR = 5.0  # s
 MAX_BEDS, MAX_MINUTES = 5000, 120
 
 
@@ -35,9 +38,11 @@ MAX_BEDS, MAX_MINUTES = 5000, 120
 class Run:
     seconds: float  # measured
     backlog: np.ndarray  # a row per look: the mean and the largest over the beds
-    latencies: np.ndarray  # a beat each, in the order of their chunks; infinite if one never came
+    due: np.ndarray  # a beat each, in order: when the chunk that completes it was to be sent
+    latencies: np.ndarray  # infinite for one that never came
     rewrites: int  # of the store's log
     cpu: Counter[str]
+    machine: Any  # percent of its time, by state
     log_rate: float  # bytes a second
 
 
@@ -47,6 +52,7 @@ async def drive(host: Host, traffic: Traffic, seconds: float) -> Run:
     traffic.lateness = 0.0
     began, cpu_before, own_before = traffic.now(), host.cpu_seconds(), time.process_time()
     backlog, log_sizes = [], []
+    psutil.cpu_times_percent()  # from here
     while not sending.done():
         behind = traffic.backlog()
         backlog.append((np.mean(behind), max(behind)))
@@ -55,18 +61,39 @@ async def drive(host: Host, traffic: Traffic, seconds: float) -> Run:
     sending.result()
     ended, cpu = traffic.now(), host.cpu_seconds() - cpu_before
     cpu.update({"generator": time.process_time() - own_before})
+    machine = psutil.cpu_times_percent()
     while traffic.now() < ended + SETTLE:
         await asyncio.sleep(1.0)
-        latencies = np.array([latency for _, latency in sorted(traffic.latencies(since=WARM_UP))])
+        due, latencies = np.array(sorted(traffic.latencies(since=WARM_UP))).T
         if np.isfinite(latencies).all() and not traffic.unacknowledged():
             break
     steps = np.diff(log_sizes, axis=0)
     rewritten = steps[:, 1] < 0
     elapsed, grown = steps[~rewritten].sum(axis=0)
-    return Run(ended - began, np.array(backlog), latencies, int(rewritten.sum()), cpu, grown / elapsed)
+    return Run(
+        ended - began, np.array(backlog), due, latencies, int(rewritten.sum()), cpu, machine, grown / elapsed
+    )
 
 
-def report_service(traffic: Traffic, run: Run) -> bool:
+async def freeze(host: Host, traffic: Traffic, at: float, seconds: float) -> float:
+    """Returns when the workers went on."""
+    await asyncio.sleep(at - traffic.now())
+    with host.workers_frozen():
+        await asyncio.sleep(seconds)
+    return traffic.now()
+
+
+def report_recovery(run: Run, thawed: float) -> bool:
+    """To the first second from which on, for a while, no beat was late."""
+    for seconds in range(int(run.due[-1] - thawed - RECOVERED_FOR)):
+        since = run.due - thawed - seconds
+        if run.latencies[(since >= 0) & (since < RECOVERED_FOR)].max(initial=0) <= LATENCY_TARGET:
+            print(f"live again after the freeze {seconds} s")
+            return True
+    return False
+
+
+def report_service(traffic: Traffic, run: Run, thawed: float | None) -> bool:
     fifths = np.array_split(run.backlog, 5)
     growth = fifths[-1][:, 0].mean() - fifths[0][:, 0].mean()
     p50, p99, worst = np.percentile(run.latencies, [50, 99, 100], method="higher")
@@ -79,13 +106,16 @@ def report_service(traffic: Traffic, run: Run) -> bool:
     print("backlog by fifths, largest  " + ", ".join(f"{part[:, 1].max():.2f}" for part in fifths) + " s")
     print(f"generator late by at most   {traffic.lateness * 1e3:.0f} ms (counted in the latency)")
     print(f"rewrites of the log         {run.rewrites}")
+    unused = (f"{state} {getattr(run.machine, state, 0):.0f} %" for state in ("idle", "iowait", "steal"))
+    print("machine                     " + ", ".join(unused))
     faults = {
         "beats missing": missing,
         "chunks unacknowledged": traffic.unacknowledged(),
         "sockets dropped": traffic.dropped,
     }
     print(", ".join(f"{count} {what}" for what, count in faults.items()))
-    return p99 <= LATENCY_TARGET and growth <= BACKLOG_GROWTH_ALLOWED and not any(faults.values())
+    timely = p99 <= LATENCY_TARGET if thawed is None else report_recovery(run, thawed)
+    return timely and growth <= BACKLOG_GROWTH_ALLOWED and not any(faults.values())
 
 
 async def measure(host: Host, scripts: list[Script], options: argparse.Namespace) -> bool:
@@ -99,10 +129,14 @@ async def measure(host: Host, scripts: list[Script], options: argparse.Namespace
     try:
         await traffic.open(scripts, options.beds, watched)
         gc.disable()  # a collection's pause here would count against the service
-        run = await drive(host, traffic, 60 * options.minutes)
+        seconds, freezing = 60 * options.minutes, None
+        async with asyncio.TaskGroup() as group:
+            if options.freeze:
+                freezing = group.create_task(freeze(host, traffic, WARM_UP + seconds / 3, options.freeze))
+            run = await drive(host, traffic, seconds)
     finally:
         await traffic.close()
-    held = report_service(traffic, run)
+    held = report_service(traffic, run, freezing.result() if freezing else None)
     report_costs(host, traffic.beds, len(scripts), run.cpu, run.seconds, run.log_rate, idle)
     print("\nThe service held the load." if held else "\nThe service did NOT hold the load.")
     return held
@@ -114,12 +148,17 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=10.0)
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--watched", type=float, default=0.1, help="share of the beds that have a live feed")
+    parser.add_argument(
+        "--freeze", type=float, default=0.0, help="stop the workers once, for so many seconds"
+    )
     parser.add_argument("--folder", type=Path, help="where to make the data folder; choose a real disk")
     options = parser.parse_args()
     if not (1 <= options.beds <= MAX_BEDS and 0.1 <= options.minutes <= MAX_MINUTES):
         parser.error(f"give 1 to {MAX_BEDS} beds and 0.1 to {MAX_MINUTES} minutes")
     if options.workers < 1 or not 0 < options.watched <= 1:
         parser.error("give 1 or more workers, and a watched share above 0 and up to 1")
+    if not 0 <= options.freeze <= 20 * options.minutes:
+        parser.error("give a freeze of at most a third of the run")
     allow_many_sockets()
     scripts = write_scripts(WARM_UP + 60 * options.minutes + CHUNK_SECONDS)
     with (

@@ -49,6 +49,17 @@ class Host:
             held[_role(name)] += process.memory_info().rss
         return held
 
+    @contextmanager
+    def workers_frozen(self) -> Iterator[None]:
+        workers = [process for name, process in self.processes.items() if _role(name) == "workers"]
+        for worker in workers:
+            worker.suspend()
+        try:
+            yield
+        finally:
+            for worker in workers:
+                worker.resume()
+
     def log_bytes(self) -> int:
         return self._store.info("persistence")["aof_current_size"]
 

@@ -53,13 +53,14 @@ class Traffic:
 
     async def open(self, scripts: list[Script], beds: int, watched: int) -> None:
         rng = random.Random(0)
+        viewed = set(rng.sample(range(beds), watched))  # not the first, whom a worker serves first
 
         async def admit(number: int, first_slot: int) -> None:
             script = scripts[number % len(scripts)]
             recording = await client.create_recording(f"Bed {number + 1}", script.channels)
             path = f"/v1/recordings/{recording.id}"
             socket = await self._connect(f"{path}/ingest?ack_interval=1")
-            bed = Bed(number, recording.id, script, first_slot, socket, watched=number < watched)
+            bed = Bed(number, recording.id, script, first_slot, socket, watched=number in viewed)
             self.beds.append(bed)
             self._listen(socket, partial(self._on_acknowledgement, bed))
             if bed.watched:

@@ -17,6 +17,7 @@ from bedside.snapshot import State, Stateful
 from bedside.timing import LEARNING_STEPS, RATE, STEP, STEP_S
 
 MAX_SPAN_STEPS = 256
+USUAL_S = 2.0  # of signal that a live bed holds at most
 PADDING_STEPS = 8  # after the end, so that the last beats pass the decision lag
 LARGEST = 1e12  # squares of samples must fit a float32
 FLAT_S = 2.0  # longer than the pause between beats of a noiseless ECG at 25 a minute
@@ -60,6 +61,7 @@ class Conditioner(Stateful):
         inputs["origin"] = -inputs["taps"]
         self._values = np.zeros((len(channels), int(inputs["taps"].max())), np.float32)
         self._missing = np.zeros(self._values.shape, np.uint8)
+        self._usual_width = self._values.shape[1] + math.ceil(USUAL_S * max(c.fs for c in channels))
         self._lost = 0.0
         self._duration = math.inf
         self._waiting: Iterator[list[np.ndarray]] = iter(())
@@ -121,10 +123,18 @@ class Conditioner(Stateful):
         return True
 
     def _hold(self, values: np.ndarray, counts: Sequence[int]) -> None:
+        if self._values.shape[1] > self._usual_width + 2 * max(counts):
+            self._shrink()
         lengths = np.array(counts, np.int64)
         while (steps := _append(self._inputs, values, lengths, self._values, self._missing)) < 0:
             self._resize(-steps * 3 // 2)
         self._steps = steps
+
+    def _shrink(self) -> None:
+        """Give back the room that one long call took."""
+        width = self._usual_width
+        if (self._inputs["received"] - self._inputs["origin"]).max() <= width:
+            self._values, self._missing = self._values[:, :width].copy(), self._missing[:, :width].copy()
 
     def _resize(self, width: int) -> None:
         extra = ((0, 0), (0, width - self._values.shape[1]))
