@@ -13,7 +13,7 @@ from bedside_store.summary import Summary
 
 # A lone sender does not wait at all. The busier the service, the longer a batch may gather.
 _GATHER_PER_SENDER_S = 0.003
-_MAX_GATHER_S = 0.025
+_MAX_GATHER_S = 0.04
 # With this much unstored, a socket is not read until the store has caught up.
 _MAX_PENDING_BYTES = 2**20
 _MAX_PENDING_CHUNKS = 1024

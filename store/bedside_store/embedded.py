@@ -36,7 +36,7 @@ class EmbeddedServer:
             raise BedsideError(
                 f"another bedside serve is using {self.folder}; stop it, or give another --data-dir"
             )
-        self._socket = _socket_path(self.folder)
+        self._socket = socket_path(self.folder)
         self._max_memory = max_memory_mb * 2**20 if max_memory_mb else int(_memory() * _MEMORY_SHARE)
         self._server: subprocess.Popen[bytes] | None = None
         self._watchdog: subprocess.Popen[bytes] | None = None
@@ -58,7 +58,7 @@ class EmbeddedServer:
             "appendfsync": "always",
             # A rewrite copies everything, so it should not begin over a few minutes of checkpoints.
             "auto-aof-rewrite-min-size": "512mb",
-            "rdbcompression": "no",  # it would save a fifth of the disk, at most of a rewrite's time
+            "rdbcompression": "no",  # it would double a rewrite's time, to save a fifth of the disk
             # A recording's hash, which every chunk and commit goes through, then lies in one piece of memory.
             "hash-max-listpack-value": 2048,
             "maxmemory": self._max_memory,
@@ -137,7 +137,7 @@ def _try_lock(file: IO[str]) -> bool:
     return True
 
 
-def _socket_path(folder: Path) -> Path:
+def socket_path(folder: Path) -> Path:
     """In the folder, unless that makes it longer than a socket's path may be."""
     if len(os.fsencode(path := folder / "store.sock")) <= _MAX_SOCKET_PATH:
         return path

@@ -1,5 +1,7 @@
 """Heart rate and counts by class, in fixed intervals that outlive the beats."""
 
+import struct
+
 import numpy as np
 
 from bedside.beat import CLASSES
@@ -12,6 +14,7 @@ RR_COUNT, RR_SUM = len(CLASSES), len(CLASSES) + 1
 COLUMNS = len(CLASSES) + 2
 ROW_BYTES = 2 * COLUMNS
 
+_ROW = struct.Struct(f"<{COLUMNS}H")
 _LONGEST_RR_S = 30.0  # so that a sum always fits
 
 
@@ -38,10 +41,8 @@ def tally(rows: dict[int, list[int]], beats: np.ndarray) -> None:
 def pack_rows(rows: dict[int, list[int]]) -> tuple[int, bytes]:
     """The offset and the bytes of rows, with empty ones between them."""
     first = min(rows)
-    table = np.zeros((max(rows) + 1 - first, COLUMNS), "<u2")
-    for interval, row in rows.items():
-        table[interval - first] = row
-    return first * ROW_BYTES, table.tobytes()
+    packed = (_ROW.pack(*rows[i]) if i in rows else bytes(ROW_BYTES) for i in range(first, max(rows) + 1))
+    return first * ROW_BYTES, b"".join(packed)
 
 
 async def read_rows(connection: Connection, recording: str, first: int, stop: int) -> np.ndarray:

@@ -16,6 +16,7 @@ import httpx
 import psutil
 import redis
 
+from bedside_store.embedded import socket_path
 from bedside_store.keys import Part, recording_key
 
 START_PATIENCE = 600.0  # s; the first start compiles the kernels
@@ -34,7 +35,7 @@ class Host:
     def __init__(self, url: str, folder: Path, pids: dict[str, int]) -> None:
         self.url = url
         self.processes = {name: psutil.Process(pid) for name, pid in pids.items()}
-        self._store: Any = redis.Redis(unix_socket_path=str(folder / "store.sock"), protocol=2)
+        self._store: Any = redis.Redis(unix_socket_path=str(socket_path(folder.resolve())), protocol=2)
 
     def cpu_seconds(self) -> Counter[str]:
         """By role, children included: the store forks to rewrite its log."""

@@ -5,10 +5,14 @@ import signal
 import socket
 import ssl
 import subprocess
+import sys
 
 import httpx
+import psutil
 import pytest
+from redis import Redis
 
+from bedside_store.embedded import socket_path
 from tests.beds import new_recording
 from tests.harness import (
     BEDSIDE,
@@ -64,6 +68,18 @@ def test_serve_guards_its_folder_restarts_children_and_takes_them_with_it(tmp_pa
         family = [child.pid for child in service.descendants()]
         service.kill()
         wait_until(lambda: not any(map(is_running, family)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has an idle class")
+def test_the_store_rewrites_its_log_in_idle_time(tmp_path):
+    with Service(tmp_path, workers=0) as service:
+        server = psutil.Process(service.children()["store"])
+        with Redis(unix_socket_path=str(socket_path(tmp_path.resolve()))) as store:
+            store.config_set("rdb-key-save-delay", 60_000_000)  # µs, so that the fork is there to be seen
+            store.bgrewriteaof()
+        (fork,) = wait_until(server.children)
+        wait_until(lambda: os.sched_getscheduler(fork.pid) == os.SCHED_IDLE, "the idle class", 30)
+        assert os.sched_getscheduler(server.pid) != os.SCHED_IDLE
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,10 @@ def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_st
     for number, chunk in enumerate(zip(*pieces, strict=True)):
         if number in restores:
             monitor = Monitor.restore(monitor.snapshot())
-        updates.append(monitor.feed(chunk))
+        if rng.random() < 0.5:
+            updates.append(monitor.feed(chunk))
+        elif update := monitor.feed_joined(np.concatenate(chunk), [len(x) for x in chunk]):
+            updates.append(update)
     expected = all_at_once(scenario)
     assert expected["beats"] and expected["pulses"] and expected["representatives"]
     assert outcome(monitor, updates) == expected
@@ -103,6 +106,21 @@ def test_the_snapshot_does_not_grow_in_a_day():
         sizes.append(len(monitor.snapshot()))
     assert max(sizes) <= 1.1 * sizes[0]
     assert max(sizes) < 400_000
+
+
+def test_the_room_for_one_long_call_is_given_back():
+    patient = Patient("ectopic", seed=4)
+    monitor, whole = Monitor(patient.channels), Monitor(patient.channels)
+    parts = [patient.read(seconds) for seconds in (90, 0.25, 0.25)]
+    updates = [monitor.feed(part) for part in parts]
+    assert monitor._conditioner._values.shape[1] < 3 * 250
+    assert outcome(monitor, updates) == outcome(whole, [whole.feed(np.concatenate(parts, axis=1))])
+
+
+@pytest.mark.parametrize("counts", [(3,), (2, 2), (1, 1, 1)])
+def test_joined_samples_must_fit_their_counts(counts):
+    with pytest.raises(BedsideError, match="counts"):
+        Monitor([Channel("II", 250), Channel("ABP", 125)]).feed_joined(np.zeros(3), counts)
 
 
 def test_gain_and_baseline_turn_counts_into_units():

@@ -1,6 +1,8 @@
 import json
+import random
 import socket
 import struct
+from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
@@ -62,6 +64,37 @@ def test_pipelined_chunks_give_what_the_monitor_gives(service):
             ingest.send(bed.frame(0.05))
         receive(ingest, lambda ack: ack["next_seq"] == 1200)
     assert bed.close().beats() == bed.reference.beats() != []
+
+
+def test_text_binary_and_fragmented_messages_keep_their_order(service):
+    path, rng = new_recording(service), random.Random(0)
+    with open_socket(f"{service.ws_url}{path}/ingest") as ingest:
+        for seq in range(600):
+            frame = encode_frame(seq, [[seq]])
+            forms = [frame, frame, [frame[:9], frame[9:]], json.dumps({"seq": seq, "samples": [[seq]]})]
+            ingest.send(rng.choice(forms))
+        receive(ingest, lambda ack: ack["next_seq"] == 600)
+    assert stored(service, path) == list(range(600))
+
+
+def test_a_sender_faster_than_the_store_loses_nothing(service):
+    path = new_recording(service, channels=[{"name": "raw", "fs": 1000, "kind": "other"}])
+    with open_socket(f"{service.ws_url}{path}/ingest") as ingest:
+        for seq in range(40):  # 320 kB each, so that the socket must be held back
+            ingest.send(encode_frame(seq, [[seq + 0.1] * 40_000]))
+        receive(ingest, lambda ack: ack["next_seq"] == 40)
+    assert service.http.get(path).json()["seconds_received"] == 1600
+
+
+def test_nothing_after_a_bad_message_is_stored(service):
+    path = new_recording(service)
+    with open_socket(f"{service.ws_url}{path}/ingest") as ingest:
+        receive(ingest)
+        with suppress(ConnectionClosed):
+            for message in (encode_frame(0, [[1]]), b"junk", *[encode_frame(1, [[2]])] * 200):
+                ingest.send(message)
+        receive(ingest, lambda message: message["type"] == "error")
+    assert stored(service, path) == [1]
 
 
 @pytest.mark.parametrize(("bad", "status"), [(b"junk", 422), ("junk", 422), (encode_frame(5, [[3]]), 409)])

@@ -7,6 +7,7 @@ from bedside import Channel
 from bedside.errors import BedsideError
 from bedside_store.embedded import EmbeddedServer
 from bedside_store.errors import StoreUnavailable
+from bedside_store.inbox import stream_of
 from bedside_store.keys import FORMAT_KEY
 from bedside_store.store import open_store
 from tests.harness import RedisCluster, RedisServer, embedded_server, free_port, wait_until
@@ -61,6 +62,18 @@ def test_data_of_a_later_format_is_refused(tmp_path):
         on(server.url, lambda store: store.connection.command("SET", FORMAT_KEY, 2))
         with pytest.raises(BedsideError, match="format 2"):
             on(server.url, write_one)
+
+
+def test_the_reply_to_a_cancelled_call_reaches_no_later_one(tmp_path):
+    async def cancel_and_ask_again(store):
+        first, second = await write_one(store), await write_one(store)
+        await store.connection.command("CLIENT", "PAUSE", 300)
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(store.inbox.read({stream_of(first): b"0-0"}, 10), 0.02)
+        assert list(await store.inbox.read({stream_of(second): b"0-0"}, 10)) == [stream_of(second)]
+
+    with embedded_server(tmp_path) as server:
+        on(server.url, cancel_and_ask_again)
 
 
 def test_a_server_that_may_lose_data_is_warned_of(tmp_path, caplog):

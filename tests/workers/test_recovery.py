@@ -3,6 +3,7 @@
 import asyncio
 import time
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import pytest
@@ -84,3 +85,23 @@ async def test_crashes_change_no_result(store, seed):
     assert summary.status.counts == counts
     assert (await read_rows(store.connection, summary.id, 0, 1000)).sum(axis=0)[:5].tolist() == counts
     assert len(await store.recordings.log(summary.id, 0, 100)) == labels_given > 0
+
+
+@with_store
+async def test_a_live_beds_representatives_are_recounted_while_the_library_stands(store):
+    patient = Patient("ectopic", 1)
+    reference, summary = Reference(patient.channels), await create(store, patient.channels)
+    async with all_shards(store) as leases:
+        load = partial(Bed.load, store, summary.id, leases.held[shard_of(summary.id)], 1e6)
+        bed, versions = await load(), []
+        for seq in range(40):
+            reference.feed(samples := patient.read(2))
+            await append(store, summary, frame(seq, samples))
+            bed.feed(*(await store.inbox.read({bed.stream: bed.at}, 10)).values())
+            after_a_pause = time.monotonic() + 2
+            assert await commit(store.connection, [bed.seal(after_a_pause)]) == [None]
+            assert await store.library.representatives(summary.id) == reference.representatives()
+            versions.append(reference.monitor.library_version)
+            if seq % 7 == 0:
+                await drain(store, bed := await load())
+    assert 1 < len(set(versions)) < 20

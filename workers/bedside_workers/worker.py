@@ -123,34 +123,43 @@ class Worker:
             raise
         if bell != self._bell:
             self._bell, self._roster_due = bell, 0.0
+        beds = [bed for bed in self._ready.values() if bed.stream in cursors]
+        fresh = [bed for bed in beds if bed.stream in found]
         sealed: dict[str, Item] = {}
-        now, fed = time.monotonic(), 0
-        for bed in [bed for bed in self._ready.values() if bed.stream in cursors]:
-            entries = found.get(bed.stream)
-            if item := self._advance(bed, entries, now):
-                sealed[bed.id] = item
-            if entries and (fed := fed + 1) % _BEDS_PER_TURN == 0:
-                if len(sealed) >= _BEDS_PER_COMMIT:
-                    self._begin_commit(sealed)
-                    sealed = {}
-                await asyncio.sleep(0)
-        if sealed:
+        for first in range(0, len(fresh), _BEDS_PER_TURN):
+            # One kind of work at a time keeps its code in the processor's cache.
+            fed = [bed for bed in fresh[first : first + _BEDS_PER_TURN] if self._feed(bed, found[bed.stream])]
+            sealed |= self._seal(fed)
+            if len(sealed) >= _BEDS_PER_COMMIT:
+                self._begin_commit(sealed)
+                sealed = {}
+            await asyncio.sleep(0)
+        if sealed := sealed | self._seal([bed for bed in beds if bed.stream not in found]):
             self._begin_commit(sealed)
 
-    def _advance(self, bed: Bed, entries: list[Entry] | None, now: float) -> Item | None:
-        """What is to be committed of a bed, once it has had its new entries."""
-        if entries and not _is_live(bed, entries):
+    def _feed(self, bed: Bed, entries: list[Entry]) -> bool:
+        """Whether the bed stays in the ticks."""
+        if not _is_live(bed, entries):
             self._set_aside(bed.id, self._catch_up(bed))
-            return None
+            return False
         try:
-            if entries:
-                bed.feed(entries)
-            if bed.is_due(now):
-                self._count_beats(bed)
-                return bed.seal(now)
+            bed.feed(entries)
         except Exception as error:
             self._set_aside(bed.id, self._fail(bed.id, error))
-        return None
+            return False
+        return True
+
+    def _seal(self, beds: list[Bed]) -> dict[str, Item]:
+        """The results of those that are due."""
+        sealed, now = {}, time.monotonic()
+        for bed in beds:
+            try:
+                if bed.is_due(now):
+                    sealed[bed.id] = bed.seal(now)
+                    self._count_beats(bed)
+            except Exception as error:
+                self._set_aside(bed.id, self._fail(bed.id, error))
+        return sealed
 
     def _begin_commit(self, sealed: dict[str, Item]) -> None:
         task = asyncio.create_task(commit(self._store.connection, list(sealed.values())))

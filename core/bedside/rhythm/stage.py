@@ -66,6 +66,7 @@ class Rhythm(Stateful):
         self._alarms = self._memory["alarms"][0]
         self._alarms["kind"] = range(len(KINDS))
         self._alarms["confirmed"] = LONG_AGO
+        self._active = self._alarms["active"]
         self._rate = self._memory["heart"]["rate"]
         self._rate[0] = math.nan
         self._events = np.zeros(EVENTS_PER_STEP, ALARM)
@@ -114,7 +115,7 @@ class Rhythm(Stateful):
         return [self._describe(alarm) for alarm in self._lasting()]
 
     def _lasting(self) -> list[np.void]:
-        return [self._alarms[kind] for kind in self._alarms["active"].nonzero()[0]]
+        return [self._alarms[kind] for kind in self._active.nonzero()[0]]
 
     def _describe(self, alarm: np.void) -> Alarm:
         kind, channels = KINDS[alarm["kind"]], int(alarm["channels"])
