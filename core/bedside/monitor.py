@@ -56,9 +56,10 @@ class Monitor:
         self._conditioner.accept(samples, gap)
         return self._analyse()
 
-    def feed_joined(self, values: np.ndarray, counts: Sequence[int]) -> Update | None:
-        """Not public. `feed` for the samples of a short, checked frame. None if they complete no step."""
-        self._conditioner.accept_joined(values, counts)
+    def feed_joined(self, chunks: Sequence[tuple[np.ndarray, Sequence[int]]]) -> Update | None:
+        """Not public. `feed` for the values and counts of short, checked frames. None if no step is whole."""
+        for values, counts in chunks:
+            self._conditioner.accept_joined(values, counts)
         return self._analyse() if self._conditioner.has_step(self._signals) else None
 
     def flush(self) -> Update:

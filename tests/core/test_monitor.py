@@ -65,7 +65,10 @@ def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_st
             monitor = Monitor.restore(monitor.snapshot())
         if rng.random() < 0.5:
             updates.append(monitor.feed(chunk))
-        elif update := monitor.feed_joined(np.concatenate(chunk), [len(x) for x in chunk]):
+            continue
+        frames = rng.integers(1, 4)
+        parts = zip(*(np.array_split(x, frames) for x in chunk), strict=True)
+        if update := monitor.feed_joined([(np.concatenate(part), list(map(len, part))) for part in parts]):
             updates.append(update)
     expected = all_at_once(scenario)
     assert expected["beats"] and expected["pulses"] and expected["representatives"]
@@ -120,7 +123,7 @@ def test_the_room_for_one_long_call_is_given_back():
 @pytest.mark.parametrize("counts", [(3,), (2, 2), (1, 1, 1)])
 def test_joined_samples_must_fit_their_counts(counts):
     with pytest.raises(BedsideError, match="counts"):
-        Monitor([Channel("II", 250), Channel("ABP", 125)]).feed_joined(np.zeros(3), counts)
+        Monitor([Channel("II", 250), Channel("ABP", 125)]).feed_joined([(np.zeros(3), counts)])
 
 
 def test_gain_and_baseline_turn_counts_into_units():

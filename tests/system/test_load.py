@@ -1,4 +1,4 @@
-"""The load benchmark, small and untimed: enough beds for several commits in one tick."""
+"""The load benchmark, small and untimed: enough beds for several reads and commits in one tick."""
 
 import re
 import subprocess

@@ -23,6 +23,7 @@ _RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
 _CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
 _STALLED_S = 10.0  # of signal that the Monitor holds back for a lagging channel
+_FEW_CHUNKS = 6  # that are cheaper to hand over one by one than to regroup by channel
 _TURN_COMMITS = 4  # after which a bed with a backlog lets another catch up; not a time, which load would eat
 
 
@@ -64,12 +65,12 @@ class Bed:
 
     def feed(self, chunks: Sequence[Entry]) -> None:
         """A live bed's few new chunks."""
-        channels = len(self._rates)
-        if len(chunks) == 1 and not (frame := chunks[0].frame(channels)).gap:  # nearly always
-            if update := self._monitor.feed_joined(frame.joined(), frame.counts):
+        frames = [entry.frame(len(self._rates)) for entry in chunks]
+        if len(frames) <= _FEW_CHUNKS and not any(frame.gap for frame in frames):  # nearly always
+            if update := self._monitor.feed_joined([(frame.joined(), frame.counts) for frame in frames]):
                 self._keep(update)
         else:
-            for samples, gap in slices([entry.frame(channels) for entry in chunks], self._rates):
+            for samples, gap in slices(frames, self._rates):
                 self._keep(self._monitor.feed(samples, gap=gap))
         self._passed(chunks[-1])
 

@@ -10,6 +10,7 @@ import socket
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 from bedside_store.connection import Item
@@ -31,7 +32,9 @@ _ROSTER_S = 1.0  # between looks for new work, should the bell be missed
 # A bed with as much waiting catches up by itself. Less goes with the ticks, which are the cheaper way.
 _LIVE_ENTRIES, _LIVE_S = 48, 12.0
 _BEDS_PER_TURN = 32  # after which the heartbeat may run
+_BEDS_PER_READ = 80  # that have news, going by the last tick
 _BEDS_PER_COMMIT = 64  # or a few more; their beats do not wait for the rest of a long tick
+_TURNS_TO_SEND = 5  # of the event loop, from a new task to its request on the socket
 _CATCHING_UP = 32  # beds at once, which bounds the entries in memory
 _LINGER_S = 30.0  # a closed recording stays loaded, since one label is soon followed by the next
 _EXPIRE_S = 60.0
@@ -50,6 +53,7 @@ class Worker:
         self._ready: dict[str, Bed] = {}
         self._busy: dict[str, asyncio.Task[None]] = {}  # loading, catching up or failing
         self._commits: list[tuple[list[str], asyncio.Task[list[Exception | None]]]] = []  # under way
+        self._fed = 0  # beds, in the last tick
         self._to_cluster: list[str] = []
         self._bell: bytes | None = None
         self._roster_due = 0.0
@@ -106,36 +110,54 @@ class Worker:
     async def _paced_tick(self) -> None:
         period = min(max(_TICK_S, _TICK_PER_BED_S * len(self._ready)), _LONGEST_TICK_S)
         due = time.monotonic() + period - _REST_S
-        await self._tick()
-        await asyncio.sleep(due - time.monotonic())
-
-    async def _tick(self) -> None:
-        """The store commits one part of the beds while the next is fed, and the last during the next read."""
         try:
-            await self._update_roster()
-            cursors = {bed.stream: bed.at for bed in self._ready.values()}
-            found, bell = await asyncio.gather(
-                self._store.inbox.read(cursors, _LIVE_ENTRIES), self._leases.bell()
-            )
-            await self._settle_commits()
+            await self._tick()
         except StoreUnavailable:
             self._drop_all()  # a replica that takes over may lack what the Monitors have seen
             raise
+        await asyncio.sleep(due - time.monotonic())
+
+    async def _tick(self) -> None:
+        """While one part of the beds is fed, the store commits the one before and reads the next.
+
+        Reading all at the start would leave the last beds of a long tick a whole tick further behind.
+        """
+        await self._update_roster()
+        beds, count = list(self._ready.values()), 1 + self._fed // _BEDS_PER_READ
+        parts = [beds[len(beds) * i // count : len(beds) * (i + 1) // count] for i in range(count)]
+        self._fed, sealed = 0, dict[str, Item]()
+        found, bell = await asyncio.gather(self._read(parts[0]), self._leases.bell())
+        await self._settle_commits()
         if bell != self._bell:
             self._bell, self._roster_due = bell, 0.0
-        beds = [bed for bed in self._ready.values() if bed.stream in cursors]
+        for part, following in pairwise(parts):
+            reading = asyncio.create_task(self._read(following))
+            try:
+                await _let_requests_out()
+                await self._serve(part, found, sealed)
+                found = await reading
+            finally:
+                reading.cancel()
+        await self._serve(parts[-1], found, sealed)
+        self._begin_commit(sealed)
+
+    async def _read(self, beds: list[Bed]) -> dict[bytes, list[Entry]]:
+        return await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
+
+    async def _serve(self, beds: list[Bed], found: dict[bytes, list[Entry]], sealed: dict[str, Item]) -> None:
+        """Feed beds what was found for them. Results gather in `sealed` until they are worth a commit."""
+        beds = [bed for bed in beds if bed.id in self._ready]  # not those whose last commit failed
         fresh = [bed for bed in beds if bed.stream in found]
-        sealed: dict[str, Item] = {}
+        self._fed += len(fresh)
         for first in range(0, len(fresh), _BEDS_PER_TURN):
             # One kind of work at a time keeps its code in the processor's cache.
             fed = [bed for bed in fresh[first : first + _BEDS_PER_TURN] if self._feed(bed, found[bed.stream])]
             sealed |= self._seal(fed)
             if len(sealed) >= _BEDS_PER_COMMIT:
                 self._begin_commit(sealed)
-                sealed = {}
+                await _let_requests_out()
             await asyncio.sleep(0)
-        if sealed := sealed | self._seal([bed for bed in beds if bed.stream not in found]):
-            self._begin_commit(sealed)
+        sealed |= self._seal([bed for bed in beds if bed.stream not in found])
 
     def _feed(self, bed: Bed, entries: list[Entry]) -> bool:
         """Whether the bed stays in the ticks."""
@@ -162,8 +184,11 @@ class Worker:
         return sealed
 
     def _begin_commit(self, sealed: dict[str, Item]) -> None:
-        task = asyncio.create_task(commit(self._store.connection, list(sealed.values())))
-        self._commits.append((list(sealed), task))
+        """Empties `sealed`."""
+        if sealed:
+            task = asyncio.create_task(commit(self._store.connection, list(sealed.values())))
+            self._commits.append((list(sealed), task))
+            sealed.clear()
 
     async def _settle_commits(self) -> None:
         """No bed goes on before its last commit is known to have held."""
@@ -256,6 +281,12 @@ class Worker:
     def _drop_all(self) -> None:
         for recording in list(self._claims):
             self._drop(recording)
+
+
+async def _let_requests_out() -> None:
+    """So that the store works on them while this process computes."""
+    for _ in range(_TURNS_TO_SEND):
+        await asyncio.sleep(0)
 
 
 def _is_live(bed: Bed, entries: Sequence[Entry]) -> bool:
