@@ -13,15 +13,13 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import psutil
 import uvloop
 
 from bedside_cli.open_files import allow_many_sockets
 from studies.load.costs import report_costs
-from studies.load.host import Host, serve
+from studies.load.host import UNUSED, Host, machine_seconds, serve
 from studies.load.scripts import CHUNK_SECONDS, Script, write_scripts
 from studies.load.traffic import RAMP, Traffic
 
@@ -42,7 +40,7 @@ class Run:
     latencies: np.ndarray  # infinite for one that never came
     rewrites: int  # of the store's log
     cpu: Counter[str]
-    machine: Any  # percent of its time, by state
+    unused: np.ndarray  # a row per look: the machine's seconds since the last, as in `machine_seconds`
     log_rate: float  # bytes a second
 
 
@@ -51,17 +49,16 @@ async def drive(host: Host, traffic: Traffic, seconds: float) -> Run:
     await asyncio.sleep(WARM_UP)
     traffic.lateness = 0.0
     began, cpu_before, own_before = traffic.now(), host.cpu_seconds(), time.process_time()
-    backlog, log_sizes = [], []
-    psutil.cpu_times_percent()  # from here
+    backlog, log_sizes, machine = [], [], [machine_seconds()]
     while not sending.done():
         behind = traffic.backlog()
         backlog.append((np.mean(behind), max(behind)))
         log_sizes.append((traffic.now(), await asyncio.to_thread(host.log_bytes)))
         await asyncio.wait([sending], timeout=LOOK)
+        machine.append(machine_seconds())
     sending.result()
     ended, cpu = traffic.now(), host.cpu_seconds() - cpu_before
     cpu.update({"generator": time.process_time() - own_before})
-    machine = psutil.cpu_times_percent()
     while traffic.now() < ended + SETTLE:
         await asyncio.sleep(1.0)
         due, latencies = np.array(sorted(traffic.latencies(since=WARM_UP))).T
@@ -70,8 +67,9 @@ async def drive(host: Host, traffic: Traffic, seconds: float) -> Run:
     steps = np.diff(log_sizes, axis=0)
     rewritten = steps[:, 1] < 0
     elapsed, grown = steps[~rewritten].sum(axis=0)
+    unused = np.diff(machine, axis=0)
     return Run(
-        ended - began, np.array(backlog), due, latencies, int(rewritten.sum()), cpu, machine, grown / elapsed
+        ended - began, np.array(backlog), due, latencies, int(rewritten.sum()), cpu, unused, grown / elapsed
     )
 
 
@@ -106,8 +104,9 @@ def report_service(traffic: Traffic, run: Run, thawed: float | None) -> bool:
     print("backlog by fifths, largest  " + ", ".join(f"{part[:, 1].max():.2f}" for part in fifths) + " s")
     print(f"generator late by at most   {traffic.lateness * 1e3:.0f} ms (counted in the latency)")
     print(f"rewrites of the log         {run.rewrites}")
-    unused = (f"{state} {getattr(run.machine, state, 0):.0f} %" for state in ("idle", "iowait", "steal"))
-    print("machine                     " + ", ".join(unused))
+    total, *unused = np.array([part.sum(axis=0) for part in np.array_split(run.unused, 10)]).T
+    for state, seconds in zip(UNUSED, unused, strict=True):
+        print(f"{state + ' by tenths':28}" + ", ".join(f"{x:.0f}" for x in 100 * seconds / total) + " %")
     faults = {
         "beats missing": missing,
         "chunks unacknowledged": traffic.unacknowledged(),

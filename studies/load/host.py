@@ -21,6 +21,7 @@ from bedside_store.keys import Part, recording_key
 
 START_PATIENCE = 600.0  # s; the first start compiles the kernels
 REWRITE_PATIENCE = 300.0  # s
+UNUSED = ("idle", "iowait", "steal")  # steal is time that a hypervisor gave to other machines
 _KINDS = {
     Part.INBOX: "samples",
     Part.PULSES: "pulses",
@@ -84,6 +85,12 @@ class Host:
         deadline = time.monotonic() + REWRITE_PATIENCE
         while self._store.info("persistence")["aof_rewrite_in_progress"] and time.monotonic() < deadline:
             time.sleep(0.1)
+
+
+def machine_seconds() -> list[float]:
+    """Over all cores: the time so far, then that in each of the UNUSED states."""
+    times = psutil.cpu_times()
+    return [sum(times), *(getattr(times, state, 0.0) for state in UNUSED)]
 
 
 def _role(name: str) -> str:
