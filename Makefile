@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint studies lock clean
+.PHONY: install demo test lint studies lock
 
 install: .venv/.installed
 
@@ -24,9 +24,6 @@ lint: install
 
 studies: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[studies]'
-
-clean:
-	find core -name "*.nb[ic]" -delete
 
 lock:
 	uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \

@@ -17,10 +17,10 @@ from unittest import mock
 
 import numpy as np
 
-from bedside.beat import CLASSES, Q
-from bedside.encode import Encoder
-from bedside.label import Labeller, features
+from bedside.engine.beat import CLASSES, Q
 from bedside.scoring import Confusion
+from bedside.stages.encode import Encoder
+from bedside.stages.label import Labeller, features
 from studies import corpus
 from studies.labelling.cases import Case, cases_of, run, training_patients
 from studies.labelling.fit import Table, cross_validate, describe

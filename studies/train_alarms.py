@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from bedside.rhythm import fibrillation, runs
-from bedside.rhythm.stage import MODEL_PATH
+from bedside.stages.rhythm import fibrillation, runs
+from bedside.stages.rhythm.stage import MODEL_PATH
 from studies.alarms.material import Examples, fibrillation_examples, run_examples
 
 FIBRILLATION_WEIGHT = 1.5  # of a window of fibrillation against any other

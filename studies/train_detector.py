@@ -11,17 +11,17 @@ import numpy as np
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-import bedside.detect
-from bedside.detect.candidates import MAX_ODDS
-from bedside.detect.features import SIZE_AMONG_RECENT
-from bedside.detect.network import FUSION, Model
-from bedside.fuse.evidence import OWN_ODDS
+import bedside.stages.detect
+from bedside.stages.detect.candidates import MAX_ODDS
+from bedside.stages.detect.evidence import OWN_ODDS
+from bedside.stages.detect.features import SIZE_AMONG_RECENT
+from bedside.stages.detect.network import FUSION, Model
 from studies.detection import material, perceptron, priors
 from studies.detection.examples import UNSURE, forget_some, marked_examples
 from studies.detection.scene import Scene, load_scene, with_marks_on_r
 
 SEED = 2014
-MODEL_PATH = Path(bedside.detect.__file__).with_name("model.npz")
+MODEL_PATH = Path(bedside.stages.detect.__file__).with_name("model.npz")
 SCORERS = (0, 1, 2)
 # The amount of material, the networks refitted, and the ECG scorer's updates.
 ROUNDS = (

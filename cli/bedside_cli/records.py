@@ -36,7 +36,7 @@ def run_monitor(source: "Source", *, keep_shapes: bool = False) -> "Results":
     import numpy as np
 
     from bedside import Monitor, Update
-    from bedside.beat import BEAT
+    from bedside.engine.beat import BEAT
     from bedside.formats import Results
     from bedside.formats.read.window import WindowReader
 

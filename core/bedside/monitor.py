@@ -6,19 +6,20 @@ from dataclasses import asdict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bedside.beat import CLASSES
 from bedside.channel import MAX_CHANNELS, Channel
-from bedside.condition import Baseline, Conditioner, cut_shapes
-from bedside.detect import Detector
-from bedside.encode import Encoder
+from bedside.engine.beat import CLASSES
+from bedside.engine.signals import QUALITIES, Signals
+from bedside.engine.snapshot import Stateful, pack, unpack
 from bedside.errors import InputError
-from bedside.fuse import Fusion
-from bedside.label import Labeller
-from bedside.library import Codebook, Library
 from bedside.results import Alarm, Representative, Update
-from bedside.rhythm import AlarmLimits, Rhythm
-from bedside.signals import QUALITIES, Signals
-from bedside.snapshot import Stateful, pack, unpack
+from bedside.stages.condition import Baseline, Conditioner, cut_shapes
+from bedside.stages.detect import Detector
+from bedside.stages.detect.fusion import Fusion
+from bedside.stages.encode import Encoder
+from bedside.stages.label import Labeller
+from bedside.stages.library.codebook import Codebook
+from bedside.stages.library.stream import Library
+from bedside.stages.rhythm import AlarmLimits, Rhythm
 
 
 class Monitor:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bedside.beat import BEAT, CLASSES, NO_REPRESENTATIVE, ORIGINS
+from bedside.engine.beat import BEAT, CLASSES, NO_REPRESENTATIVE, ORIGINS
 
 PULSE = np.dtype([("time", "<f8"), ("sign", "i1")])
 NO_BEATS = np.zeros(0, BEAT)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from bedside.beat import CLASSES
+from bedside.engine.beat import CLASSES
 from bedside_store.alarms import Alarm
 from bedside_store.samples import Stretch
 from bedside_store.summary import Summary

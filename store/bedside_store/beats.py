@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from bedside.beat import BEAT, CLASSES, CONFIRMED
-from bedside.library import Codebook
+from bedside.engine.beat import BEAT, CLASSES, CONFIRMED
+from bedside.stages.library.codebook import Codebook
 from bedside_store.connection import Connection, Operation
 from bedside_store.keys import BLOCK, Part, recording_key
 from bedside_store.summary import Summary

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 import orjson
 
-from bedside.beat import CLASSES
-from bedside.library import Codebook
+from bedside.engine.beat import CLASSES
 from bedside.results import Representative, Update
+from bedside.stages.library.codebook import Codebook
 from bedside_store import trend
 from bedside_store.beats import INDEX_ENTRY, BeatReader, apply_marks, index_of, join, write_beats
 from bedside_store.connection import Connection, Item, Operation, flatten

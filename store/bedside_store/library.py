@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from bedside.beat import CLASSES
+from bedside.engine.beat import CLASSES
 from bedside_store import keys
 from bedside_store.beats import INDEX_ENTRY
 from bedside_store.connection import Connection

@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from bedside.beat import BEAT, CLASSES
 from bedside.channel import Channel
+from bedside.engine.beat import BEAT, CLASSES
 from bedside_store.keys import SUMMARY_FIELDS
 from bedside_store.position import Position
 

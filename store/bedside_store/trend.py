@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from bedside.beat import CLASSES
+from bedside.engine.beat import CLASSES
 from bedside_store.connection import Connection
 from bedside_store.keys import Part, recording_key
 

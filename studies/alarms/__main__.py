@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from bedside.rhythm.stage import shipped_weights
 from bedside.scoring import challenge2015_score
+from bedside.stages.rhythm.stage import shipped_weights
 from studies import corpus
 from studies.alarms.material import Examples, fibrillation_examples, run_examples
 from studies.alarms.records import (

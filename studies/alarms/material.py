@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bedside.beat import F, V
-from bedside.condition import Conditioner
-from bedside.rhythm.fibrillation import FEATURES, SPAN, describe_lead
-from bedside.rhythm.state import RUN_BEATS
-from bedside.rhythm.witnesses import WINDOW_S as LEAD_WINDOW_S
-from bedside.signals import Signals
-from bedside.timing import STEP, STEP_S
+from bedside.engine.beat import F, V
+from bedside.engine.signals import Signals
+from bedside.engine.timing import STEP, STEP_S
+from bedside.stages.condition import Conditioner
+from bedside.stages.rhythm.fibrillation import FEATURES, SPAN, describe_lead
+from bedside.stages.rhythm.state import RUN_BEATS
+from bedside.stages.rhythm.witnesses import WINDOW_S as LEAD_WINDOW_S
 from studies import corpus
 from studies.alarms.records import (
     ALARM_AT_S,

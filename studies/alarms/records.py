@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bedside import Alarm, Monitor
-from bedside.rhythm.ventricular import EXAMPLE
 from bedside.scoring import beat_classes
+from bedside.stages.rhythm.ventricular import EXAMPLE
 from studies.corpus import Record
 
 Weights = tuple[np.ndarray, np.ndarray]  # of the fibrillation model and of the run model

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bedside import Alarm, AlarmLimits
-from bedside.beat import V
+from bedside.engine.beat import V
 from studies.alarms.records import Span, fibrillation_episodes, overlaps, reference_beats
 from studies.corpus import Record
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bedside import detect_beats
-from bedside.detect.network import Model
 from bedside.scoring import Confusion, challenge2014_score, match_beats, score_record
+from bedside.stages.detect.network import Model
 from studies import corpus
 from studies.detection.examples import run
 from studies.detection.peers import PEERS

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bedside.detect.candidates import EXAMPLE
-from bedside.detect.features import (
+from bedside.engine.lead_detector import find_beats
+from bedside.stages.detect.candidates import EXAMPLE
+from bedside.stages.detect.evidence import OWN_ODDS
+from bedside.stages.detect.features import (
     AT_TEMPLATES,
     AT_TIMINGS,
     AT_TWINS,
@@ -14,12 +16,10 @@ from bedside.detect.features import (
     SIZE_AMONG_RECENT,
     share,
 )
-from bedside.detect.matched import SPANS, matched_delay
-from bedside.detect.network import FUSION, Model
-from bedside.detect.track import ECG, PULSE
-from bedside.fuse import Fusion
-from bedside.fuse.evidence import OWN_ODDS
-from bedside.lead_detector import find_beats
+from bedside.stages.detect.fusion import Fusion
+from bedside.stages.detect.matched import SPANS, matched_delay
+from bedside.stages.detect.network import FUSION, Model
+from bedside.stages.detect.track import ECG, PULSE
 from studies.detection.scene import Scene, inside
 
 MATCH_S = 0.15

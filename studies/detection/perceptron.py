@@ -3,7 +3,16 @@
 import numpy as np
 from scipy.special import expit
 
-from bedside.detect.network import FIRST_BIAS, HIDDEN, INPUTS, LAST, NARROW, PARAMETERS, SECOND, SECOND_BIAS
+from bedside.stages.detect.network import (
+    FIRST_BIAS,
+    HIDDEN,
+    INPUTS,
+    LAST,
+    NARROW,
+    PARAMETERS,
+    SECOND,
+    SECOND_BIAS,
+)
 
 BATCH = 512
 DECAY = 0.02

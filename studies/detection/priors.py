@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bedside.condition import Conditioner
-from bedside.detect import Detector
-from bedside.detect.matched import SPANS
-from bedside.detect.network import Model
-from bedside.detect.track import DETECT_RATE, MATCHED_TAPS
-from bedside.signals import Signals
+from bedside.engine.signals import Signals
+from bedside.stages.condition import Conditioner
+from bedside.stages.detect import Detector
+from bedside.stages.detect.matched import SPANS
+from bedside.stages.detect.network import Model
+from bedside.stages.detect.track import DETECT_RATE, MATCHED_TAPS
 from studies import corpus
 from studies.detection.examples import run
 from studies.detection.scene import Scene, load_scene

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from bedside import Channel
-from bedside.beat import V
+from bedside.engine.beat import V
 from bedside.scoring import beat_classes
 from studies import corpus
 

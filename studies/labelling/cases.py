@@ -14,11 +14,11 @@ from scipy.signal import resample_poly
 
 import bedside
 from bedside import Monitor
-from bedside.beat import SHAPE_LENGTH
-from bedside.label import Labeller
-from bedside.label.lda import INPUTS, Lda
-from bedside.label.model import Model
+from bedside.engine.beat import SHAPE_LENGTH
 from bedside.scoring import Confusion, beat_classes, match_beats, score_record
+from bedside.stages.label import Labeller
+from bedside.stages.label.lda import INPUTS, Lda
+from bedside.stages.label.model import Model
 from studies import corpus
 from studies.corpus import Record
 from studies.labelling import splice

@@ -8,14 +8,14 @@ from typing import Any
 import lightgbm
 import numpy as np
 
-from bedside.beat import SHAPE_LENGTH, F, N, Q, S, V
-from bedside.label import Labeller
-from bedside.label.features import FEATURES, NAMES
-from bedside.label.lda import Lda, lda_inputs
-from bedside.label.model import Model
-from bedside.label.trees import FORKS, QUESTIONS, TREE, Forests, decide
-from bedside.sparse.dictionary import learn_dictionary, screen
-from bedside.sparse.score import STREAM_PRDN
+from bedside.engine.beat import SHAPE_LENGTH, F, N, Q, S, V
+from bedside.stages.label import Labeller
+from bedside.stages.label.features import FEATURES, NAMES
+from bedside.stages.label.lda import Lda, lda_inputs
+from bedside.stages.label.model import Model
+from bedside.stages.label.sparse.dictionary import learn_dictionary, screen
+from bedside.stages.label.sparse.score import STREAM_PRDN
+from bedside.stages.label.trees import FORKS, QUESTIONS, TREE, Forests, decide
 from studies import corpus
 from studies.labelling.cases import REAL_FORMS, UNSCORED, Case
 from studies.labelling.questions import ASKED, BOOSTING, SEED

@@ -7,9 +7,9 @@ thresholds are drawn at random.
 from dataclasses import dataclass, field
 from typing import Any
 
-from bedside.beat import F, N, Q, S, V
-from bedside.label.features import ATRIAL, NAMES, RHYTHM
-from bedside.label.trees import DEPTH
+from bedside.engine.beat import F, N, Q, S, V
+from bedside.stages.label.features import ATRIAL, NAMES, RHYTHM
+from bedside.stages.label.trees import DEPTH
 from studies.labelling.cases import FALSE
 
 SEED = 0

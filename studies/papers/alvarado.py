@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage, signal
 
 from bedside import Monitor
-from bedside.beat import BEAT, CLASSES, F, Q, S, V
 from bedside.channel import shape_leads
-from bedside.encode.fire import THRESHOLD, encode
-from bedside.label.lda import Lda, lda_inputs
+from bedside.engine.beat import BEAT, CLASSES, F, Q, S, V
 from bedside.scoring import beat_classes
+from bedside.stages.encode.fire import THRESHOLD, encode
+from bedside.stages.label.lda import Lda, lda_inputs
 from studies import corpus
 
 LOCAL_BEATS = 500

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bedside import Monitor
-from bedside.beat import CLASSES, F, S, V
 from bedside.clustering import cluster_beats
 from bedside.clustering.merge import merge_as_published, merge_cheapest
 from bedside.clustering.origin import TRAITS
 from bedside.clustering.relevance import WEIGHTINGS
 from bedside.clustering.segments import Method, partition_segments
 from bedside.clustering.validity import coherence, objective_ratio
+from bedside.engine.beat import CLASSES, F, S, V
 from bedside.scoring import beat_classes, match_beats
 from studies import corpus
 

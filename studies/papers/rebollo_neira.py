@@ -10,7 +10,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bedside.sparse.dictionary import CRITERIA, PURSUITS, learn_dictionary, prefers_second, screen
+from bedside.stages.label.sparse.dictionary import (
+    CRITERIA,
+    PURSUITS,
+    learn_dictionary,
+    prefers_second,
+    screen,
+)
 from studies import corpus
 
 BEFORE, AFTER = 110, 145  # samples

@@ -6,7 +6,7 @@ import os
 
 import numpy as np
 
-from bedside.beat import CLASSES, S, V
+from bedside.engine.beat import CLASSES, S, V
 from bedside.scoring import Confusion
 from studies import corpus
 from studies.markdown import print_table

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bedside import Monitor, Update
-from bedside.beat import CLASSES, Q
+from bedside.engine.beat import CLASSES, Q
 from bedside.formats import open_record
 from bedside.scoring import Confusion, beat_classes, match_beats, score_record
 from bedside_clients import AsyncClient

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from bedside import Update
-from bedside.beat import CLASSES
-from bedside.library import Library
-from bedside.signals import Signals
+from bedside.engine.beat import CLASSES
+from bedside.engine.signals import Signals
+from bedside.stages.library.stream import Library
 from studies.corpus import Record
 from studies.labelling.cases import cases_of, training_patients
 from studies.labelling.fit import Table, cross_validate, describe

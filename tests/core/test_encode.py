@@ -3,7 +3,7 @@ import pytest
 import wfdb
 
 from bedside import Channel, Monitor
-from bedside.encode.fire import LEAK, REFRACTORY_S, THRESHOLD, encode
+from bedside.stages.encode.fire import LEAK, REFRACTORY_S, THRESHOLD, encode
 from bedside_clients.simulator import Patient
 
 NO_BEATS = np.zeros(0)

@@ -5,12 +5,12 @@ import pytest
 import wfdb
 
 from bedside import Channel, Monitor
-from bedside.beat import CLASSES, N, Q, S, V
-from bedside.label import Labeller
-from bedside.label.features import FEATURES
-from bedside.label.lda import Lda, lda_inputs
-from bedside.label.model import shipped_model
+from bedside.engine.beat import CLASSES, N, Q, S, V
 from bedside.scoring import match_beats, score_record
+from bedside.stages.label import Labeller
+from bedside.stages.label.features import FEATURES
+from bedside.stages.label.lda import Lda, lda_inputs
+from bedside.stages.label.model import shipped_model
 from bedside_clients.simulator import Patient
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bedside.errors import InputError
-from bedside.sparse.dictionary import (
+from bedside.stages.label.sparse.dictionary import (
     CRITERIA,
     PURSUITS,
     Dictionary,
@@ -11,7 +11,7 @@ from bedside.sparse.dictionary import (
     prefers_second,
     screen,
 )
-from bedside.sparse.score import MAX_STEPS, STREAM_PRDN, sparsity_score, with_grams
+from bedside.stages.label.sparse.score import MAX_STEPS, STREAM_PRDN, sparsity_score, with_grams
 
 LENGTH = 64
 

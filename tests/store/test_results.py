@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bedside import Update
-from bedside.beat import BEAT
+from bedside.engine.beat import BEAT
 from bedside_clients.simulator import Patient
 from bedside_store import beats as stored_beats
 from bedside_store.beats import BeatFilter, BeatReader

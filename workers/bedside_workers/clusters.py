@@ -15,7 +15,7 @@ from contextlib import suppress
 import numpy as np
 import orjson
 
-from bedside.beat import BEAT
+from bedside.engine.beat import BEAT
 from bedside_store.beats import BeatReader
 from bedside_store.errors import StoreUnavailable
 from bedside_store.store import Store

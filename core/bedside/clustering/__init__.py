@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bedside.beat import BEAT, CLASSES, SHAPE_BEFORE, SHAPE_RATE
 from bedside.clustering.merge import merge_cheapest
 from bedside.clustering.segments import Method, partition_segments
+from bedside.engine.beat import BEAT, CLASSES, SHAPE_BEFORE, SHAPE_RATE
 from bedside.errors import InputError
 
 __all__ = ["Cluster", "cluster_beats"]

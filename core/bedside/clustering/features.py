@@ -8,8 +8,8 @@ import pywt
 from numpy.polynomial.hermite import hermvander
 from scipy.interpolate import CubicSpline
 
-from bedside.beat import SHAPE_BEFORE, SHAPE_RATE
 from bedside.clustering.warping import dtw
+from bedside.engine.beat import SHAPE_BEFORE, SHAPE_RATE
 
 QRS_REACH = 12  # samples either side of the R time: the chapter's 200 ms window
 QRS = slice(SHAPE_BEFORE - QRS_REACH, SHAPE_BEFORE + QRS_REACH + 1)

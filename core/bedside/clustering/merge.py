@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bedside.beat import CLASSES, SHAPE_LENGTH
 from bedside.clustering.origin import TRAITS
 from bedside.clustering.partition import one_hot
 from bedside.clustering.segments import Segment
 from bedside.clustering.warping import dtw
+from bedside.engine.beat import CLASSES, SHAPE_LENGTH
 
 NO_ECG = -1  # the group of the beats that are in no segment
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bedside.beat import CLASSES, SHAPE_LENGTH
 from bedside.clustering import features, origin, partition, relevance
+from bedside.engine.beat import CLASSES, SHAPE_LENGTH
 
 SEGMENT_BEATS = 400  # at most; about a sixth of a half hour, as in the chapter
 STRETCH_BEATS = 2400  # about a half hour, over which the usual P wave is taken

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, FailFast, Field, model_validator
 
 from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
 from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
-from bedside.rhythm.limits import RANGES
+from bedside.stages.rhythm.limits import RANGES
 
 Label = Literal["N", "S", "V", "F", "Q"]
 Magnitude = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, strict=True)]

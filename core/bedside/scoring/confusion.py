@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bedside.beat import CLASSES, F, Q, S, V
+from bedside.engine.beat import CLASSES, F, Q, S, V
 
 UNMATCHED = len(CLASSES)  # the last row holds false beats, the last column missed ones
 

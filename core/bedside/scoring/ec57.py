@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bedside.beat import CLASSES
+from bedside.engine.beat import CLASSES
 from bedside.errors import InputError
 from bedside.scoring.confusion import UNMATCHED, Confusion
 

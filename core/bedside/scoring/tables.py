@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from bedside.beat import CLASSES
+from bedside.engine.beat import CLASSES
 from bedside.scoring.challenges import challenge2014_score
 from bedside.scoring.confusion import Confusion, Score
 

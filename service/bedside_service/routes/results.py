@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from bedside.beat import CLASSES
+from bedside.engine.beat import CLASSES
 from bedside.errors import InputError
 from bedside.protocol import BeatPage, PulsePage, Trend, Waveform
 from bedside.protocol.limits import (

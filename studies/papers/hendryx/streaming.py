@@ -3,8 +3,8 @@
 import numpy as np
 
 from bedside.library import cur
-from bedside.library.vectors import beat_vectors, distances, first_lead_shares
 from bedside.scoring import Confusion
+from bedside.stages.library.vectors import beat_vectors, distances, first_lead_shares
 from studies import corpus
 from studies.papers.hendryx.tables import LABELLING, Table
 from studies.teaching.lesson import analyse, reference_labels, score

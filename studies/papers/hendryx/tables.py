@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from bedside import detect_beats
-from bedside.beat import CLASSES, F, S, V
+from bedside.engine.beat import CLASSES, F, S, V
 from bedside.scoring import Score, beat_classes
 from studies import corpus
 from studies.papers.hendryx.beats import FLUTTER, Lead, Selection, corpus_lead, data_matrix, select

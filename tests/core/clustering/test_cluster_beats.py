@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bedside import Monitor
-from bedside.beat import BEAT, SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE, N, Q, S, V
 from bedside.clustering import cluster_beats
 from bedside.clustering.merge import merge_as_published
 from bedside.clustering.relevance import WEIGHTINGS
 from bedside.clustering.segments import Method, partition_segments
+from bedside.engine.beat import BEAT, SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE, N, Q, S, V
 from bedside.errors import InputError
 from bedside.formats import open_record
 from bedside.scoring import beat_classes, match_beats

@@ -6,10 +6,10 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bedside.beat import SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE
 from bedside.clustering import features, partition, relevance
 from bedside.clustering.validity import coherence, objective_ratio
 from bedside.clustering.warping import BAND, dtw
+from bedside.engine.beat import SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE
 
 TIMES = (np.arange(SHAPE_LENGTH) - SHAPE_BEFORE) / SHAPE_RATE
 

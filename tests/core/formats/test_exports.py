@@ -12,7 +12,7 @@ import wfdb
 from fhir.resources.R4B.bundle import Bundle  # R4B left Bundle and Observation as they were in R4
 
 from bedside import Alarm, Channel, Representative
-from bedside.beat import BEAT
+from bedside.engine.beat import BEAT
 from bedside.errors import InputError
 from bedside.formats import EXPORTS, Results, write_results
 from bedside.formats.write import wfdb_archive

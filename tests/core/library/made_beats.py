@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bedside.beat import BEAT, SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE, N, S, V
 from bedside.channel import Channel
-from bedside.library import Library
+from bedside.engine.beat import BEAT, SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE, N, S, V
+from bedside.stages.library.stream import Library
 
 CHANNELS = [Channel("II", 250, "mV"), Channel("V1", 250, "mV")]
 SECONDS = (np.arange(SHAPE_LENGTH) - SHAPE_BEFORE) / SHAPE_RATE

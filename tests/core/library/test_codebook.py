@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bedside.beat import CONFIRMED, MACHINE, F, N, Q, S, V
+from bedside.engine.beat import CONFIRMED, MACHINE, F, N, Q, S, V
 from bedside.errors import InputError
-from bedside.library import Codebook
+from bedside.stages.library.codebook import Codebook
 from tests.core.library.made_beats import library_of, make_beats, mixed
 
 
@@ -148,5 +148,7 @@ def test_damaged_or_newer_bytes_are_refused():
 
 
 def test_the_codebook_needs_no_compiler():
-    code = "import sys; from bedside.library import Codebook; sys.exit('numba' in sys.modules)"
+    code = (
+        "import sys, bedside.stages.library.codebook; sys.exit('numba' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -5,7 +5,7 @@ import pytest
 
 from bedside.errors import InputError
 from bedside.library import cur
-from bedside.library.factorise import absorb, deim, incremental_qr
+from bedside.stages.library.factorise import absorb, deim, incremental_qr
 
 
 def reference_deim(vectors):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bedside import snapshot
-from bedside.beat import NO_REPRESENTATIVE, Q, V
+from bedside.engine import snapshot
+from bedside.engine.beat import NO_REPRESENTATIVE, Q, V
 from bedside.errors import InputError
-from bedside.library import Library
+from bedside.stages.library.stream import Library
 from tests.core.library.made_beats import CHANNELS, library_of, make_beats, mixed
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bedside import Monitor
-from bedside.beat import CLASSES
+from bedside.engine.beat import CLASSES
 from bedside.formats import open_record
 from bedside.scoring import beat_classes, score_record
 from bedside_clients.simulator import Patient

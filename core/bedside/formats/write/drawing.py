@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bedside.beat import CLASSES, S, V
+from bedside.engine.beat import CLASSES, S, V
 from bedside.formats.wording import clock
 from bedside.formats.write.results import Results
 

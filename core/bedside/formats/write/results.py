@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bedside.beat import CLASSES
 from bedside.channel import Channel
+from bedside.engine.beat import CLASSES
 from bedside.results import Alarm, Beat, Representative, unpack_beats
 
 if TYPE_CHECKING:

@@ -1,7 +1,0 @@
-"""From a device's samples to signals on the analysis clock, and from those to each beat's shape."""
-
-from bedside.condition.baseline import Baseline
-from bedside.condition.conditioner import Conditioner
-from bedside.condition.shapes import cut_shapes
-
-__all__ = ["Baseline", "Conditioner", "cut_shapes"]

@@ -1,5 +1,0 @@
-"""Candidate beats on each channel that carries the heartbeat, each with the odds that it is real."""
-
-from bedside.detect.envelope import Detector
-
-__all__ = ["Detector"]

@@ -1,0 +1,70 @@
+"""The ways in which hot loops are compiled. With NUMBA_DISABLE_JIT=1 they run as plain Python."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from bedside.engine.kernel_cache import folder_for
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Keeps a kernel's arithmetic in 32 bits. To the type checker the result is a plain float.
+single = cast(Callable[[Any], float], np.float32)
+
+_ANY_ORDER = {"reassoc", "contract", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Strict IEEE arithmetic, so that a result does not depend on where a loop starts."""
+    return _compile(function)
+
+
+def reduction(function: Function) -> Function:
+    """May reorder sums to use SIMD. Only for loops whose bounds do not depend on the chunking."""
+    return _compile(function, fastmath=_ANY_ORDER)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to every array that it passes on."""
+    return _compile(function, _nrt=False)
+
+
+def lean_reduction(function: Function) -> Function:
+    return _compile(function, _nrt=False, fastmath=_ANY_ORDER)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    config: Any = numba.config
+    if config.DISABLE_JIT:
+        return cast(Function, _interpreted(function))
+    folder, others_folder = folder_for(Path(inspect.getfile(function))), config.CACHE_DIR
+    jit = numba.njit(cache=bool(folder), error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
+    config.CACHE_DIR = str(folder)  # numba reads it once, as it wraps the function
+    try:
+        return cast(Function, jit(function))
+    finally:
+        config.CACHE_DIR = others_folder
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As compiled code has it: a record's fields are attributes, and arithmetic does not warn."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*map(_with_attributes, arguments))
+
+    return call
+
+
+def _with_attributes(value: Any) -> Any:
+    if type(value) in (np.ndarray, np.void) and value.dtype.names:
+        return value.view(np.recarray) if value.ndim else value.view((np.record, value.dtype))
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_with_attributes, value))
+    return value

@@ -1,0 +1,1 @@
+"""The analysis, a package a stage: condition, detect, encode, label, library, rhythm."""

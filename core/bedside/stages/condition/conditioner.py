@@ -1,0 +1,291 @@
+"""Holds each channel's samples until a whole step is there, then resamples it and judges its integrity."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bedside.channel import Channel, analysis_scale
+from bedside.engine.kernel import kernel, reduction
+from bedside.engine.signals import CLIPPED, FLAT, GOOD, MISSING, Signals
+from bedside.engine.snapshot import State, Stateful
+from bedside.engine.timing import LEARNING_STEPS, RATE, STEP, STEP_S
+from bedside.errors import InputError
+from bedside.stages.condition import intake
+from bedside.stages.condition.resample import phase_table, resample
+
+MAX_SPAN_STEPS = 256
+USUAL_S = 2.0  # of signal that a live bed holds at most
+PADDING_STEPS = 8  # after the end, so that the last beats pass the decision lag
+LARGEST = 1e12  # squares of samples must fit a float32
+FLAT_S = 2.0  # longer than the pause between beats of a noiseless ECG at 25 a minute
+MISSING_SHARE = 0.25  # of a step; fewer lost samples are bridged
+CLIPPED_SHARE = 0.2  # of a step, spent on a plateau far from the channel's centre
+CLIPPED_STEPS = 5  # a channel clips once a beat, and is shown as clipped in between
+CENTRE_RATE = 0.1  # per step
+
+INPUT = np.dtype(
+    [
+        ("ratio", "<f8"),  # input samples per analysis sample
+        ("scale", "<f8"),
+        ("baseline", "<f8"),
+        ("taps", "<i8"),
+        ("table", "<i8"),  # where its phase table starts
+        ("origin", "<i8"),  # number of the first sample held
+        ("received", "<i8"),
+        ("unchanged_steps", "<i8"),
+        ("last", "<f4"),  # the last sample that was not missing
+        ("centre", "<f4"),
+        ("spread", "<f4"),
+        ("analysed", "<i2"),
+        ("is_ecg", "<i2"),
+    ]
+)
+
+
+class Conditioner(Stateful):
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self._channels = channels
+        tables = [phase_table(RATE if channel.kind == "other" else channel.fs) for channel in channels]
+        self._tables = np.concatenate([table.ravel() for table in tables])
+        self._inputs = inputs = np.zeros(len(channels), INPUT)
+        inputs["ratio"] = [channel.fs / RATE for channel in channels]
+        inputs["scale"] = [analysis_scale(channel) for channel in channels]
+        inputs["baseline"] = [channel.baseline or 0.0 for channel in channels]
+        inputs["analysed"] = [channel.kind != "other" for channel in channels]
+        inputs["is_ecg"] = [channel.kind == "ecg" for channel in channels]
+        inputs["taps"] = [table.shape[1] for table in tables]
+        inputs["table"] = np.cumsum([0] + [table.size for table in tables[:-1]])
+        inputs["origin"] = -inputs["taps"]
+        self._values = np.zeros((len(channels), int(inputs["taps"].max())), np.float32)
+        self._missing = np.zeros(self._values.shape, np.uint8)
+        self._usual_width = self._values.shape[1] + math.ceil(USUAL_S * max(c.fs for c in channels))
+        self._lost = 0.0
+        self._duration = math.inf
+        self._waiting: Iterator[list[np.ndarray]] = iter(())
+        self._steps = 0  # that every channel has whole
+
+    @property
+    def ended(self) -> bool:
+        return self._duration < math.inf
+
+    def accept(self, samples: Sequence[ArrayLike], gap: float) -> None:
+        """Refuses bad input whole. Otherwise `advance` must be called until it returns False."""
+        self._refuse_if_ended()
+        self._waiting = intake.pieces(self._channels, intake.checked(self._channels, samples, gap))
+        if gap:
+            self._waiting = itertools.chain(intake.gap_pieces(self._channels, self._lost, gap), self._waiting)
+            self._lost += gap
+
+    def accept_joined(self, values: np.ndarray, counts: Sequence[int]) -> None:
+        """A short chunk that needs no checking: float64, each channel's `counts` samples in turn."""
+        self._refuse_if_ended()
+        if len(counts) != len(self._channels) or sum(counts) != len(values):  # kernels do not check bounds
+            raise InputError("the counts do not fit the channels and their samples")
+        self._hold(values, counts)
+
+    def _refuse_if_ended(self) -> None:
+        if self._duration < math.inf:
+            raise InputError("the recording has been flushed; start a new Monitor for more samples")
+
+    def end(self, signals: Signals) -> None:
+        """Pad every channel, as missing, far enough past the longest for all beats to be decided."""
+        inputs = self._inputs
+        signals.duration = self._duration = float(np.max(inputs["received"] / (inputs["ratio"] * RATE)))
+        steps = max(math.ceil(self._duration / STEP_S) + PADDING_STEPS, LEARNING_STEPS + 1)
+        counts = np.ceil(steps * STEP * inputs["ratio"]).astype(int) + inputs["taps"] - inputs["received"]
+        self._waiting = intake.pieces(self._channels, [np.full(count, np.nan) for count in counts])
+
+    def has_step(self, signals: Signals) -> bool:
+        """Whether the samples held make a step that `signals` lacks."""
+        return self._steps > signals.stop_step
+
+    def advance(self, signals: Signals) -> bool:
+        """Write the next span of whole steps to `signals`, if there is one."""
+        first = signals.stop_step
+        while (count := min(self._steps - first, MAX_SPAN_STEPS)) <= 0:
+            piece = next(self._waiting, None)
+            if piece is None:
+                return False
+            self._hold(piece[0] if len(piece) == 1 else np.concatenate(piece), list(map(len, piece)))
+        signals.first_step = first
+        column, step_column = signals.samples.extend(count * STEP), signals.quality.extend(count)
+        _emit(
+            self._inputs, self._values, self._missing, self._tables, first, count,
+            signals.samples.data, column, signals.quality.data, step_column,
+        )  # fmt: skip
+        if first == 0:
+            # An offset must not look like a jump at the start.
+            signals.samples.data[:, :column] = signals.samples.data[:, column : column + 1]
+            signals.quality.data[:, :step_column] = MISSING
+        return True
+
+    def _hold(self, values: np.ndarray, counts: Sequence[int]) -> None:
+        if self._values.shape[1] > self._usual_width + 2 * max(counts):
+            self._shrink()
+        lengths = np.array(counts, np.int64)
+        while (steps := _append(self._inputs, values, lengths, self._values, self._missing)) < 0:
+            self._resize(-steps * 3 // 2)
+        self._steps = steps
+
+    def _shrink(self) -> None:
+        """Give back the room that one long call took."""
+        width = self._usual_width
+        if (self._inputs["received"] - self._inputs["origin"]).max() <= width:
+            self._values, self._missing = self._values[:, :width].copy(), self._missing[:, :width].copy()
+
+    def _resize(self, width: int) -> None:
+        extra = ((0, 0), (0, width - self._values.shape[1]))
+        self._values, self._missing = np.pad(self._values, extra), np.pad(self._missing, extra)
+
+    def seconds(self, signals: Signals) -> float:
+        return min(signals.stop_step * STEP / RATE, self._duration)
+
+    def latest_quality(self, signals: Signals) -> list[int]:
+        if signals.stop_step == 0:
+            return [MISSING] * len(self._channels)
+        step = int(self._duration / STEP_S) - 1 if self.ended else signals.stop_step - 1
+        recent = signals.quality.window(step + 1 - CLIPPED_STEPS, step + 1).tolist()
+        return [CLIPPED if row[-1] < CLIPPED and CLIPPED in row else row[-1] for row in recent]
+
+    def save(self) -> State:
+        held = self._inputs["received"] - self._inputs["origin"]
+        in_use = np.arange(held.max()) < held[:, None]
+        return {
+            "inputs": self._inputs,
+            "values": np.where(in_use, self._values[:, : held.max()], np.float32(0)),
+            "missing": np.where(in_use, self._missing[:, : held.max()], np.uint8(0)),
+            "times": np.array([self._lost, self._duration]),
+        }
+
+    def load(self, saved: State) -> None:
+        self._inputs, self._values, self._missing = saved["inputs"], saved["values"], saved["missing"]
+        self._lost, self._duration = saved["times"].tolist()
+        self._steps = _whole_steps(self._inputs)
+
+
+@kernel
+def _append(
+    inputs: np.ndarray, new: np.ndarray, counts: np.ndarray, values: np.ndarray, missing: np.ndarray
+) -> int:
+    """Returns the whole steps so far, or minus the width that the buffers need, having changed nothing."""
+    width = start = 0
+    for row in range(len(inputs)):
+        width = max(width, inputs[row].received - inputs[row].origin + counts[row])
+    if width > values.shape[1]:
+        return -width
+    for row in range(len(inputs)):
+        if counts[row]:
+            _append_one(inputs[row], new[start : start + counts[row]], values[row], missing[row])
+        start += counts[row]
+    return _whole_steps(inputs)
+
+
+@kernel
+def _append_one(channel: np.recarray, new: np.ndarray, values: np.ndarray, missing: np.ndarray) -> None:
+    held = channel.received - channel.origin
+    out, lost = values[held:], missing[held:]
+    baseline, scale, lost_count = channel.baseline, channel.scale, 0
+    for i in range(len(new)):
+        value = (new[i] - baseline) * scale
+        out[i] = LARGEST if value > LARGEST else -LARGEST if value < -LARGEST else value
+        lost[i] = value != value
+        lost_count += value != value
+    if lost_count:
+        for i in range(len(new)):
+            if lost[i]:
+                out[i] = out[i - 1] if i else channel.last
+    if channel.received == 0:
+        for i in range(held):
+            values[i] = out[0]
+    channel.last = out[len(new) - 1]
+    channel.received += len(new)
+
+
+@kernel
+def _whole_steps(inputs: np.ndarray) -> int:
+    steps = 1 << 62
+    for channel in inputs:
+        usable = channel.received - channel.taps // 2
+        steps = min(steps, math.floor(usable / (channel.ratio * STEP) + 1e-6))
+    return max(steps, 0)
+
+
+@kernel
+def _emit(
+    inputs: np.ndarray,
+    values: np.ndarray,
+    missing: np.ndarray,
+    tables: np.ndarray,
+    first: int,
+    count: int,
+    samples: np.ndarray,
+    column: int,
+    quality: np.ndarray,
+    step_column: int,
+) -> None:
+    for row in range(len(inputs)):
+        channel, held, lost = inputs[row], values[row], missing[row]
+        out = samples[row, column : column + count * STEP]
+        if channel.analysed:
+            resample(
+                held, channel.origin, channel.ratio, tables[channel.table :], channel.taps, first * STEP, out
+            )
+        for i in range(count):
+            begin = int((first + i) * STEP * channel.ratio) - channel.origin
+            stop = max(int((first + i + 1) * STEP * channel.ratio) - channel.origin, begin + 1)
+            quality[row, step_column + i] = _integrity(channel, held[begin:stop], lost[begin:stop])
+        origin = min(int((first + count) * STEP * channel.ratio) - channel.taps, channel.received)
+        kept, kept_lost = held[origin - channel.origin :], lost[origin - channel.origin :]
+        for i in range(channel.received - origin):
+            held[i], lost[i] = kept[i], kept_lost[i]
+        channel.origin = origin
+
+
+@reduction
+def _integrity(channel: np.recarray, values: np.ndarray, missing: np.ndarray) -> int:
+    """Whether a step's samples are there, and move freely."""
+    count, following = len(values), values[1:]
+    lost, repeats = np.int32(missing[0]), np.int32(0)
+    for i in range(count - 1):
+        lost = np.int32(lost + missing[i + 1])
+        repeats = np.int32(repeats + (following[i] == values[i]))
+    if lost > MISSING_SHARE * count:
+        return MISSING
+    # A trend such as oxygen saturation is steady by nature.
+    steady = repeats == count - 1 and (channel.analysed or count >= STEP // 10)
+    channel.unchanged_steps = channel.unchanged_steps + 1 if steady else 0
+    if channel.unchanged_steps * STEP_S >= FLAT_S:
+        return FLAT
+    probe = values[count // 2]
+    channel.centre += CENTRE_RATE * (probe - channel.centre)
+    channel.spread += CENTRE_RATE * (abs(probe - channel.centre) - channel.spread)
+    if steady or not channel.analysed or repeats - lost < CLIPPED_SHARE * count:
+        return GOOD
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    for rail in (low, high):
+        on_rail = 0
+        for value in values:
+            on_rail += value == rail
+        # A noiseless ECG rests on its baseline, which is no rail.
+        far = not channel.is_ecg or abs(rail - channel.centre) > max(channel.spread, (high - low) / 3)
+        if far and on_rail - lost >= CLIPPED_SHARE * count and _enters_steeply(values, rail, high - low):
+            return CLIPPED
+    return GOOD
+
+
+@kernel
+def _enters_steeply(values: np.ndarray, rail: float, span: float) -> bool:
+    """A coarsely quantised signal also rests at its extremes, but comes to them by its smallest step."""
+    smallest, entry = span, 0.0
+    for i in range(1, len(values)):
+        jump = abs(values[i] - values[i - 1])
+        if jump > 0:
+            smallest = min(smallest, jump)
+            if values[i] == rail or values[i - 1] == rail:
+                entry = max(entry, jump)
+    return entry > 2.5 * smallest and entry > span / 50

@@ -1,0 +1,65 @@
+"""Checks what a caller feeds, and cuts it into pieces of bounded size."""
+
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bedside.channel import Channel, gap_samples
+from bedside.engine.kernel import reduction
+from bedside.errors import InputError
+
+PIECE_S = 96.0  # long enough to hide Python's overhead, short enough to stay in the processor's cache
+MAX_GAP_S = 7 * 86_400.0
+
+
+def checked(channels: Sequence[Channel], samples: Sequence[ArrayLike], gap: float) -> list[np.ndarray]:
+    if not isinstance(gap, float | numbers.Real) or not 0 <= gap <= MAX_GAP_S:
+        raise InputError(f"gap is {gap!r}; give 0 to {MAX_GAP_S:g} seconds")
+    count = len(samples) if hasattr(samples, "__len__") else 0
+    if count != len(channels):
+        raise InputError(f"got {count} arrays for {len(channels)} channels; give one 1-D array per channel")
+    return [_as_floats(channel.name, values) for channel, values in zip(channels, samples, strict=True)]
+
+
+def _as_floats(name: str, values: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiuO":
+            raise TypeError
+        array = array.astype(np.float64, order="C", copy=not array.flags.writeable)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"channel {name!r}: samples must be numbers, with NaN where missing") from None
+    if isinstance(values, np.ma.MaskedArray):
+        array = np.where(np.ma.getmaskarray(values), np.nan, array)
+    if array.ndim != 1:
+        raise InputError(f"channel {name!r}: samples must be a 1-D array, not of shape {array.shape}")
+    if _count_infinite(array):
+        position = np.flatnonzero(np.isinf(array))[0]
+        raise InputError(f"channel {name!r}: sample {position} is infinite; use NaN for a missing sample")
+    return array
+
+
+@reduction
+def _count_infinite(values: np.ndarray) -> int:
+    count = 0
+    for i in range(len(values)):
+        count += abs(values[i]) == math.inf
+    return count
+
+
+def gap_pieces(channels: Sequence[Channel], lost_before: float, gap: float) -> Iterator[list[np.ndarray]]:
+    counts = [gap_samples(channel.fs, lost_before, gap) for channel in channels]
+    for piece in pieces(channels, [np.broadcast_to(np.nan, count) for count in counts]):
+        yield [part.copy() for part in piece]
+
+
+def pieces(channels: Sequence[Channel], arrays: list[np.ndarray]) -> Iterator[list[np.ndarray]]:
+    count = math.ceil(max(len(x) / channel.fs for x, channel in zip(arrays, channels, strict=True)) / PIECE_S)
+    if count == 1:
+        yield arrays
+        return
+    for i in range(count):
+        yield [x[len(x) * i // count : len(x) * (i + 1) // count] for x in arrays]

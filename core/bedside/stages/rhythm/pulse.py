@@ -1,0 +1,79 @@
+"""Whether a pulse goes on unchanged, which it cannot do if the ventricles have stopped or run away."""
+
+import math
+
+import numpy as np
+
+from bedside.engine.kernel import lean_kernel, lean_reduction
+from bedside.engine.timing import HISTORY, RATE
+from bedside.stages.rhythm.waves import COARSE_RATE, STRIDE, View, coarsen
+from bedside.stages.rhythm.witnesses import TRUSTED
+
+STEADY = 0.75  # a pulse that repeats itself so well overrules the ECG
+NO_PULSE = -1.0
+
+_LONGEST_S = 3.0  # of the stretch that is compared
+_PERIODS = 110  # coarse samples of shifts to try: one period at 34 a minute
+_SLOPE = 6  # coarse samples over which a slope is taken: an upstroke
+_SLOWEST_HZ, _FASTEST_HZ = 0.85, 5.0  # mean frequency of a pulse; a ventilator's is lower, a hum's higher
+_TINY = 1e-30
+SCRATCH = 2 * int(_LONGEST_S * COARSE_RATE) + _PERIODS + _SLOPE
+
+
+@lean_reduction
+def _repetition(wave: np.ndarray, window: int, pieces: int) -> float:
+    """How well the last `window` slopes repeat any that came wholly before them, in shape and in size.
+
+    Each piece of the window finds its own match, so more pieces forgive more change of rhythm.
+    """
+    latest, mean, variance, power, bend = wave[window + _PERIODS :], 0.0, _TINY, _TINY, 0.0
+    for i in range(window):
+        mean += latest[i] / window
+    for i in range(window):
+        variance += (latest[i] - mean) ** 2
+    for i in range(len(wave) - _SLOPE):
+        wave[i] = wave[i + _SLOPE] - wave[i]
+    for i in range(window - 1):
+        power += float(latest[i]) ** 2
+        bend += float(latest[i + 1] - latest[i]) ** 2
+    hertz = COARSE_RATE / (2 * math.pi)
+    if (
+        hertz * math.sqrt(power / variance) / _SLOPE < _SLOWEST_HZ
+        or hertz * math.sqrt(bend / power) > _FASTEST_HZ
+    ):
+        return 0.0
+
+    length, total = window // pieces, 0.0
+    for first in range(0, pieces * length, length):
+        piece, best = latest[first:], 0.0
+        for shift in range(first, first + _PERIODS):
+            earlier, product, both = wave[shift:], np.float32(0), np.float32(_TINY)
+            for i in range(length):
+                product += piece[i] * earlier[i]
+                both += piece[i] * piece[i] + earlier[i] * earlier[i]
+            best = max(best, 2.0 * float(product / both))
+        total += best
+    return total / pieces
+
+
+@lean_kernel
+def steadiness(view: View, now: float, first: float, last: float, piece_s: float) -> float:
+    """From 0 to 1: how well the best pulse between two times repeats what it did before."""
+    seconds = min(last - first, _LONGEST_S)
+    window = max(int(seconds * COARSE_RATE), 0)
+    wave, stop, best = view.scratch[: 2 * window + _PERIODS + _SLOPE], int(last * RATE), NO_PULSE
+    if window < 2 * _SLOPE or stop - (len(wave) + 2) * STRIDE < now * RATE - HISTORY:
+        return best
+    for pulse in view.witnesses:
+        if pulse.is_pulse and pulse.alive_at > first:
+            coarsen(view.samples[pulse.channel], stop - view.start, wave)
+            repetition = _repetition(wave, window, max(round(seconds / piece_s), 1))
+            if pulse.trust > TRUSTED or repetition >= STEADY:
+                best = max(best, repetition)
+    return best
+
+
+@lean_kernel
+def pulse_goes_on(view: View, now: float, since: float) -> bool:
+    """Whether, second by second, there are pulses as before."""
+    return steadiness(view, now, since, now, 1.0) >= STEADY

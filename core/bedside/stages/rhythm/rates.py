@@ -1,0 +1,160 @@
+"""The heart rate, and the alarms that follow from the times of beats: asystole, bradycardia, tachycardia."""
+
+import math
+
+import numpy as np
+
+from bedside.engine.kernel import lean_kernel
+from bedside.engine.signals import FLAT
+from bedside.engine.timing import STEP_S
+from bedside.stages.rhythm.episodes import give_evidence, hold
+from bedside.stages.rhythm.pulse import STEADY, pulse_goes_on, steadiness
+from bedside.stages.rhythm.state import ASYSTOLE, BRADYCARDIA, LONG_AGO, RING, TACHYCARDIA, VENTRICULAR
+from bedside.stages.rhythm.waves import View
+from bedside.stages.rhythm.witnesses import bit
+
+RATE_INTERVALS, RATE_SPAN_S = 8, 6.0  # the rate is the mean over this many intervals, or fewer if slow
+STALE_S = 2.0  # a rate is not shown for longer than this once no channel can show the heart
+MARGIN = 1.07  # a rate this near its limit keeps an alarm up, and raises one if it is passing through
+LATEST_SHARE = 0.75  # of the intervals: a rate is passing through its limit if these are beyond it
+T_WAVE_S = 0.9  # a beat's own waves are over by the end of the step that holds this moment
+LONE_S = 1.5  # a pulse this long after the last, and two intervals of the rhythm, stands alone
+DUE_S = 1.0  # an asystole starts when a beat was due, and no later than this after the last
+
+
+@lean_kernel
+def last_beat(memory: np.recarray) -> float:
+    return memory.ring[(memory.heart.known - 1) % RING].time if memory.heart.known else 0.0
+
+
+@lean_kernel
+def heart_rate(memory: np.recarray, seen_until: float) -> float:
+    heart, last = memory.heart, last_beat(memory)
+    count, span = 0, 0.0
+    while count < min(RATE_INTERVALS, heart.known) and span < RATE_SPAN_S:
+        beat = memory.ring[(heart.known - 1 - count) % RING]
+        # A long interval during which the heart was out of sight is no pause.
+        if math.isnan(beat.rr) or (beat.rr > STALE_S and beat.time - beat.rr < heart.unseen_until):
+            break
+        count, span = count + 1, span + beat.rr
+    if count < 2 or not heart.alive or min(heart.unseen_until, seen_until) - last > STALE_S:
+        return math.nan
+    # A pause counts as soon as it is longer than the intervals before it.
+    return 60 * min(count / span, (count + 1) / (span + seen_until - last))
+
+
+@lean_kernel
+def _last_credible_beat(memory: np.recarray, witnesses: np.ndarray) -> float:
+    """Lone swings of a pressure or pleth, while watchful leads show nothing, are not beats."""
+    known, last = memory.heart.known, last_beat(memory)
+    quiet_since, has_pulse = LONG_AGO, False
+    for witness in witnesses:
+        has_pulse |= witness.is_pulse
+        if witness.is_lead and witness.watching:
+            quiet_since = max(quiet_since, witness.busy_at, witness.beat_at)
+    shortest = math.inf
+    for number in range(known - 1, max(known - RING // 2, 0), -1):
+        beat = memory.ring[number % RING]
+        if beat.time <= quiet_since:
+            return beat.time if has_pulse and shortest > max(LONE_S, 2 * beat.rr) else last
+        shortest = min(shortest, beat.rr)
+        if shortest <= LONE_S:
+            break
+    return last
+
+
+@lean_kernel
+def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> None:
+    heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
+    now, last = heart.now, _last_credible_beat(memory, view.witnesses)
+    if alarm.active:
+        # Artefact does not end it, but the loss of every lead and pulse does.
+        in_sight = heart.watching != 0
+        for witness in view.witnesses:
+            in_sight |= witness.is_lead and witness.quality < FLAT
+            in_sight |= witness.is_pulse and witness.quality < FLAT and alarm.channels & bit(witness) != 0
+        # An undecided beat may yet be withdrawn.
+        if in_sight and min(memory.ring[(heart.decided - 1) % RING].time, last) <= alarm.start:
+            hold(alarm, now, alarm.start, now)
+        for number in range(heart.known - 1, max(heart.known - RING, -1), -1):
+            if last <= alarm.start or memory.ring[number % RING].time <= alarm.start:
+                break
+            alarm.until = memory.ring[number % RING].time
+        return
+
+    silent_since = max(last, heart.unseen_until)
+    leads, quiet, has_pulse = 0, True, False
+    for witness in view.witnesses:
+        has_pulse |= witness.is_pulse
+        if witness.is_lead and witness.watching:
+            leads += 1
+            quiet = quiet and witness.busy_at < max(decided_until, last + T_WAVE_S)
+    # The last seconds are not decided yet, but need not be waited for if every lead is quiet in them.
+    # With no pulse either, the step before the limit is better than the step after it.
+    silent_until = now + STEP_S * has_pulse if leads and quiet else decided_until
+    if silent_until - silent_since < limit:
+        return
+    if pulse_goes_on(view, now, silent_since + T_WAVE_S):
+        heart.unseen_until = now  # the heart beats, and the detector has lost it
+        return
+    rr = memory.ring[(heart.known - 1) % RING].rr if heart.known else DUE_S
+    hold(alarm, now, max(last + (rr if rr < DUE_S else DUE_S), silent_since), now)
+    give_evidence(alarm, now - silent_since, limit, 0, math.nan)
+
+
+@lean_kernel
+def judge_pause(memory: np.recarray, view: View, number: int) -> None:
+    """A pause just over the limit can end before it is certain. It is reported with the beat that ends it."""
+    heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
+    beat = memory.ring[number % RING]
+    began = beat.time - beat.rr
+    if not beat.rr >= limit or alarm.active or began < max(heart.unseen_until, heart.wavy_until):
+        return
+    if (
+        alarm.ended <= began + DUE_S
+        and steadiness(view, heart.now, began + T_WAVE_S, beat.time, 1.0) < STEADY
+    ):
+        hold(alarm, heart.now, began + DUE_S, beat.time)
+        give_evidence(alarm, beat.rr, limit, 0, math.nan)
+
+
+@lean_kernel
+def judge_rate(memory: np.recarray, kind: int, stop: int) -> None:
+    """Judge bradycardia or tachycardia by the beats before `stop`."""
+    heart, ring, limits, alarm = memory.heart, memory.ring, memory.limits, memory.alarms[kind]
+    if kind == BRADYCARDIA:
+        limit, intervals, sign = limits.bradycardia_bpm, limits.bradycardia_beats - 1, -1
+    else:
+        limit, intervals, sign = limits.tachycardia_bpm, limits.tachycardia_beats - 1, 1
+    if stop <= intervals:
+        return
+    bound, latest = 60 / limit, math.ceil(LATEST_SHARE * intervals)
+    near = bound / MARGIN if kind == BRADYCARDIA else bound * MARGIN
+    span, latest_span, near_count, onset = 0.0, 0.0, 0, math.nan
+    for number in range(stop - intervals, stop):
+        beat = ring[number % RING]
+        span += beat.rr
+        latest_span += beat.rr if number >= stop - latest else 0.0
+        if sign * (near - beat.rr) > 0:
+            near_count += 1
+            onset = beat.time if near_count == 1 else onset
+    # A mean lets an irregular rhythm count; asking for half of the intervals keeps one pause from doing so.
+    if not (sign * (near - span / intervals) > 0 and 2 * near_count >= intervals):
+        return
+    ended, rate = ring[(stop - 1) % RING].time, 60 * intervals / span
+    if sign * (rate - limit) <= 0:
+        intervals, rate = latest, 60 * latest / latest_span
+    if not alarm.active and (sign * (rate - limit) <= 0 or _is_explained(memory, kind, ended - span, ended)):
+        return
+    if hold(alarm, heart.now, onset, ended):
+        give_evidence(alarm, rate, limit, intervals + 1, math.nan)
+
+
+@lean_kernel
+def _is_explained(memory: np.recarray, kind: int, began: float, ended: float) -> bool:
+    """Whether a slow rate is due to beats that nothing could show, or a rate to a graver alarm's episode."""
+    graver = memory.alarms[VENTRICULAR if kind == TACHYCARDIA else ASYSTOLE]
+    shared = min(graver.until, ended) - max(graver.start, began)
+    if kind == TACHYCARDIA:
+        return shared > (ended - began) / 3
+    return shared > 0 or began < memory.heart.unseen_until

@@ -1,0 +1,116 @@
+"""All that the rhythm stage remembers. Times are seconds from the start of the recording."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from bedside.stages.rhythm.limits import AlarmLimits
+
+KINDS = (
+    "asystole", "ventricular_fibrillation", "ventricular_tachycardia", "bradycardia", "tachycardia",
+    "lead_off", "noise",
+)  # fmt: skip
+ASYSTOLE, FIBRILLATION, VENTRICULAR, BRADYCARDIA, TACHYCARDIA, LEAD_OFF, NOISE = range(7)
+
+LONG_AGO = -1000.0
+RING = 128  # beats: the longest run that a limit may ask for, and the undecided ones
+UNLABELLED = 255
+RUN_BEATS = 5  # of a ventricular run, judged together
+COMPLEX = 22  # coarse samples of one beat: 350 ms
+
+LIMITS = np.dtype([(field.name, "<i8" if field.type is int else "<f8") for field in fields(AlarmLimits)])
+
+# Beat `n` of the recording is at `n % RING`. Undecided beats follow the decided, and are rewritten each step.
+RECENT_BEAT = np.dtype(
+    [
+        ("time", "<f8"),
+        ("rr", "<f8"),  # NaN after a gap
+        ("label", "u1"),
+    ],
+    align=True,
+)
+
+HEART = np.dtype(
+    [
+        ("now", "<f8"),  # the end of this step
+        ("decided", "<i8"),  # beats so far
+        ("known", "<i8"),  # the same, with the undecided
+        ("rate", "<f8"),  # a minute; NaN if unknown
+        ("watching", "<u8"),  # a bit per channel that would show a beat now
+        ("seen_at", "<f8"),  # the last time at which there was one
+        ("unseen_until", "<f8"),  # the last time at which no channel could have shown a beat
+        ("dead_until", "<f8"),  # the last time at which no channel had any signal
+        ("alive", "?"),  # some channel has a signal
+        ("fibrillation", "<f8"),  # evidence, summed since `fibrillation_since`
+        ("fibrillation_since", "<f8"),
+        ("fibrillation_odds", "<f8"),  # of the latest window
+        ("wavy_until", "<f8"),  # the last time at which there was enough evidence of it
+        ("wave_hz", "<f8"),  # frequency of the fibrillation that the last window showed, or 0
+        ("fibrillating", "<u8"),  # a bit per lead that shows it
+        ("run_beats", "<i8"),  # length of the ventricular run that the last decided beat belongs to
+        ("run_since", "<f8"),
+        ("judged_until", "<f8"),  # the last undecided beat whose run has been judged
+        ("alarms_raised", "<i8"),
+        ("events", "<i8"),  # written during this call
+        ("examples", "<i8"),  # kept for training
+    ],
+    align=True,
+)
+
+# A channel that can show the heart: an ECG lead, a pulse, or an EOG, which is too faint to be either.
+WITNESS = np.dtype(
+    [
+        ("channel", "<i8"),
+        ("is_lead", "?"),
+        ("is_pulse", "?"),
+        ("quality", "u1"),
+        ("watching", "?"),  # it would show a beat, if there were one
+        ("dead_at", "<f8"),  # the last time at which it was flat or missing
+        ("alive_at", "<f8"),  # and at which it was not
+        ("good_at", "<f8"),
+        ("busy_at", "<f8"),  # the last time at which a lead had a slope as steep as a small QRS complex
+        ("beat_at", "<f8"),  # the last beat that it showed
+        ("trust", "<f8"),  # running share of the beats that it showed
+        ("odds", "<f8"),  # log odds of fibrillation in the latest window; NaN if it has no say
+        ("frequency", "<f8"),  # Hz, of that window
+        ("subsided", "?"),  # its waves ended before the window did
+        ("usual_slope", "<f8"),  # the steepest of the usual beat; 0 until one is seen
+        ("usual_height", "<f8"),
+        ("usual_beats", "<i8"),
+        ("usual", "<f4", (COMPLEX,)),  # its slopes
+    ],
+    align=True,
+)
+
+# One per kind of alarm. A copy of it is the event that an alarm has begun or ended.
+ALARM = np.dtype(
+    [
+        ("kind", "<i8"),
+        ("active", "?"),
+        ("id", "<i8"),
+        ("start", "<f8"),
+        ("raised", "<f8"),
+        ("until", "<f8"),  # the latest moment of the episode so far
+        ("confirmed", "<f8"),  # when its condition last held
+        ("ended", "<f8"),  # the end of the last episode that is over
+        # Evidence, as it was when the alarm was raised
+        ("value", "<f8"),
+        ("limit", "<f8"),
+        ("beats", "<i8"),
+        ("odds", "<f8"),
+        ("channels", "<u8"),  # a bit each
+    ],
+    align=True,
+)
+
+# One record, since each argument of a kernel costs time on every call.
+MEMORY = np.dtype(
+    [
+        ("heart", HEART),
+        ("limits", LIMITS),
+        ("ring", RECENT_BEAT, (RING,)),
+        ("run", RECENT_BEAT, (RUN_BEATS,)),
+        ("alarms", ALARM, (len(KINDS),)),
+    ],
+    align=True,
+)
