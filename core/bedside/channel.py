@@ -79,9 +79,14 @@ class Channel:
             raise InputError(f"channel {self.name!r}: fs is {self.fs:g}; an ECG needs {MIN_ECG_FS:g} Hz")
 
 
+def millivolts_per(units: str | None) -> float | None:
+    """None unless the units are a voltage."""
+    return _MILLIVOLTS.get((units or "").strip().lower())
+
+
 def analysis_scale(channel: Channel) -> float:
     """The factor from `x - baseline` to the channel's units, or to millivolts for an ECG."""
-    to_millivolts = _MILLIVOLTS.get((channel.units or "").strip().lower(), 1.0)
+    to_millivolts = millivolts_per(channel.units) or 1.0
     return (to_millivolts if channel.kind == "ecg" else 1.0) / (channel.gain or 1.0)
 
 

@@ -1,4 +1,5 @@
 import json
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -20,6 +21,10 @@ def bedside(*arguments):
 
 def beats_in(path):
     return [(round(beat["time"], 4), beat["label"]) for beat in json.loads(path.read_text())["beats"]]
+
+
+def test_the_version_is_shown():
+    assert bedside("--version").stdout == f"bedside {version('bedside')}\n"
 
 
 def test_a_minute_gives_the_same_beats_from_every_format(tmp_path):
