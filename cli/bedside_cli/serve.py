@@ -25,6 +25,9 @@ def serve(
             "redis-url", "A Redis 7 server or cluster, instead of the embedded store.", show_default=False
         ),
     ] = "",
+    replicas: Annotated[
+        int, option("replicas", "Acknowledge only what so many replicas of that store have.", min=0, max=16)
+    ] = ServiceSettings.replicas,
     workers: Annotated[int, option("workers", "Worker processes; 0 is the API alone.", min=0, max=64)] = 1,
     tokens: options.Tokens = "",
     tokens_file: options.TokensFile = None,
@@ -80,6 +83,7 @@ def serve(
         max_backlog=max_backlog,
         silent_after=silent_after,
         late_after=late_after,
+        replicas=replicas,
     )
     worker = WorkerSettings(
         redis_url, lease_seconds, checkpoint_seconds, keep_samples, keep_pulses, keep_beats

@@ -23,6 +23,7 @@ from bedside_service.problems import MEDIA_TYPE, install_handlers
 from bedside_service.routes import alarms, export, ingest, live, operations, recordings, results, teaching
 from bedside_service.routes.page import install_page
 from bedside_service.settings import ServiceSettings
+from bedside_service.store_watch import watch_store
 from bedside_store.store import Store
 
 _DESCRIPTION = """Streaming bedside monitoring. Research software, not a certified medical device.
@@ -53,11 +54,11 @@ class _Api(FastAPI):
 
 def create_app(settings: ServiceSettings, store: Store) -> FastAPI:
     metrics = Metrics()
-    ingestor, watcher = Ingestor(store.inbox, metrics, settings.max_backlog), Watcher(store.recordings)
+    ingestor, watcher = Ingestor(store, metrics, settings.max_backlog), Watcher(store.recordings)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        tasks = [asyncio.create_task(ingestor.run()), asyncio.create_task(watcher.run())]
+        tasks = [asyncio.create_task(job) for job in (ingestor.run(), watcher.run(), watch_store(store))]
         for task in tasks:
             task.add_done_callback(_stop_if_failed)
         yield

@@ -64,15 +64,16 @@ async def _author(connection: HTTPConnection) -> str:
 Author = Annotated[str, Depends(_author)]
 
 
-async def find_recording(store: Store, recording: str) -> Summary:
+async def find_recording(store: Store, recording: str, replicated: bool = False) -> Summary:
     if not re.fullmatch(ID_PATTERN, recording):
         raise NotFound(recording[:40])
-    return await store.recordings.summary(recording)
+    return await store.recordings.summary(recording, replicated)
 
 
-async def _recording(
-    service: Service, id: Annotated[str, Path(examples=["019b3a5c7e10a4f29c01"])]
-) -> Summary:
+Id = Annotated[str, Path(examples=["019b3a5c7e10a4f29c01"])]
+
+
+async def _recording(service: Service, id: Id) -> Summary:
     return await find_recording(service.store, id)
 
 

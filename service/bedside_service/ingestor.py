@@ -8,12 +8,15 @@ from pydantic import ValidationError
 from bedside.protocol import Chunk, Frame, decode_frame, encode_frame
 from bedside_service.metrics import Metrics
 from bedside_service.problems import invalid
-from bedside_store.inbox import Inbox, Intake
+from bedside_store.errors import StoreFull
+from bedside_store.inbox import Intake
+from bedside_store.store import Store
 from bedside_store.summary import Summary
 
 # A lone sender does not wait at all. The busier the service, the longer a batch may gather.
 _GATHER_PER_SENDER_S = 0.003
 _MAX_GATHER_S = 0.04
+_STALL_RETRY_S = 0.2
 # With this much unstored, a socket is not read until the store has caught up.
 _MAX_PENDING_BYTES = 2**20
 _MAX_PENDING_CHUNKS = 1024
@@ -40,8 +43,8 @@ class Sender(Intake):
 
 
 class Ingestor:
-    def __init__(self, inbox: Inbox, metrics: Metrics, max_backlog: float) -> None:
-        self._inbox = inbox
+    def __init__(self, store: Store, metrics: Metrics, max_backlog: float) -> None:
+        self._store = store
         self._metrics = metrics
         self._max_backlog = max_backlog
         self._waiting: set[Sender] = set()
@@ -52,8 +55,12 @@ class Ingestor:
             sender.pending.append(frame)
             sender.submitted_bytes += len(frame.data)
             sender.idle.clear()
-            self._waiting.add(sender)
-            self._work.set()
+            if not sender.stalled_since:
+                self._enlist(sender)
+
+    def _enlist(self, sender: Sender) -> None:
+        self._waiting.add(sender)
+        self._work.set()
 
     async def run(self) -> None:
         while True:
@@ -61,14 +68,18 @@ class Ingestor:
             self._work.clear()
             batch, self._waiting = [sender for sender in self._waiting if sender.pending], set()
             began = time.perf_counter()
-            self._metrics.chunks.inc(await self._inbox.append(batch, self._max_backlog))
+            self._metrics.chunks.inc(await self._store.inbox.append(batch, self._max_backlog))
             spent = time.perf_counter() - began
             self._metrics.append_seconds.observe(spent)
+            if refused := [sender.id for sender in batch if isinstance(sender.error, StoreFull)]:
+                await self._store.alarms.blame_the_store(refused)
             for sender in batch:
+                if sender.stalled_since and sender.pending:
+                    asyncio.get_running_loop().call_later(_STALL_RETRY_S, self._enlist, sender)
+                    continue
                 sender.answered.set()
                 if sender.pending:
-                    self._waiting.add(sender)
-                    self._work.set()
+                    self._enlist(sender)
                 else:
                     sender.submitted_bytes = 0
                     sender.idle.set()

@@ -1,5 +1,6 @@
 """Prometheus metrics. Workers have no port: their figures come from their heartbeats in the store."""
 
+import asyncio
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,11 +8,13 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from bedside_store.errors import StoreUnavailable
+from bedside_store.errors import StoreFull, StoreUnavailable
+from bedside_store.health import troubles
 from bedside_store.keys import SHARDS
 from bedside_store.shards import live_workers
 from bedside_store.store import Store
 
+_STORE_S = 8.0  # within Prometheus's usual timeout
 _WORKER_METRICS: tuple[tuple[Any, str, str, str], ...] = (
     (GaugeMetricFamily, "leases", "bedside_leases", "Shards that the worker owns."),
     (GaugeMetricFamily, "recordings", "bedside_worker_recordings", "Recordings that the worker has loaded."),
@@ -43,8 +46,8 @@ class Metrics:
 
     async def render(self, store: Store) -> bytes:
         try:
-            families = await _from_store(store)
-        except StoreUnavailable:
+            families = await asyncio.wait_for(_from_store(store), _STORE_S)
+        except (StoreUnavailable, TimeoutError):
             families = []
         families.append(GaugeMetricFamily("bedside_store_up", "Whether the store answers.", bool(families)))
         return generate_latest(self._registry) + generate_latest(_Fixed(families))
@@ -54,6 +57,8 @@ async def _from_store(store: Store) -> list[Metric]:
     workers = await live_workers(store.connection)
     _, recordings = await store.recordings.ward()
     lag = await store.recordings.longest_wait(recordings)
+    refusals = (await troubles(store.connection)).values()
+    full = sum(isinstance(refusal, StoreFull) for refusal in refusals)
     unowned = SHARDS - sum(report["leases"] for report in workers.values())
     families: list[Metric] = [
         GaugeMetricFamily("bedside_lag_seconds", "The longest that a chunk has awaited its results.", lag),
@@ -62,6 +67,8 @@ async def _from_store(store: Store) -> list[Metric]:
         ),
         GaugeMetricFamily("bedside_workers", "Live workers.", len(workers)),
         GaugeMetricFamily("bedside_unowned_shards", "Shards without a live worker.", unowned),
+        GaugeMetricFamily("bedside_refusing_shards", "Shards that take no chunks.", len(refusals)),
+        GaugeMetricFamily("bedside_full_shards", "Those of them that lack memory or disk.", full),
     ]
     for kind, field, name, text in _WORKER_METRICS:
         families.append(family := kind(name, text, labels=["worker"]))

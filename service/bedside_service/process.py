@@ -21,12 +21,13 @@ _BACKLOG = 4096  # connections; a whole ward comes back at once after a restart
 
 
 async def _serve(settings: ServiceSettings, listener: socket.socket) -> None:
-    async with open_store(settings.redis_url) as store:
+    async with open_store(settings.redis_url, replicas=settings.replicas) as store:
         config = uvicorn.Config(
             create_app(settings, store),
             ws=ShortcutProtocol,
             ws_max_size=MAX_CHUNK_BYTES,
             ws_per_message_deflate=False,
+            ws_ping_timeout=None,  # a simple device answers no pings; TCP still finds a dead peer by them
             ssl_certfile=settings.tls_cert,
             ssl_keyfile=settings.tls_key,
             backlog=_BACKLOG,

@@ -17,7 +17,7 @@ def to_text(content: Any) -> str:
 
 def recording_view(summary: Summary, active: list[Alarm]) -> dict[str, Any]:
     spec, status = summary.spec, summary.status
-    stale = summary.state == "failed" or any(alarm["id"] < 0 for alarm in active)
+    stale = summary.state == "failed" or summary.unreachable or any(alarm["id"] < 0 for alarm in active)
     return {
         "id": summary.id,
         "bed": spec.bed,
@@ -34,6 +34,7 @@ def recording_view(summary: Summary, active: list[Alarm]) -> dict[str, Any]:
         "source": None if status.source is None else spec.names[status.source],
         "alarms": active,
         "stale": stale,
+        "unreachable": summary.unreachable,
         "library_version": status.version,
         "expired_before": {what: summary.expired_before(what) for what in ("samples", "pulses", "beats")},
         "error": summary.error,

@@ -1,16 +1,17 @@
-"""Alarms as the API shows them: the Monitor's, the service's own two, and their acknowledgements.
+"""Alarms as the API shows them: the Monitor's, the service's own, and their acknowledgements.
 
 The service's alarms need no process to raise them, since that process might be the one that died. One that
 lasts is worked out from the recording's timestamps; the script that ends it stores it.
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import orjson
 
 from bedside_store.connection import Connection
+from bedside_store.errors import StoreUnavailable
 from bedside_store.inbox import entry_seconds, timestamp
 from bedside_store.keys import Part, recording_key
 from bedside_store.summary import Summary
@@ -21,12 +22,13 @@ _MAX_CHANGES = 2000  # in one read; Lua passes at most 8,000 arguments to a comm
 
 
 def service_alarms(summary: Summary) -> list[Alarm]:
-    """Those that last. Silences have the ids -1, -3, …, and delays -2, -4, …"""
+    """Those that last. Silences, whoever is to blame, have the ids -1, -3, …, and delays -2, -4, …"""
     if summary.ended:
         return []
     alarms, number = [], summary.number
     if summary.state == "open" and summary.now - number("arrived") > number("silent_after"):
-        alarms.append(_episode(summary, -1 - 2 * number("silences"), entry_seconds(summary.last), None))
+        start, refused = entry_seconds(summary.last), number("refused") == number("arrived")
+        alarms.append(_episode(summary, -1 - 2 * number("silences"), start, None, refused))
     if number("late_since"):
         alarms.append(_episode(summary, -2 - 2 * number("delays"), number("late_from") / 1000, None))
     elif number("waiting") and summary.now - number("waiting") > number("late_after"):
@@ -34,8 +36,11 @@ def service_alarms(summary: Summary) -> list[Alarm]:
     return alarms
 
 
-def _episode(summary: Summary, alarm: int, start: float, seconds: float | None) -> Alarm:
-    kind, setting = ("device_silent", "silent_after") if alarm % 2 else ("analysis_late", "late_after")
+def _episode(
+    summary: Summary, alarm: int, start: float, seconds: float | None, refused: bool = False
+) -> Alarm:
+    silence = "store_full" if refused else "device_silent"
+    kind, setting = (silence, "silent_after") if alarm % 2 else ("analysis_late", "late_after")
     limit = summary.number(setting) / 1000
     return {
         "id": alarm,
@@ -51,8 +56,8 @@ def _episode(summary: Summary, alarm: int, start: float, seconds: float | None) 
 def _stored(summary: Summary, alarm: int, data: bytes) -> Alarm:
     if alarm >= 0:
         return orjson.loads(data)
-    position, duration = orjson.loads(data)
-    return _episode(summary, alarm, position / 1000, duration / 1000)
+    position, duration, *refused = orjson.loads(data)
+    return _episode(summary, alarm, position / 1000, duration / 1000, *refused)
 
 
 def _acknowledged(alarm: Alarm, acknowledgement: bytes | None) -> Alarm:
@@ -73,9 +78,22 @@ class Alarms:
         return list(map(_acknowledged, alarms, acknowledgements))
 
     async def active_of_each(self, summaries: Sequence[Summary]) -> list[list[Alarm]]:
+        """One whose alarms cannot be read has none, and becomes `unreachable`."""
+
+        async def active(summary: Summary) -> list[Alarm]:
+            try:
+                return [] if summary.unreachable else await self.active(summary)
+            except StoreUnavailable:
+                summary.unreachable = True
+                return []
+
         alarmed = [summary for summary in summaries if summary.status.alarms or service_alarms(summary)]
-        found = dict(zip(alarmed, await asyncio.gather(*map(self.active, alarmed)), strict=True))
+        found = dict(zip(alarmed, await asyncio.gather(*map(active, alarmed)), strict=True))
         return [found.get(summary, []) for summary in summaries]
+
+    async def blame_the_store(self, recordings: Iterable[str]) -> None:
+        """It was too full for their chunks, so their silence is not their devices' doing."""
+        await self._connection.attempt("refused", [(recording_key(each), ()) for each in recordings])
 
     async def all(self, summary: Summary) -> list[Alarm]:
         stored, pairs = await self._connection.read(

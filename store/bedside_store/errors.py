@@ -7,6 +7,18 @@ class StoreUnavailable(BedsideError):
     """The server is full, loading or out of reach. A write may or may not have happened."""
 
 
+class StoreFull(StoreUnavailable):
+    """Of memory or disk. It takes no chunks, but can be read, and deleted from."""
+
+
+class StoreStalled(StoreUnavailable):
+    """Likely to pass within seconds: a server is `silent`, its replicas lag, or a slot is moving."""
+
+    def __init__(self, message: str, silent: bool = False) -> None:
+        super().__init__(message)
+        self.silent = silent
+
+
 class NotFound(BedsideError):
     def __init__(self, recording: str) -> None:
         super().__init__(f"there is no recording {recording!r}; GET /v1/recordings lists them")

@@ -6,6 +6,7 @@ index by time.
 
 import asyncio
 import math
+import time
 from collections.abc import AsyncIterator, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -14,11 +15,11 @@ import orjson
 
 from bedside.errors import BedsideError, InputError
 from bedside.protocol.frame import Frame, trusted_frame
-from bedside_store import keys
 from bedside_store.connection import Argument, Connection, Item
-from bedside_store.errors import Conflict, NotFound, Overloaded, StoreUnavailable
+from bedside_store.errors import Conflict, NotFound, Overloaded, StoreStalled, StoreUnavailable
 from bedside_store.keys import Part, recording_key
 from bedside_store.position import Position
+from bedside_store.shards import ring
 from bedside_store.summary import Summary
 
 START = b"0-0"  # before the first entry
@@ -27,6 +28,7 @@ _READ_BYTES = 2**20  # roughly, in one reply
 _FIRST_READ, _LONGEST_READ = 8, 1024  # entries
 _BACKLOG_RETRY_S = 1
 _POLL_S = 0.015
+_STALL_S = 20.0  # for which chunks are held through a stall of the store; clients wait longer than that
 
 
 def stream_of(recording: str) -> bytes:
@@ -90,6 +92,12 @@ class Intake:
         self.position = summary.position
         self.pending: list[Frame] = []
         self.error: BedsideError | None = None
+        self.stalled_since: float | None = None
+
+    def waits_out(self, reply: Any, asked_at: float) -> bool:
+        """Whether the store's reply is a stall, and one that has not yet lasted too long."""
+        self.stalled_since = (self.stalled_since or asked_at) if isinstance(reply, StoreStalled) else None
+        return self.stalled_since is not None and time.monotonic() - self.stalled_since < _STALL_S
 
     def refusal(self, frame: Frame, position: Position) -> BedsideError | None:
         if len(frame.counts) != len(self.rates):
@@ -144,13 +152,16 @@ class Inbox:
     async def append(self, intakes: Sequence[Intake], max_backlog: float) -> int:
         """Store the pending chunks of many recordings in one round trip, and count the new ones.
 
-        Chunks stay pending if they were added meanwhile, or if another sender had moved the recording on.
+        Chunks stay pending if they were added meanwhile, if another sender had moved the recording on, or if
+        the store has stalled.
         """
-        backlog = b"%d" % (max_backlog * 1000)
+        backlog, asked_at = b"%d" % (max_backlog * 1000), time.monotonic()
         plans = [_plan(intake, backlog) for intake in intakes]
         replies = await self._connection.attempt("append", [plan.item for plan in plans])
         stored = 0
         for intake, plan, reply in zip(intakes, plans, replies, strict=True):
+            if intake.waits_out(reply, asked_at):
+                continue
             if isinstance(reply, list) and reply[0] is not None:
                 state, position = reply[0].decode(), reply[1]
                 if (state, position) != (intake.state, intake.position.pack()):
@@ -212,13 +223,13 @@ class Inbox:
         if state is None:
             raise NotFound(recording)
         if state == b"closed":
-            await self._connection.run_one("ring", keys.BELL_KEY)
+            await ring(self._connection)
         return entry
 
-    async def read(self, cursors: dict[bytes, bytes], count: int) -> dict[bytes, list[Entry]]:
-        """By `stream_of` a recording: up to `count` entries after its cursor, if it has any."""
+    async def read(self, cursors: dict[bytes, bytes], count: int) -> dict[bytes, list[Entry] | None]:
+        """By `stream_of` a recording: up to `count` entries after its cursor, if any; None if unreachable."""
         found = await self._connection.read_streams(list(cursors), list(cursors.values()), count)
-        return {stream: _entries(replies) for stream, replies in found.items()}
+        return {stream: None if replies is None else _entries(replies) for stream, replies in found.items()}
 
     async def follow(self, recording: str, cursor: bytes) -> AsyncIterator[list[Entry]]:
         """All entries after a cursor, in batches of a moderate size."""

@@ -16,7 +16,7 @@ BELL_KEY = "bedside:bell"  # counter; it rises when some shard has new work
 
 
 class Part(StrEnum):
-    """Suffixes of a recording's key. docs/storage.md says what each holds."""
+    """Suffixes of a recording's key. docs/storage.md says what each holds; scripts.py declares them."""
 
     META = ""
     INBOX = ":inbox"
@@ -41,7 +41,7 @@ class Part(StrEnum):
 SUMMARY_FIELDS = (
     "state", "position", "status", "cursor", "last", "arrived", "waiting", "alarmed", "error", "silent_after",
     "late_after", "silences", "delays", "late_since", "late_from", "samples_expired", "pulses_expired",
-    "beats_expired", "beats_from",
+    "beats_expired", "beats_from", "refused",
 )  # fmt: skip
 
 
@@ -54,6 +54,8 @@ class ShardPart(StrEnum):
     WARD = ":ward"  # sorted set of ids, by when they ended; infinite until then
     ACTIVE = ":active"  # set of the ids that need a worker
     TO_CLUSTER = ":to-cluster"
+    DELETIONS = ":deletions"  # counter; it exists while a deleted recording may still be in a log on disk
+    BARRIER = ":barrier"  # written only so that replicas have something to confirm
 
 
 def new_id() -> str:
@@ -73,8 +75,20 @@ def recording_key(recording: str) -> str:
     return f"{shard_key(shard_of(recording))}:r:{recording}"
 
 
-def idempotency_key(digest: str) -> str:
-    return f"bedside:idempotency:{digest}"
+def home_of(key: str) -> str:
+    """Its shard's key, or if it has no shard, itself. Keys with the same home are in the same slot."""
+    head, brace, _ = key.partition("}")
+    return head + brace
+
+
+def copy_key(key: str, shard: int) -> str:
+    """For a copy, in a shard's slot, of a key of the whole store."""
+    return shard_key(shard) + key.removeprefix("bedside")
+
+
+def idempotency_key(digest: str, place: int) -> str:
+    """On a cluster each place has a slot of its own."""
+    return f"bedside:idempotency:{digest}{f':{place}' if place else ''}"
 
 
 def lua_names() -> str:

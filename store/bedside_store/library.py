@@ -6,11 +6,11 @@ import numpy as np
 import orjson
 
 from bedside.engine.beat import CLASSES
-from bedside_store import keys
 from bedside_store.beats import INDEX_ENTRY
 from bedside_store.connection import Connection
 from bedside_store.errors import NotFound, StoreUnavailable
 from bedside_store.keys import Part, recording_key
+from bedside_store.shards import ring
 from bedside_store.summary import Summary
 
 _CLUSTERS_FRESH_MS = 60_000  # for an open recording, and for a failure
@@ -79,7 +79,7 @@ class Library:
 
     async def request_clusters(self, recording: str) -> None:
         if await self._connection.run_one("clusters", recording_key(recording)):
-            await self._connection.run_one("ring", keys.BELL_KEY)
+            await ring(self._connection)
 
     async def deliver_clusters(
         self, recording: str, lease: bytes, version: int, items: bytes, error: str = ""

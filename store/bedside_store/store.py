@@ -20,8 +20,8 @@ class Store:
 
 
 @asynccontextmanager
-async def open_store(url: str, patience: float = 10.0) -> AsyncIterator[Store]:
-    connection = await Connection.open(url, patience)
+async def open_store(url: str, patience: float = 10.0, replicas: int = 0) -> AsyncIterator[Store]:
+    connection = await Connection.open(url, patience, replicas)
     try:
         yield Store(connection)
     finally:

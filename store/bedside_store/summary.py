@@ -64,6 +64,8 @@ class Status:
 
 
 class Summary:
+    unreachable = False  # its part of the store is, and this is how it was last seen
+
     def __init__(self, recording: str, spec: Spec, now: int, values: list[Any]) -> None:
         self.id = recording
         self.spec = spec

@@ -137,8 +137,8 @@ async def test_retention_goes_by_age_and_stops_at_the_checkpoint(store, run):
 @with_store
 async def test_deleting_leaves_no_key(store, run):
     async def keys_of(recording):
-        client = store.connection._client
-        return [key async for key in client.scan_iter(f"*{recording}*", count=10_000)]
+        nodes = store.connection.nodes()
+        return [key for node in nodes for key in await node.command("KEYS", f"*{recording}*")]
 
     async with all_shards(store) as leases:
         summary, ledger = await write(store, leases, run)

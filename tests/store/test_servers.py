@@ -22,6 +22,11 @@ def on(url, action, patience=60):
     return asyncio.run(main())
 
 
+def only_node(store):
+    (node,) = store.connection.nodes()
+    return node
+
+
 async def write_one(store):
     summary = await create(store, [Channel("II", 100)])
     assert (await append(store, summary, frame(0, [[1, 2, 3]]))).error is None
@@ -38,7 +43,7 @@ def test_what_the_embedded_server_acknowledged_survives_its_killing(tmp_path, na
         process.wait()
         process = server.start()
         assert len(on(server.url, lambda store: entries(store, recording))) == 1
-        assert on(server.url, lambda store: store.connection.command("INFO"))["tcp_port"] == 0
+        assert on(server.url, lambda store: only_node(store).info())["tcp_port"] == "0"
         assert stat.S_IMODE(server.folder.stat().st_mode) == 0o700
     finally:
         process.terminate()
@@ -59,7 +64,7 @@ def test_a_server_left_behind_is_replaced(tmp_path):
 
 def test_data_of_a_later_format_is_refused(tmp_path):
     with embedded_server(tmp_path) as server:
-        on(server.url, lambda store: store.connection.command("SET", FORMAT_KEY, 2))
+        on(server.url, lambda store: only_node(store).command("SET", FORMAT_KEY, 2))
         with pytest.raises(BedsideError, match="format 2"):
             on(server.url, write_one)
 
@@ -67,7 +72,7 @@ def test_data_of_a_later_format_is_refused(tmp_path):
 def test_the_reply_to_a_cancelled_call_reaches_no_later_one(tmp_path):
     async def cancel_and_ask_again(store):
         first, second = await write_one(store), await write_one(store)
-        await store.connection.command("CLIENT", "PAUSE", 300)
+        await only_node(store).command("CLIENT", "PAUSE", 300)
         with pytest.raises(TimeoutError):
             await asyncio.wait_for(store.inbox.read({stream_of(first): b"0-0"}, 10), 0.02)
         assert list(await store.inbox.read({stream_of(second): b"0-0"}, 10)) == [stream_of(second)]
@@ -91,17 +96,13 @@ def test_an_unreachable_server_is_named_without_its_password():
 
 
 def test_a_connection_follows_a_replica_that_takes_over(tmp_path):
-    async def write_everywhere(store):
-        recordings = await asyncio.gather(*(write_one(store) for _ in range(30)), return_exceptions=True)
-        return recordings if all(isinstance(each, str) for each in recordings) else None
-
     async def fail_over(store):
-        before = await write_everywhere(store)
+        before = await asyncio.gather(*(write_one(store) for _ in range(30)))
         written = primary.client.info("replication")["master_repl_offset"]
         wait_until(lambda: replica.client.info("replication")["master_repl_offset"] >= written)
         primary.kill()
         async with asyncio.timeout(120):
-            while not await write_everywhere(store):
+            while len(await store.recordings.summaries(before)) < 30:
                 await asyncio.sleep(0.2)
         assert [len(await entries(store, recording)) for recording in before] == [1] * 30
 

@@ -113,7 +113,7 @@ class Worker:
         try:
             await self._tick()
         except StoreUnavailable:
-            self._drop_all()  # a replica that takes over may lack what the Monitors have seen
+            self._drop_all()
             raise
         await asyncio.sleep(due - time.monotonic())
 
@@ -142,7 +142,12 @@ class Worker:
         self._begin_commit(sealed)
 
     async def _read(self, beds: list[Bed]) -> dict[bytes, list[Entry]]:
-        return await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
+        """Drops those out of reach: a replica that takes over may lack what their Monitors have seen."""
+        found = await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
+        for bed in beds:
+            if found.get(bed.stream, ()) is None:
+                self._drop(bed.id)
+        return {stream: entries for stream, entries in found.items() if entries}
 
     async def _serve(self, beds: list[Bed], found: dict[bytes, list[Entry]], sealed: dict[str, Item]) -> None:
         """Feed beds what was found for them. Results gather in `sealed` until they are worth a commit."""

@@ -59,6 +59,8 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
             f"--host {plan.host} is open to other machines, so it needs tokens: "
             "set BEDSIDE_TOKENS to name:role:secret, or give --tokens-file"
         )
+    if plan.service.replicas and not plan.service.redis_url:
+        raise InputError("--replicas needs --redis-url, since the embedded store has none")
     check_certificate(plan.service.tls_cert, plan.service.tls_key)
     configure_logs("serve", plan.logs)
     allow_many_sockets()
@@ -109,7 +111,8 @@ async def await_ready(address: str, analysing: bool = False) -> None:
     async with httpx.AsyncClient(verify=False, trust_env=False) as client:
         while True:
             with suppress(httpx.TransportError):
-                reply = await client.get(f"{address}/readyz", headers={"Host": "localhost"})
+                path = "readyz" if analysing else "healthz"  # a full store is served, to be read and emptied
+                reply = await client.get(f"{address}/{path}", headers={"Host": "localhost"})
                 if reply.is_success and (
                     not analysing or reply.json()["shards_owned"] == reply.json()["shards"]
                 ):

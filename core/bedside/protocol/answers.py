@@ -63,6 +63,9 @@ class Recording(BaseModel):
     source: str | None = Field(description="The channel that gave the latest beat.")
     alarms: list[AlarmRecord] = Field(description="Those that last.")
     stale: bool = Field(description="The device is silent, or the analysis is late or has failed.")
+    unreachable: bool = Field(
+        False, description="Its node of the store is lost; this is how it was last seen."
+    )
     library_version: int = Field(description="Rises when the representatives or taught labels change.")
     expired_before: dict[str, float] = Field(description="For samples, pulses and beats; 0 if all is kept.")
     error: str | None = Field(description="Why the recording failed.")
@@ -70,6 +73,7 @@ class Recording(BaseModel):
 
 class RecordingPage(BaseModel):
     items: list[Recording]
+    unreachable_shards: int = Field(0, description="Of 64. Above 0, recordings may be missing from the list.")
     next: str | None
 
 

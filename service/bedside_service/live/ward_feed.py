@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from fastapi import WebSocket
@@ -13,6 +14,7 @@ from bedside_service.live.tap import AlarmTap, Tap
 from bedside_service.live.ward_reader import Ward, WardReader, read_ward
 from bedside_service.problems import invalid
 from bedside_service.sockets import race, send
+from bedside_store.errors import StoreUnavailable
 from bedside_store.keys import ID_PATTERN
 from bedside_store.store import Store
 from bedside_store.summary import Summary
@@ -76,30 +78,41 @@ class WardFeed:
                 recordings.append({name: value for name, value in view.items() if name != "channels"})
             self._sent[recording] = view
             tap = self._alarms[recording]
-            if view["stale"] or summary.number("alarmed") > tap.stamp:
-                news = await tap.news(summary, view["alarms"])
-                alarms += [{"recording": recording, "bed": view["bed"], **alarm} for alarm in news]
+            if not summary.unreachable and (view["stale"] or summary.number("alarmed") > tap.stamp):
+                with suppress(StoreUnavailable):  # the tap stays where it is
+                    news = await tap.news(summary, view["alarms"])
+                    alarms += [{"recording": recording, "bed": view["bed"], **alarm} for alarm in news]
         removed = []
         for recording in self._sent.keys() - present:
             del self._alarms[recording]
             if self._sent.pop(recording)["state"] != "closed":
                 removed.append(recording)
-        return {"recordings": recordings, "removed": removed, "alarms": alarms}
+        return {
+            "recordings": recordings,
+            "removed": removed,
+            "alarms": alarms,
+            "unreachable_shards": ward.unreachable_shards,
+        }
 
     async def _trace(self) -> None:
         while True:
             await asyncio.sleep(_TRACE_PERIOD_S)
             summaries = await self._store.recordings.summaries(self._watched)
             self._taps = {each.id: self._taps[each.id] for each in summaries if each.id in self._taps}
-            traces = await asyncio.gather(*map(self._trace_one, summaries))
-            if items := [item for item in traces if item["waveform"] or item["beats"]]:
+            traces = await asyncio.gather(
+                *(self._trace_one(each) for each in summaries if not each.unreachable)
+            )
+            if items := [item for item in traces if item and (item["waveform"] or item["beats"])]:
                 await send(self._socket, {"type": "traces", "items": items})
 
-    async def _trace_one(self, summary: Summary) -> dict[str, Any]:
-        if summary.id not in self._taps:
-            tap = Tap(self._store, summary)
-            await tap.rewind(summary, _TRACE_HISTORY_S)
-            self._taps[summary.id] = tap, tile_channels(summary.spec.channels)
-        tap, channels = self._taps[summary.id]
-        waveform = await tap.waveform(summary, channels, _TRACE_FS)
-        return {"recording": summary.id, "waveform": waveform, "beats": await tap.beats(summary)}
+    async def _trace_one(self, summary: Summary) -> dict[str, Any] | None:
+        try:
+            if summary.id not in self._taps:
+                tap = Tap(self._store, summary)
+                await tap.rewind(summary, _TRACE_HISTORY_S)
+                self._taps[summary.id] = tap, tile_channels(summary.spec.channels)
+            tap, channels = self._taps[summary.id]
+            waveform = await tap.waveform(summary, channels, _TRACE_FS)
+            return {"recording": summary.id, "waveform": waveform, "beats": await tap.beats(summary)}
+        except StoreUnavailable:  # the ward's summary says so
+            return None

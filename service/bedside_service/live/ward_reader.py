@@ -23,16 +23,17 @@ class Row(NamedTuple):
 class Ward(NamedTuple):
     now: int  # ms, by the store's clock
     rows: dict[str, Row]
+    unreachable_shards: int = 0
 
 
 async def read_ward(store: Store, ended_since: float) -> Ward:
     now, ends = await store.recordings.ward(ended_since)
-    recordings, rows = list(ends), {}
+    recordings, rows, unreachable = list(ends), {}, len(store.recordings.unreachable)
     for first in range(0, len(recordings), _BEDS_PER_TURN):
         summaries = await store.recordings.summaries(recordings[first : first + _BEDS_PER_TURN])
         for summary, active in zip(summaries, await store.alarms.active_of_each(summaries), strict=True):
             rows[summary.id] = Row(summary, recording_view(summary, active), ends[summary.id])
-    return Ward(now, rows)
+    return Ward(now, rows, unreachable)
 
 
 class WardReader:

@@ -2,10 +2,9 @@
 
 import asyncio
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from bedside_store.errors import StoreUnavailable
 from bedside_store.recordings import Recordings
 
 _TICK_S, _LONGEST_TICK_S = 0.025, 0.1
@@ -37,10 +36,9 @@ class Watcher:
         while True:
             await asyncio.sleep(min(max(_TICK_S, _TICK_PER_VIEWER_S * len(self._interests)), _LONGEST_TICK_S))
             interests = list(self._interests)
-            with suppress(StoreUnavailable):  # each viewer finds that out for itself
-                changes = await self._recordings.changes(interest.recording for interest in interests)
-                for interest, change in zip(interests, changes, strict=True):
-                    current = change if interest.samples else change.partition(b"|")[0]
-                    if current != interest.seen:
-                        interest.seen = current
-                        interest.news.set()
+            changes = await self._recordings.changes(interest.recording for interest in interests)
+            for interest, change in zip(interests, changes, strict=True):
+                current = change if interest.samples else change.partition(b"|")[0]
+                if current != interest.seen:
+                    interest.seen = current
+                    interest.news.set()

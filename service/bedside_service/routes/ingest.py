@@ -8,7 +8,7 @@ from starlette.requests import ClientDisconnect
 
 from bedside.errors import BedsideError, InputError
 from bedside.protocol import FRAME_MEDIA_TYPE, Ack, Chunk, decode_frame
-from bedside_service.context import Found, Service, answer, check_right, find_recording, needs
+from bedside_service.context import Id, Service, answer, check_right, find_recording, needs
 from bedside_service.ingestor import Ingestor, Sender, frame_from_json
 from bedside_service.problems import Refusal, problem
 from bedside_service.shortcut import receive
@@ -36,11 +36,11 @@ class IngestOptions(BaseModel):
     dependencies=[needs("send")],
     openapi_extra={"requestBody": _CHUNK_BODY},
 )
-async def send_chunk(request: Request, service: Service, summary: Found) -> Response:
+async def send_chunk(request: Request, service: Service, id: Id) -> Response:
     """Answers once the chunk is stored. A repeated `seq` is not stored again; a skipped one gets 409."""
     binary = request.headers.get("content-type", "").lower().startswith(FRAME_MEDIA_TYPE)
-    sender = Sender(summary)
     try:
+        sender = Sender(await find_recording(service.store, id))
         body = await request.body()
         service.ingestor.submit(sender, decode_frame(body) if binary else frame_from_json(body))
         await sender.idle.wait()
@@ -59,7 +59,7 @@ async def ingest(socket: WebSocket, service: Service, id: str) -> None:
     async with conversation(socket, service.metrics, "ingest"):
         check_right(socket.user, "send")
         interval = query(socket, IngestOptions).ack_interval
-        sender = Sender(await find_recording(service.store, id))
+        sender = Sender(await find_recording(service.store, id, replicated=True))  # the greeting is an ack
         await _send_ack(socket, sender)
         await race(_receive(socket, sender, service.ingestor), _acknowledge(socket, sender, interval))
 

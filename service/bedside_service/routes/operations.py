@@ -1,13 +1,19 @@
 """Health, metrics, and who the caller is."""
 
+import asyncio
+
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from bedside.protocol import Session
 from bedside_service.context import Service, answer, needs
 from bedside_service.tokens import LOCAL_USER
+from bedside_store.errors import StoreUnavailable
+from bedside_store.health import troubles
 from bedside_store.keys import SHARDS
 from bedside_store.shards import live_workers
+
+_READY_S = 4.0  # a probe wants its answer sooner than a sender does
 
 router = APIRouter(tags=["operations"])
 
@@ -20,10 +26,24 @@ async def health() -> Response:
 
 @router.get("/readyz", response_model=dict[str, str | int])
 async def readiness(service: Service) -> Response:
-    """The store answers, so chunks are accepted. They are analysed if their shards are owned."""
-    workers = await live_workers(service.store.connection)
-    owned = sum(report["leases"] for report in workers.values())
-    return answer({"status": "ok", "workers": len(workers), "shards": SHARDS, "shards_owned": owned})
+    """The store takes chunks, though only for some shards if `degraded`. Owned shards are analysed."""
+    connection = service.store.connection
+    try:
+        async with asyncio.timeout(_READY_S):
+            refusing, workers = await troubles(connection), await live_workers(connection)
+    except TimeoutError:
+        raise StoreUnavailable(f"the store has not answered in {_READY_S:g} s") from None
+    if len(refusing) == SHARDS:
+        raise refusing[0]
+    return answer(
+        {
+            "status": "degraded" if refusing else "ok",
+            "workers": len(workers),
+            "shards": SHARDS,
+            "shards_owned": sum(report["leases"] for report in workers.values()),
+            "shards_refusing": len(refusing),
+        }
+    )
 
 
 @router.get(

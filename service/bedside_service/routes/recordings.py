@@ -80,7 +80,8 @@ async def list_recordings(
         after = ids[-1]
     page = found[:limit]
     items = list(map(recording_view, page, await store.alarms.active_of_each(page)))
-    return answer({"items": items, "next": page[-1].id if len(found) > limit else None})
+    following, unreachable = page[-1].id if len(found) > limit else None, len(store.recordings.unreachable)
+    return answer({"items": items, "next": following, "unreachable_shards": unreachable})
 
 
 @router.get("/{id}", response_model=Recording, dependencies=[needs("check")])

@@ -33,6 +33,7 @@ return each(function(key, first, last)
   if leases[home] ~= lease or meta.cursor ~= expected or meta.state == 'failed' then
     return 0
   end
+  if signal_ms(cursor) > signal_ms(meta.last) then return 0 end -- a replica took over without those chunks
   for at = first + 7, first + 6 + alarms do alarm_changed(key, ARGV[at]) end
   perform(key, first + 7 + alarms, last)
   if status ~= '' then call('HSET', key, 'cursor', cursor, 'status', status) end

@@ -2,11 +2,12 @@
 return each(function(key)
   if call('EXISTS', key) == 0 then return 0 end
   local blocks = call('STRLEN', key .. BLOCK_TIMES) / 8
-  for block = math.floor((call('HGET', key, 'beats_from') or 0) / BLOCK), blocks - 1 do
-    call('UNLINK', key .. BEATS .. block)
+  unlink_blocks(key, math.floor((call('HGET', key, 'beats_from') or 0) / BLOCK), blocks)
+  for _, part in ipairs(PARTS) do
+    if part ~= BEATS then call('UNLINK', key .. part) end
   end
-  for _, part in ipairs(PARTS) do call('UNLINK', key .. part) end
   for _, set in ipairs({ALL, WARD}) do call('ZREM', shard(key) .. set, id(key)) end
   for _, set in ipairs({ACTIVE, TO_CLUSTER}) do call('SREM', shard(key) .. set, id(key)) end
+  call('INCR', shard(key) .. DELETIONS)
   return 1
 end)

@@ -3,11 +3,13 @@ local call = redis.call
 local clock = call('TIME')
 local NOW = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
--- Calls handle(key, first, last) for every key; ARGV[first..last] are its arguments.
+-- Calls handle(key, first, last) for every item; ARGV[first..last] are its arguments.
+-- The keys after the items' own are only declared.
 -- One damaged recording must not fail the others of its batch.
 local function each(handle)
   local results, at = {}, 1
   for i, key in ipairs(KEYS) do
+    if not ARGV[at] then break end
     local last = at + ARGV[at]
     local ok, result = pcall(handle, key, at + 1, last)
     if not ok then result = {err = type(result) == 'table' and result.err or tostring(result)} end
@@ -35,6 +37,16 @@ local function shard(key) return string.match(key, '^.-}') end
 local function id(key) return string.match(key, '[^:]+$') end
 local function signal_ms(entry) return tonumber(string.match(entry, '^%d+')) end
 
+-- If the blocks have not been declared, it stops and names them, and the script is run again with them.
+local function unlink_blocks(key, first, stop)
+  local declared = {}
+  for i = 1, first < stop and #KEYS or 0 do declared[KEYS[i]] = true end
+  for block = first, stop - 1 do
+    if not declared[key .. BEATS .. block] then error({err = 'BLOCKS ' .. first .. ' ' .. stop + 1}) end
+  end
+  for block = first, stop - 1 do call('UNLINK', key .. BEATS .. block) end
+end
+
 local function alarm_changed(key, alarm)
   local stamp = math.max(NOW, call('HGET', key, 'alarmed') + 1)
   call('ZADD', key .. ALARM_CHANGES, stamp, alarm)
@@ -42,12 +54,14 @@ local function alarm_changed(key, alarm)
 end
 
 -- Keeps a service alarm that has ended. alarms.py numbers the one that lasts in the same way.
-local function end_episode(key, counter, offset, position, since)
+local function end_episode(key, counter, offset, position, since, refused)
   local alarm = offset - 2 * call('HINCRBY', key, counter, 1)
-  call('HSET', key .. ALARMS, alarm, cjson.encode({position, NOW - since}))
+  call('HSET', key .. ALARMS, alarm, cjson.encode({position, NOW - since, refused or nil}))
   alarm_changed(key, alarm)
 end
 
 local function end_silence(key, last, arrived, silent_after)
-  if NOW - arrived > tonumber(silent_after) then end_episode(key, 'silences', 1, signal_ms(last), arrived) end
+  if NOW - arrived > tonumber(silent_after) then
+    end_episode(key, 'silences', 1, signal_ms(last), arrived, call('HGET', key, 'refused') == arrived)
+  end
 end

@@ -12,6 +12,7 @@ const ALARMS = {
   ventricular_tachycardia: "V tach",
   ventricular_fibrillation: "V fib",
   device_silent: "No data from device",
+  store_full: "Store full: data refused",
   analysis_late: "Analysis late",
 };
 

@@ -9,6 +9,8 @@ export class Roster extends EventTarget {
   /** By id: the recording, with its `status`. */
   beds = new Map();
   loaded = false;
+  /** Part of the store is out of reach, so beds may be missing. */
+  incomplete = false;
   #missed = new Map();
   #watched = [];
   #cursor = null;
@@ -47,9 +49,10 @@ export class Roster extends EventTarget {
     this.beds.set(bed.id, { ...bed, status: statusOf(bed, this.#missed.get(bed.id)) });
   }
 
-  #update({ cursor, full, recordings, removed, alarms }) {
+  #update({ cursor, full, recordings, removed, alarms, unreachable_shards }) {
     this.#cursor = cursor;
     this.loaded = true;
+    this.incomplete = unreachable_shards > 0;
     if (full) this.beds.clear();
     for (const recording of recordings) this.#store(recording);
     for (const alarm of alarms) this.noteAlarm(alarm.recording, alarm);

@@ -19,6 +19,7 @@ export const alarmTitle = (alarm) => `${MARKS[alarmLevel(alarm)]} ${alarmName(al
 const urgency = (alarm) => LEVELS.indexOf(alarmLevel(alarm));
 
 function headline(recording, alarms, missed) {
+  if (recording.unreachable) return ["technical", `${MARKS.technical} Store unreachable`];
   if (recording.state === "failed") return ["technical", `${MARKS.technical} Analysis failed`];
   if (alarms.length) {
     const names = [alarmTitle(alarms[0]), ...alarms.slice(1).map((alarm) => alarmName(alarm.kind))];

@@ -8,6 +8,7 @@ import { Tile } from "./tile.js";
 const BATCH = 72; // tiles added each time the end of the grid comes into view
 const COMPACT_ABOVE = 12; // beds
 const EMPTY_POLL_MS = 2000;
+const INCOMPLETE = "◆ Part of the store is unreachable. Its beds are not monitored, and some may be missing here.";
 
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 const byUrgency = (a, b) => a.status.rank - b.status.rank || byName(a.bed, b.bed) || byName(a.id, b.id);
@@ -37,7 +38,8 @@ export function showWard({ root, roster, signal }) {
   const summary = el("p.muted.summary");
   const grid = el("div.ward");
   const end = el("p.empty");
-  root.append(el("div.toolbar", {}, el("h1", {}, "Ward"), summary, search), grid, end);
+  const incomplete = el("p.incomplete", { role: "alert" }, INCOMPLETE);
+  root.append(el("div.toolbar", {}, el("h1", {}, "Ward"), summary, search), incomplete, grid, end);
 
   let tiles = new Map();
   let limit = BATCH;
@@ -79,6 +81,7 @@ export function showWard({ root, roster, signal }) {
     more.unobserve(end);
     if (found.length > limit) more.observe(end);
 
+    incomplete.hidden = !roster.incomplete;
     setText(summary, roster.loaded ? summarise(beds, found.length) : "Connecting…");
     if (found.length || !roster.loaded) setText(end, "");
     else if (beds.length) setText(end, "No bed matches the search.");
