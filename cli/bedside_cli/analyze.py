@@ -27,7 +27,8 @@ def analyze(
             "--format",
             envvar="BEDSIDE_FORMAT",
             metavar="FORMAT",
-            help="Also write html (a report), csv, fhir, wfdb (with the signals) or all. Repeatable.",
+            help="Also write html (a report), csv, fhir, with the signals wfdb, edf or parquet, or all. "
+            "Repeatable.",
         ),
     ] = None,
     clusters: Annotated[

@@ -18,7 +18,8 @@ def export(
         typer.Option(
             envvar="BEDSIDE_FORMAT",
             metavar="FORMAT",
-            help="json, csv, annotations (WFDB), wfdb (with the signals), fhir or html (a report).",
+            help="json, csv, annotations (WFDB), fhir, html (a report), "
+            "or with the signals wfdb, edf or parquet.",
         ),
     ] = "json",
     out: Annotated[
@@ -37,11 +38,17 @@ def export(
     import sys
     import tempfile
 
+    from bedside.formats.wording import expiries
     from bedside.formats.write import find_export
 
     suffix = find_export(format).suffix
     with connect(url, token, timeout=_TIMEOUT) as client:
-        name = client.recording(recording).id + suffix
+        found = client.recording(recording)
+        name, expired = found.id + suffix, found.expired_before
+        for expiry in expiries(expired["samples"], expired["beats"]):
+            typer.echo(f"bedside: warning: {expiry} The file cannot hold them.", err=True)
+        if found.state == "failed":
+            typer.echo(f"bedside: warning: The analysis failed at {found.seconds_analysed:.1f} s.", err=True)
         path = Path(out) / name if out.endswith("/") or Path(out).is_dir() else Path(out)
         if out != "-" and (path.is_file() or not path.exists()):
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -60,6 +60,20 @@ def test_every_export_and_the_clusters(tmp_path):
         np.testing.assert_allclose(decoded, representative["waveform"], atol=1e-6)
 
 
+def test_an_export_read_back_gives_the_same_beats(tmp_path):
+    ecg = ECG[:-100].copy()
+    ecg[5000, 1] = 9_999_999
+    lines = table(ecg, "time,A1,A2\n").splitlines(keepends=True)
+    (tmp_path / "r.csv").write_text("".join(lines[:9000] + lines[10_000:]))
+    options = ["--channel", "A1=ecg", "--channel", "A2=ecg", "--format", "wfdb,edf,parquet"]
+    assert bedside("analyze", tmp_path / "r.csv", "--out", tmp_path, *options).exit_code == 0
+    beats = beats_in(tmp_path / "r.json")
+    for format in ("wfdb", "edf", "parquet"):
+        path = tmp_path / f"r{EXPORTS[format].suffix}"
+        assert bedside("analyze", path, "--out", tmp_path / format).exit_code == 0
+        assert len(beats) > 50 and beats_in(tmp_path / format / f"{path.stem}.json") == beats
+
+
 def test_one_bad_file_does_not_cost_the_others(tmp_path):
     (tmp_path / "my ecg.v2.csv").write_text(table(ECG[:3600]))
     twin = write_edf(tmp_path / "my ecg.v2.edf", ECG)

@@ -1,7 +1,9 @@
 """Backlogs, a full or absent store, a failing analysis, a late worker, and retention."""
 
+import json
 import os
 import signal
+import subprocess
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from bedside.protocol import encode_frame
 from bedside_store.keys import Part, recording_key
 from tests.beds import BINARY, RemoteBed, new_recording, open_socket, receive
-from tests.harness import RedisServer, Service, wait_until
+from tests.harness import BEDSIDE, RedisServer, Service, clean_environment, wait_until
 from tests.service.roles import bearer
 
 
@@ -136,6 +138,12 @@ def test_expiry_is_told_and_spares_what_a_late_worker_has_not_analysed(forgetful
     assert bed.label(bed.representatives()[0]["id"], "V").status_code == 200
     assert sum(bed.get()["counts"].values()) == len(bed.reference.beats()) > gone
     assert bed.get("/trend")["items"][1]["heart_rate"] > 40
+
+    command = [*BEDSIDE, "export", bed.id, "--url", forgetful.url, "--out", "-"]
+    ran = subprocess.run(command, capture_output=True, text=True, env=clean_environment(), check=True)
+    exported = json.loads(ran.stdout)
+    assert (exported["beats"], exported["counts"]) == ([], bed.get()["counts"])
+    assert exported["covers"]["beats"][0] > 55 and "warning: Beats before 0:0" in ran.stderr
 
 
 def test_a_channel_that_lags_makes_the_analysis_late(forgetful):

@@ -1,5 +1,7 @@
 """Times and foreign text, as people read them."""
 
+from bedside.results import Alarm
+
 
 def clock(seconds: float) -> str:
     """As in 1:02:03."""
@@ -10,3 +12,15 @@ def clock(seconds: float) -> str:
 def printable(text: str) -> str:
     """One line with no control characters, which a terminal or a header file would act on."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def alarm_name(alarm: Alarm) -> str:
+    return alarm.kind.replace("_", " ").capitalize() + (" (technical)" if alarm.technical else "")
+
+
+def expiries(samples_from: float, beats_from: float) -> list[str]:
+    """A sentence for each part of a recording that retention has taken."""
+    gone = {"Beats": beats_from, "Samples": samples_from}
+    return [
+        f"{what} before {clock(time)} ({time:.1f} s) have expired." for what, time in gone.items() if time
+    ]

@@ -15,6 +15,7 @@ from bedside.errors import InputError
 from bedside.formats import EXPORTS, Results, write_results
 from bedside.results import Alarm, Representative
 from bedside_service.context import Found, Service, needs
+from bedside_service.views import counts_view
 from bedside_store.beats import BeatReader, join
 from bedside_store.samples import read_samples
 from bedside_store.store import Store
@@ -36,12 +37,13 @@ async def export_recording(
     summary: Found,
     format: Annotated[str, Query(json_schema_extra={"enum": list(EXPORTS)})] = "json",
 ) -> StreamingResponse:
-    """All that has not expired. Clusters are included once `/clusters` has been asked for them."""
+    """All that has not expired; the file says what it covers. It has clusters once `/clusters` has."""
     if format not in EXPORTS:
         raise InputError(f"format: use one of {', '.join(EXPORTS)}")
     file = tempfile.TemporaryFile()  # noqa: SIM115 (`_drain` closes it)
     async with service.exporting:
-        results = await _gather(service.store, summary)
+        # More may have expired while this export waited its turn.
+        results = await _gather(service.store, await service.store.recordings.summary(summary.id))
         await asyncio.to_thread(write_results, results, format, file)
     headers = {
         "Content-Disposition": f'attachment; filename="{summary.id}{EXPORTS[format].suffix}"',
@@ -96,4 +98,8 @@ async def _gather(store: Store, summary: Summary) -> Results:
         started_at=datetime.fromisoformat(spec.started_at),
         bed=spec.bed,
         read_samples=samples,
+        samples_from=summary.expired_before("samples"),
+        beats_from=summary.expired_before("beats"),
+        analysed=None if summary.state == "closed" else summary.status.seconds,
+        totals=counts_view(summary.status.counts) if summary.expired_before("beats") else None,
     )

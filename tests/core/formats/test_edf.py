@@ -78,3 +78,36 @@ def test_a_cut_off_file_is_named(tmp_path, kept, message):
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(InputError, match=message):
         open_record(path)
+
+
+def with_fields(path, **fields):
+    """Rewrites fields of the header: the length of a record, or the limits of the first of two signals."""
+    places = {"seconds": 244, "bottom": 464, "top": 480, "low": 496, "high": 512, "samples": 688}
+    data = bytearray(path.read_bytes())
+    for name, text in fields.items():
+        data[places[name] : places[name] + 8] = text.ljust(8).encode()
+    path.write_bytes(data)
+    return path
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"bottom": "-10,0", "top": "10,000"},
+        {"low": "-2000.0", "high": "2000,00"},
+        {"bottom": "-1E1", "high": "+2e3", "top": "10\0\0\0\0\0\0"},
+        {"seconds": "1,0", "samples": "360.0"},
+    ],
+)
+def test_numbers_in_the_header_may_be_written_loosely(tmp_path, fields):
+    source = open_record(with_fields(write_edf(tmp_path / "r.edf", ECG), **fields))
+    assert (source.channels[0].units, source.channels[0].fs, source.notes) == ("mV", FS, [])
+    np.testing.assert_allclose(np.transpose(whole(source)), ECG, atol=1e-6)
+
+
+@pytest.mark.parametrize("fields", [{"top": "-10"}, {"low": "2000"}, {"bottom": ""}, {"high": "n/a"}])
+def test_counts_without_a_calibration_have_no_units(tmp_path, fields):
+    source = open_record(with_fields(write_edf(tmp_path / "r.edf", ECG), **fields))
+    assert [(channel.kind, channel.units) for channel in source.channels] == [("ecg", None), ("ecg", "mV")]
+    assert "II has no usable calibration" in source.describe()
+    np.testing.assert_allclose(np.transpose(whole(source)), ECG * [200, 1], atol=1e-4)

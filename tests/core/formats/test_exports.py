@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from html.parser import HTMLParser
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 import wfdb
 from fhir.resources.R4B.bundle import Bundle  # R4B left Bundle and Observation as they were in R4
@@ -15,7 +16,7 @@ from bedside import Alarm, Channel, Representative
 from bedside.engine.beat import BEAT
 from bedside.errors import InputError
 from bedside.formats import EXPORTS, Results, write_results
-from bedside.formats.write import wfdb_archive
+from bedside.formats.write import spool, wfdb_archive
 
 HOSTILE = '=cmd|"<script>alert(1)</script>";@x\n'
 EXPIRED = 20  # s
@@ -67,7 +68,8 @@ def test_annotations_read_back_however_far_apart(tmp_path):
 
 @pytest.mark.parametrize(("rates", "records"), [((360, 360), 1), ((360, 125, 1), 1), ((250, 100 * np.pi), 2)])
 def test_signals_read_back_at_their_own_rates(tmp_path, monkeypatch, rates, records):
-    monkeypatch.setattr(wfdb_archive, "_BLOCK_SAMPLES", 10_000)
+    monkeypatch.setattr(wfdb_archive, "BLOCK_SAMPLES", 10_000)
+    monkeypatch.setattr(spool, "BLOCK_SAMPLES", 7_000)
     channels = [Channel(f"ECG\n{i}", fs, "µV") for i, fs in enumerate(rates)]
     zipfile.ZipFile(io.BytesIO(written("wfdb", results_for(channels)))).extractall(tmp_path)
     read = [
@@ -117,6 +119,54 @@ def test_fhir_is_valid_and_decodes_to_the_waveforms(started_at):
         sampled["data"].replace("E", "nan").split(), float
     )
     np.testing.assert_allclose(decoded, RESULTS.representatives[0].waveform, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("units", "unit", "code"),
+    [("uV", "mV", "mV"), (None, "arbitrary unit", "[arb'U]"), ("counts", "counts", "[arb'U]")],
+)
+def test_only_a_voltage_is_called_millivolts(units, unit, code):
+    results = results_for([Channel("MLII", 360, units)])
+    text = written("fhir", results)
+    origin = Bundle.model_validate_json(text).entry[2].resource.valueSampledData.origin
+    assert (origin.unit, origin.code) == (unit, code)
+    assert (b" mV" in written("html", results)) == (unit == "mV")
+
+
+def text_of(format, results):
+    data = written(format, results)
+    if format == "parquet":
+        return pq.read_schema(io.BytesIO(data)).metadata[b"bedside"]
+    if format == "wfdb":
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        return archive.read(next(name for name in archive.namelist() if name.endswith(".hea")))
+    return data
+
+
+@pytest.mark.parametrize("format", EXPORTS)
+@pytest.mark.parametrize(("kept_from", "when"), [(110.0, b"0:01:50"), (120.0, b"0:02:00")])
+def test_every_format_says_what_it_covers(format, kept_from, when):
+    whole = text_of(format, RESULTS)
+    assert b"expired" not in whole and (format == "csv" or b"Covers all of the 0:02:00" in whole)
+    beats = RESULTS.beats[RESULTS.beats["time"] >= kept_from]
+    partial = replace(RESULTS, beats=beats, beats_from=kept_from, samples_from=kept_from)
+    assert b"Beats before " + when in text_of(format, partial)
+    assert b"Nothing after 0:01:00 has been analysed" in text_of(format, replace(RESULTS, analysed=60.0))
+
+
+def test_expired_beats_are_counted_but_give_no_rate(tmp_path):
+    partial = replace(RESULTS, beats=RESULTS.beats[90:], beats_from=109.5, totals=RESULTS.counts())
+    document = json.loads(written("json", partial))
+    assert (document["counts"]["V"], document["covers"]["beats"]) == (20, [109.5, 120])
+    bundle = Bundle.model_validate_json(written("fhir", partial))
+    (rate,) = [entry.resource for entry in bundle.entry if entry.resource.valueQuantity]
+    assert (rate.effectivePeriod.end - rate.effectivePeriod.start).total_seconds() == 10.5
+    assert bundle.meta.tag[1].code == "SUBSETTED"
+    rows = list(csv.reader(io.StringIO(written("csv", partial).decode())))
+    assert {len(row) for row in rows} == {len(rows[0])} and len(rows) == 11
+    (tmp_path / "r.bed").write_bytes(written("annotations", partial))
+    marks = wfdb.rdann(str(tmp_path / "r"), "bed")
+    assert marks.symbol == list('"NSVFQNSVFQ') and "have expired" in marks.aux_note[0]
 
 
 def test_fibrillation_gives_no_heart_rate():

@@ -79,6 +79,30 @@ def test_segments_have_their_own_gains_units_and_signals(tmp_path):
     assert find_records(tmp_path) == [tmp_path / "r.hea"]
 
 
+@pytest.mark.parametrize(
+    ("rate", "gain"), [("2.5e2", "2E2"), ("+2.5E+02/1e3(0)", "+2.0e+002(0.0)/mV"), ("250,0", "200,0(0)/mV")]
+)
+def test_numbers_in_a_header_may_have_any_form(tmp_path, rate, gain):
+    np.arange(500).astype("<i2").tofile(tmp_path / "r.dat")
+    (tmp_path / "r.hea").write_text(f"r 1 {rate} 400 08:30:00 01/02/2024\nr.dat 16 {gain} 12 0 0 0 0 II\n")
+    source = open_record(tmp_path / "r")
+    assert [(c.name, c.fs, c.units) for c in source.channels] == [("II", 250, "mV")]
+    assert source.started_at.hour == 8
+    assert_reads_as(source, np.arange(400)[:, None] / 200)
+
+
+@pytest.mark.parametrize(("units", "factor", "read_as"), [("kPa", 7.500616, "mmHg"), ("NU", 1, None)])
+def test_a_segment_in_other_units_is_converted_or_the_units_are_dropped(tmp_path, units, factor, read_as):
+    pressure = np.full((100, 1), 12.0)
+    write_wfdb(tmp_path, "a", pressure, "16", ["ABP"], units="mmHg")
+    write_wfdb(tmp_path, "b", pressure, "16", ["ABP"], units=units)
+    (tmp_path / "layout.hea").write_text("layout 1 360 0\n~ 0 1/mmHg 12 0 0 0 0 ABP\n")
+    (tmp_path / "r.hea").write_text("r/3 1 360 200\nlayout 0\na 100\nb 100\n")
+    source = open_record(tmp_path / "r")
+    assert (source.channels[0].units, bool(source.notes)) == (read_as, read_as is None)
+    np.testing.assert_allclose(whole(source)[0], [12] * 100 + [12 * factor] * 100, rtol=1e-6)
+
+
 @pytest.fixture(scope="module")
 def mixed_rates(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mixed")
@@ -118,6 +142,8 @@ def test_a_cut_off_signal_file_is_named(tmp_path, fmt):
         ("r 1 360 100\nelse.dat 16", "else.dat is missing"),
         ("r 1 360 100\nr.dat 99", "format 99"),
         ("r 1 0 100\nr.dat 16", "rate of 0"),
+        ("r 1 250Hz 100\nr.dat 16", "line 1: '250Hz' is not a rate"),
+        ("r 1 360 100\nr.dat 16 2x2", "line 2: '2x2' is not a gain"),
         ("r/1 1 360 100\nelse 100", "else.hea is missing"),
     ],
 )

@@ -2,11 +2,14 @@
 
 import os
 import re
+import shutil
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
 
 from bedside.channel import MAX_FS, MIN_FS
 from bedside.errors import InputError
+from bedside.formats.read.packed import unpack, unpacked_bytes
 from bedside.formats.read.source import Source
 
 _EDF_SUFFIXES = (".edf", ".bdf", ".rec")
@@ -18,7 +21,7 @@ _PHYSIONET_NAME = re.compile(r"[a-z][a-z0-9-]*(/\d+(\.\d+)+)?(/[-\w]+)+", re.ASC
 def open_record(
     path: str | os.PathLike[str], *, fs: float | None = None, kinds: Mapping[str, str] | None = None
 ) -> Source:
-    """Open a WFDB, EDF, BDF or CSV file, or a PhysioNet record such as "mitdb/100".
+    """Open a WFDB, EDF, BDF, Parquet or CSV file, or a PhysioNet record such as "mitdb/100".
 
     `fs` is the rate of a CSV file, in Hz. `kinds` maps a channel's name, or its number from 1, to its kind.
     """
@@ -38,6 +41,12 @@ def open_record(
         from bedside.formats.read.edf import EdfSource
 
         source = EdfSource(file, kinds)
+    elif _is_parquet(file):
+        from bedside.formats.read.parquet import ParquetSource
+
+        source = ParquetSource(file, kinds)
+    elif (size := unpacked_bytes(file)) is not None:
+        source = _open_packed(file, size, kinds)
     else:
         from bedside.formats.read.text import TextSource
 
@@ -53,7 +62,7 @@ def find_records(folder: Path) -> list[Path]:
         raise InputError(f"{folder} is not a folder")
     files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
     found: dict[str, Path] = {}
-    for suffix in (".hea", *_EDF_SUFFIXES, *_TEXT_SUFFIXES):
+    for suffix in (".hea", *_EDF_SUFFIXES, ".parquet", *_TEXT_SUFFIXES):
         found = {path.stem: path for path in files if path.suffix.lower() == suffix} | found
     segments = {name for path in files if path.suffix == ".hea" for name in _segment_names(path)}
     return [found[name] for name in sorted(found.keys() - segments)]
@@ -69,7 +78,7 @@ def _wfdb_record(file: Path) -> Path | None:
     """The path less its suffix, if it names a WFDB record, its header or one of its files."""
     if Path(f"{file}.hea").is_file():
         return file
-    if file.is_file() and file.suffix.lower() not in _EDF_SUFFIXES + _TEXT_SUFFIXES:
+    if file.is_file() and file.suffix.lower() not in (*_EDF_SUFFIXES, *_TEXT_SUFFIXES, ".parquet", ".zip"):
         return file.with_suffix("") if file.with_suffix(".hea").is_file() else None
     return None
 
@@ -79,6 +88,28 @@ def _is_edf(file: Path) -> bool:
         raise InputError(f"{file} is a pipe or a device; save the recording to a file first")
     with file.open("rb") as stream:
         return file.suffix.lower() in _EDF_SUFFIXES or bool(_EDF_SIGNATURE.match(stream.read(256)))
+
+
+def _is_parquet(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return stream.read(4) == b"PAR1"
+
+
+def _open_packed(file: Path, size: int, kinds: Mapping[str, str]) -> Source:
+    folder = unpack(file, size)
+    try:
+        headers = [path for path in find_records(folder) if path.suffix == ".hea"]
+        if not headers:
+            raise InputError(f"{file} holds no whole WFDB record")
+        source = open_record(headers[0], kinds=kinds)
+    except BaseException:
+        shutil.rmtree(folder)
+        raise
+    weakref.finalize(source, shutil.rmtree, folder, ignore_errors=True)
+    if others := ", ".join(path.stem for path in headers[1:]):
+        source.notes.append(f"other records are left out; unpack the file to read them: {others}")
+    source.name = file.stem
+    return source
 
 
 def _open_remote(name: str, kinds: Mapping[str, str]) -> Source:

@@ -1,27 +1,65 @@
 """EDF, EDF+ and BDF, through edfio."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 import edfio
 import numpy as np
 
-from bedside.channel import MIN_FS, Channel
+from bedside.channel import KINDS, MIN_FS, Channel
 from bedside.errors import InputError
+from bedside.formats.marks import EDF_SIGNAL
 from bedside.formats.read.kinds import choose_channels, kinds_by_position
 from bedside.formats.read.source import BLOCK_SAMPLES, Chunk, Source
 
 _FIXED_HEADER = 256  # bytes, and as many again for each signal
 _RECORD_COUNT, _SIGNAL_COUNT = slice(236, 244), slice(252, 256)
-_LABEL_BYTES, _SAMPLE_COUNT_BYTES = 16, 8
-_BEFORE_SAMPLE_COUNTS = 216  # header bytes per signal
+_RECORD_SECONDS = slice(244, 252)
+_LABEL_BYTES, _NUMBER_BYTES = 16, 8
+# Header bytes per signal that come before each of these fields
+_LIMITS, _SAMPLE_COUNT = (104, 112, 120, 128), 216
+_OWN_KINDS = {EDF_SIGNAL.format(kind=kind): kind for kind in KINDS}
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
 # In a sleep or EEG montage most channels are in microvolts, so units alone do not make an ECG.
 _ELECTRODE = re.compile(r"(fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(z|\d{1,2})\b|status$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Calibration:
+    """edfio passes over one that it cannot read, and gives counts as if they were in the signal's units."""
+
+    bottom: float = 0.0  # physical
+    top: float = 1.0
+    low: float = 0.0  # digital
+    high: float = 1.0
+    marks_missing: bool = False  # with `low`
+
+    @property
+    def is_usable(self) -> bool:
+        return (
+            0 < abs(self.top - self.bottom) < math.inf
+            and self.low % 1 == 0 == self.high % 1
+            and self.low != self.high
+        )
+
+    def apply(self, digital: np.ndarray) -> np.ndarray:
+        gain = (self.high - self.low) / (self.top - self.bottom)
+        samples = ((digital - round(self.low - self.bottom * gain, 6)) / gain).astype(np.float32)
+        return np.where(digital == self.low, np.float32("nan"), samples) if self.marks_missing else samples
+
+
+def _number(field: bytes | bytearray) -> float:
+    """As recorders write it, with a decimal comma or padded with zero bytes. NaN if it is none."""
+    try:
+        return float(field.replace(b",", b".").strip(b"\0 "))
+    except ValueError:
+        return math.nan
 
 
 class EdfSource(Source):
@@ -33,10 +71,10 @@ class EdfSource(Source):
         self.name, self.notes, self._file = file.stem, [], file
         with self._reading(), file.open("rb") as stream:
             fixed = stream.read(_FIXED_HEADER)
-            count = int(fixed[_SIGNAL_COUNT])
+            count = int(_number(fixed[_SIGNAL_COUNT]))
             if count < 1:
                 raise InputError(f"{file} has no signal to read")
-            self._header = fixed + stream.read(_FIXED_HEADER * count)
+            self._header = bytearray(fixed + stream.read(_FIXED_HEADER * count))
             self._is_bdf = fixed.startswith(b"\xff")
             self._measure(count)
             first = self._decode(stream.read(self._record_bytes))
@@ -46,7 +84,9 @@ class EdfSource(Source):
             self.started_at = _start(first)
             self._choose(first, kinds)
             gaps = [gap for gap, _ in self._runs() if gap] if self._interrupted else []
-        self.seconds = self._records * self._duration + sum(gaps)
+            stream.seek(len(self._header) + (self._records - 1) * self._record_bytes)
+            self._padding = self._padding_in(stream.read(self._record_bytes))
+        self.seconds = self._records * self._duration + sum(gaps) - self._padding
         if gaps:
             self.notes.append(f"gaps: {len(gaps)}, {sum(gaps):.6g} s in all")
 
@@ -67,14 +107,20 @@ class EdfSource(Source):
         if len(self._header) < _FIXED_HEADER * (count + 1):
             raise InputError(f"{self._file} is cut off inside its header")
         self._record_bytes, self._clock = 0, None
+        self._limits: list[list[float]] = []  # of each signal but the annotations
+        for field in (_RECORD_COUNT, _RECORD_SECONDS, _SIGNAL_COUNT):
+            self._tidy(field)
         for i in range(count):
             label = self._header[_FIXED_HEADER + i * _LABEL_BYTES :][:_LABEL_BYTES]
-            if label[1:].rstrip() == b"DF Annotations" and self._clock is None:
+            starts = [
+                _FIXED_HEADER + count * before + i * _NUMBER_BYTES for before in (*_LIMITS, _SAMPLE_COUNT)
+            ]
+            *limits, size = (slice(at, at + _NUMBER_BYTES) for at in starts)
+            if label[1:].rstrip() != b"DF Annotations":
+                self._limits.append([_number(self._header[field]) for field in limits])
+            elif self._clock is None:
                 self._clock = self._record_bytes
-            at = _FIXED_HEADER + count * _BEFORE_SAMPLE_COUNTS + i * _SAMPLE_COUNT_BYTES
-            self._record_bytes += int(self._header[at : at + _SAMPLE_COUNT_BYTES]) * (
-                3 if self._is_bdf else 2
-            )
+            self._record_bytes += int(self._tidy(size)) * (3 if self._is_bdf else 2)
         promised = int(self._header[_RECORD_COUNT])  # -1 if the recorder never closed the file
         self._records = (self._file.stat().st_size - len(self._header)) // self._record_bytes
         if self._records < promised:
@@ -86,6 +132,13 @@ class EdfSource(Source):
             raise InputError(f"{self._file} holds no samples")
         if 0 < promised < self._records:
             self.notes.append(f"the header counts {promised} data records; all {self._records} are read")
+
+    def _tidy(self, field: slice) -> float:
+        """Rewrite a number of the header as edfio expects it."""
+        number, written = _number(self._header[field]), self._header[field]
+        text = b"%d" % number if number % 1 == 0 else written.replace(b",", b".").strip(b"\0 ")
+        self._header[field] = text.ljust(len(written))[: len(written)]
+        return number
 
     def _choose(self, first: edfio.Edf | edfio.Bdf, kinds: Mapping[str, str]) -> None:
         signals: Sequence[edfio.EdfSignal | edfio.BdfSignal] = first.signals
@@ -101,15 +154,35 @@ class EdfSource(Source):
         named_ecg = any(Channel(c.name, c.fs).kind == "ecg" for c in stated.values())
         guessed = [i for i, c in stated.items() if c.kind == "ecg" and Channel(c.name, c.fs).kind != "ecg"]
         not_ecg = {i: "other" for i in guessed if named_ecg or _ELECTRODE.match(names[i])}
-        chosen = not_ecg | kinds_by_position(kinds, names)
+        own = {i: kind for i in stated if (kind := _OWN_KINDS.get(signals[i].transducer_type))}
+        chosen = not_ecg | own | kinds_by_position(kinds, names)
         self._chosen = choose_channels(str(self._file), stated, chosen, self.notes)
+        self._calibrations = {}
+        for i, channel in self._chosen.items():
+            bottom, top, low, high = self._limits[i]
+            self._calibrations[i] = _Calibration(bottom, top, low, high, marks_missing=i in own)
+            if not self._calibrations[i].is_usable:
+                self._calibrations[i], self._chosen[i] = _Calibration(), replace(channel, units=None)
+                self.notes.append(
+                    f"{channel.name} has no usable calibration, and is read as counts with no units"
+                )
         self.channels = list(self._chosen.values())
+
+    def _padding_in(self, last_record: bytes) -> float:
+        """The seconds of missing samples that only fill up the last data record."""
+        pairs = zip(self._samples(last_record), self.channels, strict=True)
+        reach = max((np.flatnonzero(~np.isnan(x)).max(initial=-1) + 1) / channel.fs for x, channel in pairs)
+        return max(0.0, self._duration - float(reach)) if reach else 0.0
+
+    def _samples(self, records: bytes) -> list[np.ndarray]:
+        signals = self._decode(records).signals
+        return [calibration.apply(signals[i].digital) for i, calibration in self._calibrations.items()]
 
     def _decode(self, records: bytes) -> edfio.Edf | edfio.Bdf:
         read = edfio.read_bdf if self._is_bdf else edfio.read_edf
         # The format asks for ASCII, but µV comes in both encodings.
         in_utf8 = re.search(rb"\xc2\xb5|\xce\xbc", self._header)
-        return read(self._header + records, header_encoding="utf-8" if in_utf8 else "latin-1")
+        return read(bytes(self._header) + records, header_encoding="utf-8" if in_utf8 else "latin-1")
 
     def _runs(self) -> Iterator[tuple[float, bytes]]:
         """The seconds lost before a run of data records that follow one another, and those records."""
@@ -143,10 +216,13 @@ class EdfSource(Source):
         return float(match[0])
 
     def _blocks(self) -> Iterator[Chunk]:
+        unread = self._records * self._record_bytes
         for gap, records in self._runs():
             with self._reading():
-                signals = self._decode(records).signals
-                samples = [signals[i].data.astype(np.float32) for i in self._chosen]
+                samples = self._samples(records)
+            if not (unread := unread - len(records)):
+                pairs = zip(samples, self.channels, strict=True)
+                samples = [x[: len(x) - int(self._padding * channel.fs + 1e-6)] for x, channel in pairs]
             yield Chunk(samples, gap)
 
 

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -12,9 +13,19 @@ from bedside.channel import Channel
 from bedside.errors import InputError
 from bedside.formats.wording import clock, printable
 
-BLOCK_SAMPLES = (
-    1 << 17
-)  # read at a time, over all channels: little memory, yet few calls into a file's library
+# Read at a time, over all channels: little memory, yet few calls into a file's library.
+BLOCK_SAMPLES = 1 << 17
+
+
+@contextmanager
+def explained(problem: str) -> Iterator[None]:
+    """Libraries answer a damaged file with whichever exception comes to hand."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{problem} ({printable(str(error))[:200] or type(error).__name__})") from error
 
 
 @dataclass(frozen=True)

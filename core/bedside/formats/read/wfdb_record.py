@@ -1,7 +1,7 @@
 """WFDB records, local or on PhysioNet: single or in segments, each channel at its own rate."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,11 +9,14 @@ import numpy as np
 import wfdb
 from wfdb.io import download
 
-from bedside.channel import Channel, analysis_scale
+from bedside.channel import KINDS, Channel
 from bedside.errors import InputError
+from bedside.formats.marks import WFDB_KINDS
 from bedside.formats.read.kinds import choose_channels, kinds_by_position
-from bedside.formats.read.source import Chunk, Source
-from bedside.formats.read.wfdb_segment import Segment, explained, read_header
+from bedside.formats.read.source import Chunk, Source, explained
+from bedside.formats.read.units import conversion
+from bedside.formats.read.wfdb_header import read_header
+from bedside.formats.read.wfdb_segment import Segment
 
 _GAP = "~"
 
@@ -45,6 +48,11 @@ def read_annotations(file: Path, fs: float) -> tuple[np.ndarray, np.ndarray]:
     return marks.sample / (marks.fs or fs), np.array(marks.symbol, str)
 
 
+def _stated_kinds(comments: Iterable[str]) -> dict[int, str]:
+    words = next((c.removeprefix(WFDB_KINDS).split() for c in comments if c.startswith(WFDB_KINDS)), [])
+    return {i: kind for i, kind in enumerate(words) if kind in KINDS}
+
+
 class WfdbSource(Source):
     format = "WFDB"
 
@@ -74,9 +82,10 @@ class WfdbSource(Source):
             i: Channel(name, header.fs * layout.samps_per_frame[i], layout.units[i])
             for i, name in enumerate(names)
         }
-        self._chosen = choose_channels(str(record), stated, kinds_by_position(kinds, names), self.notes)
-        self.channels = list(self._chosen.values())
+        chosen = _stated_kinds(header.comments or ()) | kinds_by_position(kinds, names)
+        self._chosen = choose_channels(str(record), stated, chosen, self.notes)
         self._check()
+        self.channels = list(self._chosen.values())
 
     def _check(self) -> None:
         if not self._parts:
@@ -88,7 +97,18 @@ class WfdbSource(Source):
             if name != _GAP and not self._remote:
                 segment = self._segment(name, frames)
                 segment.check_length()
-                self._sources(segment)
+                self._drop_changing_units(segment)
+
+    def _drop_changing_units(self, segment: Segment) -> None:
+        for (position, channel), (signal, factor) in zip(
+            self._chosen.items(), self._sources(segment), strict=True
+        ):
+            if factor is None:
+                self._chosen[position] = replace(channel, units=None)
+                self.notes.append(
+                    f"{channel.name} changes from {channel.units} to {segment.header.units[signal]} in "
+                    f"{segment.header.record_name}, so it is read with no units"
+                )
 
     def _segment(self, name: str, frames: int | None) -> Segment:
         record = self._record.parent / name
@@ -97,20 +117,20 @@ class WfdbSource(Source):
             raise InputError(f"{record} is a segment, and may not have segments of its own")
         return Segment(record, self._remote, header, frames)
 
-    def _sources(self, segment: Segment) -> list[tuple[int | None, float]]:
+    def _sources(self, segment: Segment) -> list[tuple[int | None, float | None]]:
         """For each channel: its signal in this segment, if any, and the factor to the channel's units."""
         header = segment.header
         signals = {key: i for i, key in enumerate(self._keys(header))}
-        sources: list[tuple[int | None, float]] = []
+        sources: list[tuple[int | None, float | None]] = []
         for position, channel in self._chosen.items():
-            signal, factor = signals.get(self._keys(self._layout)[position]), 1.0
-            if signal is not None:
-                if header.samps_per_frame[signal] != self._layout.samps_per_frame[position]:
-                    raise InputError(f"{self._record}: {channel.name} changes rate in {header.record_name}")
-                factor = analysis_scale(replace(channel, units=header.units[signal])) / analysis_scale(
-                    channel
-                )
-            sources.append((signal, factor))
+            signal = signals.get(self._keys(self._layout)[position])
+            if (
+                signal is not None
+                and header.samps_per_frame[signal] != self._layout.samps_per_frame[position]
+            ):
+                raise InputError(f"{self._record}: {channel.name} changes rate in {header.record_name}")
+            as_it_is = signal is None or channel.units is None
+            sources.append((signal, 1.0 if as_it_is else conversion(header.units[signal], channel.units)))
         return sources
 
     def _keys(self, header: wfdb.Record) -> list[tuple[str | None, int]]:
@@ -129,6 +149,8 @@ class WfdbSource(Source):
                 continue
             segment = self._segment(name, length)
             sources = self._sources(segment)
+            if any(factor is None for _, factor in sources):
+                raise InputError(f"{self._record}: a signal changes its units in {name}; download the record")
             for frames, signals in segment.blocks():
                 samples = [
                     signals[signal] * factor if signal in signals else self._missing(frames, position)

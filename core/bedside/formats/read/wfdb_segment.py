@@ -1,9 +1,7 @@
 """One WFDB header and its signal files, read a block at a time."""
 
 import math
-import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -13,48 +11,10 @@ import wfdb
 from wfdb.io._signal import BYTES_PER_SAMPLE, _infer_sig_len, _rd_segment
 
 from bedside.errors import InputError
-from bedside.formats.read.source import BLOCK_SAMPLES
-from bedside.formats.wording import printable
+from bedside.formats.read.source import BLOCK_SAMPLES, explained
 
 _DIFFERENCE_FORMAT = "8"
 _NO_FILE = "~"
-
-
-@contextmanager
-def explained(problem: str) -> Iterator[None]:
-    """Libraries answer a damaged file with whichever exception comes to hand."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{problem} ({printable(str(error))[:200] or type(error).__name__})") from error
-
-
-def read_header(record: Path, remote: str | None) -> wfdb.Record | wfdb.MultiRecord:
-    """`remote` is a folder on PhysioNet, or None for a local file."""
-    file = Path(f"{record}.hea")
-    if not remote and not file.is_file():
-        raise InputError(f"{file} is missing")
-    with explained(f"{file} cannot be read as a WFDB header"):
-        header = wfdb.rdheader(str(record), pn_dir=remote)
-    if not header.fs > 0:
-        raise InputError(f"{file} gives a rate of {header.fs} Hz")
-    if isinstance(header, wfdb.Record):
-        if len(header.file_name or ()) != header.n_sig:
-            described = len(header.file_name or ())
-            raise InputError(f"{file} promises {header.n_sig} signals but describes {described}")
-        if header.n_sig and not remote:
-            _restore_micro_signs(header, file)
-    return header
-
-
-def _restore_micro_signs(header: wfdb.Record, file: Path) -> None:
-    """wfdb drops what is not ASCII, which would turn microvolts into volts."""
-    lines = [line for line in file.read_bytes().splitlines() if re.match(rb"[^#]*?[\w~]", line)]
-    for i, line in enumerate(lines[1 : header.n_sig + 1]):
-        if re.search(rb"/(\xc2?\xb5|\xce\xbc)V", line) and header.units[i] == "V":
-            header.units[i] = "uV"
 
 
 class Segment:

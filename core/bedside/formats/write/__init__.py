@@ -6,7 +6,9 @@ from typing import IO
 
 from bedside.errors import InputError
 from bedside.formats.write.annotations import write_annotations
+from bedside.formats.write.edf_plus import write_edf
 from bedside.formats.write.fhir import write_fhir
+from bedside.formats.write.parquet import write_parquet
 from bedside.formats.write.report import write_report
 from bedside.formats.write.results import Results
 from bedside.formats.write.tables import write_csv, write_json
@@ -15,7 +17,7 @@ from bedside.formats.write.wfdb_archive import write_wfdb
 
 @dataclass(frozen=True)
 class Export:
-    suffix: str  # of the file's name; none is that of a recording, so a result never overwrites its source
+    suffix: str  # of the file's name; none is a recording's alone, so a result never overwrites its source
     media_type: str
     write: Callable[[Results, IO[bytes]], None]
 
@@ -25,6 +27,8 @@ EXPORTS = {
     "csv": Export(".beats.csv", "text/csv; charset=utf-8", write_csv),
     "annotations": Export(".bed", "application/octet-stream", write_annotations),
     "wfdb": Export(".wfdb.zip", "application/zip", write_wfdb),
+    "edf": Export(".annotated.edf", "application/octet-stream", write_edf),
+    "parquet": Export(".annotated.parquet", "application/vnd.apache.parquet", write_parquet),
     "fhir": Export(".fhir.json", "application/fhir+json", write_fhir),
     "html": Export(".html", "text/html; charset=utf-8", write_report),
 }

@@ -16,17 +16,29 @@ _LONGEST_SKIP = 2**31 - 1
 def write_annotations(results: Results, file: IO[bytes]) -> None:
     """Times count samples of the fastest channel, whose rate the file states."""
     fs = max(channel.fs for channel in results.channels)
-    note = f"## time resolution: {fs:.12g}".encode()
-    data = bytearray(_word(_NOTE, 0) + _word(_AUX, len(note)) + note + bytes(len(note) % 2))
+    coverage = " ".join(results.coverage(of_samples=False))
+    data = bytearray(_word(_NOTE, 0) + _text(f"## time resolution: {fs:.12g}"))
+    data += _word(_NOTE, 0) + _text(coverage)
     data += _skip(-1) + _word(0, 1)  # ends the opening notes
-    intervals = np.diff(np.rint(results.beats["time"] * fs).astype(np.int64).clip(min=0), prepend=0)
-    for interval, label in zip(intervals.tolist(), results.beats["label"].tolist(), strict=True):
-        while not 0 <= interval < 1 << _INTERVAL_BITS:
+    samples = np.rint(results.beats["time"] * fs).astype(np.int64).clip(min=0).tolist()
+    marks = [(at, _BEAT_CODES[label], "") for at, label in zip(samples, results.beats["label"], strict=True)]
+    if results.shortfalls(of_samples=False):  # wfdb for Python hides the notes at sample 0
+        marks.append((max(1, round(results.beats_from * fs)), _NOTE, coverage))
+    latest = 0
+    for at, code, text in sorted(marks, key=lambda mark: mark[0]):
+        interval, latest = at - latest, at
+        while interval >= 1 << _INTERVAL_BITS:
             skipped = min(interval, _LONGEST_SKIP)
             data += _skip(skipped)
             interval -= skipped
-        data += _word(_BEAT_CODES[label], interval)
+        data += _word(code, interval) + (_text(text) if text else b"")
     file.write(data + _word(0, 0))
+
+
+def _text(text: str) -> bytes:
+    """Belongs to the annotation before it."""
+    data = text.encode()
+    return _word(_AUX, len(data)) + data + bytes(len(data) % 2)
 
 
 def _word(code: int, value: int) -> bytes:

@@ -15,6 +15,7 @@ from bedside.results import Representative
 
 _LOINC, _UCUM, _MDC = "http://loinc.org", "http://unitsofmeasure.org", "urn:iso:std:iso:11073:10101"
 _CATEGORIES = "http://terminology.hl7.org/CodeSystem/observation-category"
+_TAGS = "http://terminology.hl7.org/CodeSystem/v3-ObservationValue"
 _DATA_ABSENT = "http://hl7.org/fhir/StructureDefinition/data-absent-reason"
 
 _RATE_PERIOD = 60.0  # s that each heart rate is the mean of
@@ -30,7 +31,10 @@ _Json = dict[str, Any]
 
 def write_fhir(results: Results, file: IO[bytes]) -> None:
     observations = [*_heart_rates(results), *(_representative(results, r) for r in results.representatives)]
-    bundle: _Json = {"resourceType": "Bundle", "type": "collection"}
+    tags = [{"code": "coverage", "display": " ".join(results.coverage(of_samples=False))}]
+    if results.shortfalls(of_samples=False):
+        tags.append({"system": _TAGS, "code": "SUBSETTED", "display": "subsetted"})
+    bundle: _Json = {"resourceType": "Bundle", "meta": {"tag": tags}, "type": "collection"}
     if observations:  # FHIR forbids an empty list
         bundle["entry"] = [{"fullUrl": _urn(resource), "resource": resource} for resource in observations]
     file.write(orjson.dumps(bundle, option=orjson.OPT_APPEND_NEWLINE))
@@ -42,9 +46,11 @@ def _urn(resource: _Json) -> str:
 
 
 def _heart_rates(results: Results) -> Iterator[_Json]:
-    starts, rates = results.heart_rates(_RATE_PERIOD)
-    for start, rate in zip(starts.tolist(), rates.tolist(), strict=True):
-        end = max(start, min(start + _RATE_PERIOD, results.seconds))
+    """Each for the part of its minute that the beats cover."""
+    minutes, rates = results.heart_rates(_RATE_PERIOD)
+    for minute, rate in zip(minutes.tolist(), rates.tolist(), strict=True):
+        start = max(minute, results.beats_from)
+        end = max(start, min(minute + _RATE_PERIOD, results.beats_until))
         code = {"coding": [{"system": _LOINC, "code": "8867-4", "display": "Heart rate"}]}
         yield _observation(results, "vital-signs", code, start, end, "Mean heart rate") | {
             "valueQuantity": {
@@ -65,21 +71,23 @@ def _representative(results: Results, beat: Representative) -> _Json:
     observation["identifier"] = [{"value": f"{printable(results.name)}/representatives/{beat.id}"}]
     observation["interpretation"] = [{"text": beat.label}]
     if len(beat.waveform):
-        observation["valueSampledData"] = _sampled_data(np.array(beat.waveform, float), beat.fs)
+        waveform, units = np.array(beat.waveform, float), results.waveform_units(beat.lead)
+        observation["valueSampledData"] = _sampled_data(waveform, beat.fs, units)
     return observation
 
 
-def _sampled_data(millivolts: np.ndarray, fs: float) -> _Json:
-    present = np.isfinite(millivolts)
-    peak = np.abs(millivolts[present]).max(initial=0) or 1.0
+def _sampled_data(waveform: np.ndarray, fs: float, units: str | None) -> _Json:
+    present = np.isfinite(waveform)
+    peak = np.abs(waveform[present]).max(initial=0) or 1.0
     factor = float(f"1e{int(np.ceil(np.log10(peak))) - _SAMPLE_DIGITS}")
+    unit = printable(units or "").strip() or "arbitrary unit"
     return {
-        "origin": {"value": 0, "unit": "mV", "system": _UCUM, "code": "mV"},
+        "origin": {"value": 0, "unit": unit, "system": _UCUM, "code": "mV" if units == "mV" else "[arb'U]"},
         "period": 1000 / fs,
         "factor": factor,
         "dimensions": 1,
         "data": " ".join(
-            str(round(x / factor)) if ok else "E" for x, ok in zip(millivolts, present, strict=True)
+            str(round(x / factor)) if ok else "E" for x, ok in zip(waveform, present, strict=True)
         ),
     }
 

@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from bedside.channel import shape_leads
-from bedside.formats.wording import clock
+from bedside.formats.wording import alarm_name, clock
 from bedside.formats.write.drawing import beat_figure, strip_figure, trend_figure, trend_period
 from bedside.formats.write.results import DISCLAIMER, Results
 from bedside.results import Alarm, Representative
@@ -43,6 +43,7 @@ def write_report(results: Results, file: IO[bytes]) -> None:
 <style>{resources.files(__package__).joinpath("report.css").read_text("utf-8")}</style></head><body>
 <h1>{title}</h1>
 <p>{start}Length {clock(results.seconds)}. Channels: {escape(channels)}.</p>
+<p{' class="lacking"' if results.shortfalls() else ""}>{" ".join(results.coverage())}</p>
 {_aside(f"{DISCLAIMER} Labels are the machine's unless confirmed. Times count from the start.")}
 <h2>Counts</h2>{_counts(results)}
 <h2>Heart rate trend</h2>
@@ -50,14 +51,14 @@ def write_report(results: Results, file: IO[bytes]) -> None:
 <figure>{trend_figure(results)}</figure>
 <h2>Alarms</h2>{_alarms(results)}
 <h2>Representatives</h2>{_representatives(results)}
-{"" if results.clusters is None else "<h2>Clusters</h2>" + _clusters(results.clusters, len(results.beats))}
+{"" if results.clusters is None else "<h2>Clusters</h2>" + _clusters(results, results.clusters)}
 </body></html>
 """
     file.write(page.encode())
 
 
 def _counts(results: Results) -> str:
-    total = len(results.beats)
+    total = sum(results.counts().values())
     classes = [(f"{_CLASS_NAMES[c]} ({c})", f"{n:,}", _share(n, total)) for c, n in results.counts().items()]
     tables = _table(("Class", "Beats", "Share"), [*classes, ("All", f"{total:,}", "")])
     ends, lengths = results.intervals()
@@ -71,21 +72,24 @@ def _counts(results: Results) -> str:
             ("Time with a heart rate", clock(lengths.sum()), ""),
         ]
         tables += _table(("Rhythm", "Value", "At"), rows)
-    return f'<div class="pair">{tables}</div>'
+    partly = (
+        f"The counts are of all beats. Rates and the trend are of those from {clock(results.beats_from)}."
+    )
+    return f'<div class="pair">{tables}</div>' + (_aside(partly) if results.beats_from else "")
 
 
 def _alarms(results: Results) -> str:
     alarms = sorted(results.alarms, key=lambda alarm: alarm.start)
     if not alarms:
         return "<p>None.</p>"
-    kinds = Counter(map(_kind, alarms))
+    kinds = Counter(map(alarm_name, alarms))
     html = f"<p>{escape('; '.join(f'{kind}: {count}' for kind, count in kinds.most_common()))}.</p>"
     listed, drawn = _some_of_each(alarms, _MAX_LISTED), _some_of_each(alarms, _MAX_STRIPS)
     if len(drawn) < len(alarms):
         html += _aside(
             f"Listed: {len(listed)} of {len(alarms)}. Drawn: {len(drawn)}. They are the first of each kind."
         )
-    rows = [(_kind(alarm), clock(alarm.start), _length(alarm), _evidence(alarm)) for alarm in listed]
+    rows = [(alarm_name(alarm), clock(alarm.start), _length(alarm), _evidence(alarm)) for alarm in listed]
     html += _table(("Alarm", "Start", "Length", "Evidence"), rows)
     return html + "".join(_strip(results, alarm) for alarm in drawn)
 
@@ -98,10 +102,6 @@ def _some_of_each(alarms: Sequence[Alarm], limit: int) -> list[Alarm]:
         ranks.append((seen[alarm.kind], alarm.technical))
         seen[alarm.kind] += 1
     return [alarms[i] for i in sorted(sorted(range(len(alarms)), key=ranks.__getitem__)[:limit])]
-
-
-def _kind(alarm: Alarm) -> str:
-    return alarm.kind.replace("_", " ").capitalize() + (" (technical)" if alarm.technical else "")
 
 
 def _length(alarm: Alarm) -> str:
@@ -134,7 +134,9 @@ def _strip(results: Results, alarm: Alarm) -> str:
     shown = [i for i in shape_leads(results.channels) + pulses[:1] or [0] if np.isfinite(samples[i]).any()]
     first, stop = np.searchsorted(results.beats["time"], [start, end])
     beats = results.beats[first:stop]
-    html = f"<figcaption><b>{escape(_kind(alarm))}</b> at {clock(alarm.start)} (dashed), {_length(alarm)}. "
+    html = (
+        f"<figcaption><b>{escape(alarm_name(alarm))}</b> at {clock(alarm.start)} (dashed), {_length(alarm)}. "
+    )
     html += f"<small>{_STRIP_SECONDS:g} s from {clock(start)}; lines every 200 ms.</small></figcaption>"
     for i in shown:
         channel, span = results.channels[i], f"{np.nanmin(samples[i]):.4g} to {np.nanmax(samples[i]):.4g}"
@@ -151,19 +153,28 @@ def _representatives(results: Results) -> str:
     details = [
         f"#{r.id} at {clock(r.time)}, {r.lead}" + (", confirmed" if r.confirmed else "") for r in chosen
     ]
-    return _cards("Real beats that stand for the rest", chosen, [r.count for r in chosen], details)
+    return _cards(results, "Real beats that stand for the rest", chosen, [r.count for r in chosen], details)
 
 
-def _clusters(clusters: Sequence["Cluster"], total: int) -> str:
+def _clusters(results: Results, clusters: Sequence["Cluster"]) -> str:
+    total = len(results.beats)
     chosen = sorted(clusters, key=lambda cluster: -len(cluster.beats))
     details = [f"cluster {cluster.id}, {_share(len(cluster.beats), total)}" for cluster in chosen]
     return _cards(
-        "Each group's most typical beat and commonest label", chosen, [len(c.beats) for c in chosen], details
+        results,
+        "Each group's most typical beat and commonest label",
+        chosen,
+        [len(c.beats) for c in chosen],
+        details,
     )
 
 
 def _cards(
-    about: str, beats: Sequence["Representative | Cluster"], counts: list[int], details: list[str]
+    results: Results,
+    about: str,
+    beats: Sequence["Representative | Cluster"],
+    counts: list[int],
+    details: list[str],
 ) -> str:
     if not beats:
         return "<p>None.</p>"
@@ -172,15 +183,17 @@ def _cards(
     heights = np.ptp(spans, axis=1)
     outsize = heights > _OUTSIZE * next(filter(None, heights), 0)
     low, high = spans[~outsize].min(), spans[~outsize].max()
+    known = {results.waveform_units(getattr(beat, "lead", None)) for beat in beats}
+    units = (known.pop() if len(known) == 1 else None) or "in the lead's own units"
     cards = ""
     for i, beat in enumerate(beats):
         figure = beat_figure(waveforms[i], beat.fs, beat.offset, *(spans[i] if outsize[i] else (low, high)))
-        detail = details[i] + (f", own scale: {heights[i]:.1f} mV" if outsize[i] else "")
+        detail = details[i] + (f", own scale: {heights[i]:.1f} {units}" if outsize[i] else "")
         cards += f'<figure><b class="{escape(beat.label)}">{escape(beat.label)}</b> × {counts[i]:,}{figure}'
         cards += (
             f"<small>{escape(detail if len(beat.waveform) else f'{detail}, no usable ECG')}</small></figure>"
         )
-    scale = f"{about}. Scale: {low:.1f} to {high:.1f} mV, lines every 200 ms."
+    scale = f"{about}. Scale: {low:.1f} to {high:.1f} {units}, lines every 200 ms."
     return f'{_aside(scale)}<div class="cards">{cards}</div>'
 
 

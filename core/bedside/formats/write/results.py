@@ -1,14 +1,15 @@
 """Everything known about a recording, whether it comes from a file or from the store."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bedside.channel import Channel
+from bedside.channel import Channel, millivolts_per, shape_leads
 from bedside.engine.beat import CLASSES
+from bedside.formats.wording import clock, expiries
 from bedside.results import Alarm, Beat, Representative, unpack_beats
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 DISCLAIMER = "Made by Bedside, research software that is not a certified medical device."
 
 _BEATS_AT_ONCE = 4096  # unpacked together, so that a day of beats is never held as objects
+_USUAL_LAG = 10.0  # s by which the analysis of a live bed may trail its samples without a remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +39,42 @@ class Results:
     started_at: datetime | None = None
     bed: str | None = None
     read_samples: Callable[[float, float], Sequence[np.ndarray]] | None = None
+    samples_from: float = 0.0  # s; earlier ones have expired
+    beats_from: float = 0.0
+    analysed: float | None = None  # s, if the analysis has not reached the end
+    totals: Mapping[str, int] | None = None  # beats by class, if some have expired
+
+    @property
+    def beats_until(self) -> float:
+        return self.seconds if self.analysed is None else max(self.beats_from, self.analysed)
+
+    def shortfalls(self, *, of_samples: bool = True) -> list[str]:
+        """A sentence for each thing that the recording had, or should have, and that is not here."""
+        found = expiries(self.samples_from if of_samples else 0.0, self.beats_from)
+        if self.seconds - self.beats_until > _USUAL_LAG:
+            found.append(f"Nothing after {clock(self.beats_until)} has been analysed.")
+        return found
+
+    def coverage(self, *, of_samples: bool = True) -> list[str]:
+        """What a file covers, in sentences. `of_samples` is false for a file that has none."""
+        lacking = self.shortfalls(of_samples=of_samples)
+        return [f"Covers {'part' if lacking else 'all'} of the {clock(self.seconds)} recorded.", *lacking]
+
+    def zone_remark(self) -> list[str]:
+        """For a format whose start has no time zone."""
+        zone = self.started_at and self.started_at.tzname()
+        return [f"The start time is in {zone}."] if zone else []
 
     def counts(self) -> dict[str, int]:
-        return dict(
-            zip(CLASSES, np.bincount(self.beats["label"], minlength=len(CLASSES)).tolist(), strict=True)
-        )
+        """Of the whole recording, expired beats included."""
+        held = np.bincount(self.beats["label"], minlength=len(CLASSES)).tolist()
+        return dict(self.totals or zip(CLASSES, held, strict=True))
+
+    def waveform_units(self, lead: str | None = None) -> str | None:
+        """Of a beat's waveform on a lead, by default the main one: mV only if the lead is a known voltage."""
+        leads = [self.channels[i] for i in shape_leads(self.channels)]
+        units = next((c.units for c in [*(c for c in self.channels if c.name == lead), *leads]), None)
+        return "mV" if millivolts_per(units) else units or None
 
     def beat_batches(self) -> Iterator[list[Beat]]:
         names = [channel.name for channel in self.channels]
@@ -65,9 +98,7 @@ class Results:
 
     def samples(self, start: float, end: float) -> list[np.ndarray]:
         """`read_samples`, with NaN for whatever it leaves off at the end."""
-        windows = [
-            np.full(round(end * c.fs) - round(start * c.fs), np.nan, np.float32) for c in self.channels
-        ]
+        windows = [np.full(round(end * c.fs) - round(start * c.fs), np.nan) for c in self.channels]
         if self.read_samples:
             for window, samples in zip(windows, self.read_samples(start, end), strict=True):
                 window[: len(samples)] = samples[: len(window)]

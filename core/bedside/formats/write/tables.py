@@ -16,21 +16,31 @@ JSON_VERSION = 1
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
-def write_json(results: Results, file: IO[bytes]) -> None:
-    summary: dict[str, Any] = {
-        "version": JSON_VERSION,
+def summary(results: Results) -> dict[str, Any]:
+    """All but the beats, the clusters and the samples."""
+    return {
         "name": results.name,
         "bed": results.bed,
         "started_at": results.started_at,
         "seconds": results.seconds,
+        "covers": {
+            "beats": [results.beats_from, results.beats_until],
+            "samples": [results.samples_from, results.seconds],
+            "text": " ".join(results.coverage()),
+        },
         "channels": results.channels,
         "counts": results.counts(),
         "alarms": results.alarms,
         "representatives": results.representatives,
+        "waveform_units": {r.lead: results.waveform_units(r.lead) for r in results.representatives},
     }
+
+
+def write_json(results: Results, file: IO[bytes]) -> None:
+    head = {"version": JSON_VERSION} | summary(results)
     if results.clusters is not None:
-        summary["clusters"] = results.clusters
-    file.write(orjson.dumps(summary, option=orjson.OPT_SERIALIZE_NUMPY).removesuffix(b"}") + b',"beats":[')
+        head["clusters"] = results.clusters
+    file.write(orjson.dumps(head, option=orjson.OPT_SERIALIZE_NUMPY).removesuffix(b"}") + b',"beats":[')
     for i, batch in enumerate(results.beat_batches()):
         file.write((b",\n" if i else b"\n") + b",\n".join(map(orjson.dumps, batch)))
     file.write(b"\n]}\n")
@@ -40,10 +50,13 @@ def write_csv(results: Results, file: IO[bytes]) -> None:
     """A row for each beat, in UTF-8."""
     columns = [field.name for field in fields(Beat)]
     cells = attrgetter(*columns)
-    file.write(",".join(columns).encode() + b"\r\n")
+    # CSV has no comments. The heading of an empty column is seen at once, and upsets no reader.
+    lacking = [" ".join(results.coverage(of_samples=False))] if results.shortfalls(of_samples=False) else []
+    file.write(",".join(columns + lacking).encode() + b"\r\n")
     for batch in results.beat_batches():
         text = io.StringIO()
-        csv.writer(text).writerows([_inert(c) if isinstance(c, str) else c for c in cells(b)] for b in batch)
+        rows = ([_inert(c) if isinstance(c, str) else c for c in cells(beat)] for beat in batch)
+        csv.writer(text).writerows(row + [""] * len(lacking) for row in rows)
         file.write(text.getvalue().encode())
 
 

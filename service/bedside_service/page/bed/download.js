@@ -2,7 +2,8 @@
 
 import { request } from "../shell/api.js";
 import { el } from "../shell/dom.js";
-import { report } from "../shell/notices.js";
+import { report, toast } from "../shell/notices.js";
+import { duration } from "../shell/words.js";
 
 const FORMATS = {
   html: "Report",
@@ -11,6 +12,8 @@ const FORMATS = {
   fhir: "FHIR",
   annotations: "WFDB annotations",
   wfdb: "WFDB with signals",
+  edf: "EDF+ with signals",
+  parquet: "Parquet with signals",
 };
 const RELEASE_MS = 60_000; // by then the browser has its own copy
 
@@ -21,6 +24,11 @@ async function save(bed, format) {
   const href = URL.createObjectURL(await response.blob());
   el("a", { href, download: name ?? bed.recording.id }).click();
   setTimeout(() => URL.revokeObjectURL(href), RELEASE_MS);
+  await bed.reload();
+  const expired = bed.recording.expired_before;
+  const gone = ["beats", "samples"].filter((what) => expired[what]);
+  const parts = gone.map((what) => `the ${what} of the first ${duration(expired[what])}`);
+  if (gone.length) toast(`The file lacks what has expired: ${parts.join(", and ")}.`);
 }
 
 export function downloadMenu(bed) {
