@@ -116,10 +116,10 @@ def adapt() -> None:
         for case in ds2_cases():
             labeller, beats, truth = Labeller(), case.beats.copy(), case.truth()[:CONFIRMED_BEATS]
             opening, rest = beats[:CONFIRMED_BEATS], beats[CONFIRMED_BEATS:]
-            labeller.process(None, opening)
+            labeller.label(opening)
             opening["label"] = truth
             labeller.adapt(opening, 1.0 * (confirm & (truth >= 0)))
-            labeller.process(None, rest)
+            labeller.label(rest)
             scored = case.times > rest["time"][0] - 0.15
             later.append(Case(case.patient, "later", rest, case.times[scored], case.symbols[scored]))
         row("adapted" if confirm else "global", float(total(later).v.f1), float(total(later).s.f1))

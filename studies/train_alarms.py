@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from bedside.stages.rhythm import fibrillation, runs
-from bedside.stages.rhythm.stage import MODEL_PATH
+from bedside.stages.rhythm.fibrillation import LeadSigns
+from bedside.stages.rhythm.runs import RunSigns
+from bedside.stages.rhythm.stage import MODEL_INPUTS, MODEL_PATH, Weights
 from studies.alarms.material import Examples, fibrillation_examples, run_examples
 
 FIBRILLATION_WEIGHT = 1.5  # of a window of fibrillation against any other
@@ -19,6 +20,11 @@ RUNS_PER_RECORD = 4  # of a record's false runs, this many weigh in full
 FALSE_WEIGHTS = 0.5, 0.02  # of those, which are each judged twice, and of the rest
 RIDGE = 3.0
 CAUTION = 0.8  # log odds taken off a run that no faltering pulse bears out: most hours hold no run at all
+# Whether each sign speaks for a run or against it, which fitting may not change.
+SIDES = RunSigns(
+    usual_best=-1, usual_mean=-1, usual_beat=-1, alike_mean=1, alike_worst=1, sharp=-1, huge=-1, uneven=-1,
+    steady=-1, faltering=1, labelled_v=1, labelled_n_or_s=-1, labelled_q=-1,
+)  # fmt: skip
 
 
 def _fit(
@@ -42,20 +48,20 @@ def fit_fibrillation(examples: list[Examples], without: Collection[str] = ()) ->
     kept = [each for each in examples if each.record not in without]
     features, truth = np.vstack([each.features for each in kept]), np.hstack([each.truth for each in kept])
     weight = np.where(truth, FIBRILLATION_WEIGHT, 1.0)
-    return _fit(features, truth, weight, np.zeros(len(fibrillation.FEATURES)), FIBRILLATION_RIDGE)
+    return _fit(features, truth, weight, np.zeros(len(LeadSigns._fields)), FIBRILLATION_RIDGE)
 
 
 def fit_runs(examples: list[Examples], without: Collection[str] = ()) -> np.ndarray:
     """Where only some runs of a record are true, each round takes those that the last round liked best."""
     kept = [each for each in examples if each.record not in without]
-    signs = np.array(list(runs.FEATURES.values()), float)
+    signs = np.array(SIDES, float)
     features, truth = np.vstack([each.features for each in kept]), np.hstack([each.truth for each in kept])
     weights = np.append(signs, len(signs))
     for _ in range(3):
         weight = np.hstack([_run_weights(each, weights) for each in kept])
         weights = _fit(features, truth, weight, signs, RIDGE)
     weights[-1] -= CAUTION
-    weights[list(runs.FEATURES).index("faltering")] += CAUTION
+    weights[RunSigns._fields.index("faltering")] += CAUTION
     return weights
 
 
@@ -72,9 +78,9 @@ def _run_weights(examples: Examples, weights: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     fibrillation_weights = fit_fibrillation(fibrillation_examples())
-    run_weights = fit_runs(run_examples((fibrillation_weights, np.zeros(len(runs.FEATURES) + 1))))
-    np.savez(MODEL_PATH, fibrillation=fibrillation_weights, run=run_weights)
-    for names, weights in ((fibrillation.FEATURES, fibrillation_weights), (runs.FEATURES, run_weights)):
+    run_weights = fit_runs(run_examples(Weights(fibrillation_weights, np.zeros(len(RunSigns._fields) + 1))))
+    np.savez(MODEL_PATH, fibrillation=fibrillation_weights, run=run_weights, **MODEL_INPUTS)
+    for names, weights in ((LeadSigns._fields, fibrillation_weights), (RunSigns._fields, run_weights)):
         print(
             ", ".join(f"{name} {weight:.2f}" for name, weight in zip([*names, "bias"], weights, strict=True))
         )

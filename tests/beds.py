@@ -22,6 +22,10 @@ class Reference:
         self.monitor = Monitor(channels, **options)
         self.updates = []
 
+    @property
+    def library(self):
+        return self.monitor._engine.library
+
     def feed(self, samples, gap=0.0):
         self.updates.append(self.monitor.feed(samples, gap=gap))
 

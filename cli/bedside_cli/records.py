@@ -54,11 +54,10 @@ def run_monitor(source: "Source", *, keep_shapes: bool = False) -> "Results":
 
         fields = [name for name in BEAT.names or () if keep_shapes or not BEAT[name].shape]
         beats = np.empty(aside.tell() // BEAT.itemsize, [(name, BEAT[name]) for name in fields])
-        codebook = monitor.codebook()
         aside.seek(0)
         for first in range(0, len(beats), _RELABELLED_AT_ONCE):
             batch = np.frombuffer(aside.read(_RELABELLED_AT_ONCE * BEAT.itemsize), BEAT)
-            beats[first : first + len(batch)] = codebook.resolve(batch)[fields]
+            beats[first : first + len(batch)] = monitor.relabel(Update((), batch)).packed[fields]
     return Results(
         name=source.name,
         channels=source.channels,

@@ -147,6 +147,7 @@ class Client(_Blocking[AsyncClient]):
     session = _call(AsyncClient.session)
     create_recording = _call(AsyncClient.create_recording)
     close_recording = _call(AsyncClient.close_recording)
+    retry_recording = _call(AsyncClient.retry_recording)
     delete_recording = _call(AsyncClient.delete_recording)
     recording = _call(AsyncClient.recording)
     recordings = _call(AsyncClient.recordings)

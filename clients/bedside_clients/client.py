@@ -100,6 +100,10 @@ class AsyncClient:
             raise BedsideError(f"the analysis of {recording} failed: {state.error}")
         return state
 
+    async def retry_recording(self, recording: str) -> Recording:
+        """Have a `failed` recording analysed again from its checkpoint."""
+        return parse(Recording, await self._call("POST", recording, "/retry"))
+
     async def delete_recording(self, recording: str) -> None:
         await self._call("DELETE", recording, "")
 

@@ -10,7 +10,7 @@ from bedside.results import Alarm, Beat, Representative, Update
 if TYPE_CHECKING:
     from bedside.engine.lead_detector import detect_beats
     from bedside.monitor import Monitor
-    from bedside.stages.rhythm import AlarmLimits
+    from bedside.stages.rhythm.limits import AlarmLimits
 
 __all__ = [
     "Alarm",
@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 # Importing numba takes a second, which the API and most commands need not pay.
-_LAZY = {"Monitor": "monitor", "detect_beats": "engine.lead_detector", "AlarmLimits": "stages.rhythm"}
+_LAZY = {"Monitor": "monitor", "detect_beats": "engine.lead_detector", "AlarmLimits": "stages.rhythm.limits"}
 
 
 def __getattr__(name: str) -> Any:

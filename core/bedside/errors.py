@@ -7,3 +7,7 @@ class BedsideError(Exception):
 
 class InputError(BedsideError, ValueError):
     """A value or a file that cannot be used as given."""
+
+
+class NewerDataError(InputError):
+    """Data that a later Bedside stored. It is sound, and this one must leave it as it is."""

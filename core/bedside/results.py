@@ -1,18 +1,16 @@
 """What a Monitor reports. Times are seconds from the start of the recording."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from bedside.engine.beat import BEAT, CLASSES, NO_REPRESENTATIVE, ORIGINS
+from bedside.engine.beat import CLASSES, NO_BEATS, NO_PULSES, NO_REPRESENTATIVE, ORIGINS
+from bedside.stages.rhythm.kinds import KINDS
 
-PULSE = np.dtype([("time", "<f8"), ("sign", "i1")])
-NO_BEATS = np.zeros(0, BEAT)
-NO_PULSES = np.zeros(0, PULSE)
 _UNPACKED = (
     "index", "time", "label", "source", "representative", "confidence", "machine_label", "label_confidence",
     "origin", "rr_before",
@@ -57,6 +55,16 @@ class Alarm:
     raised: float  # when the Monitor knew
     technical: bool  # about the signal, not the patient
     evidence: dict[str, Any]  # plain JSON values
+    priority: str = ""  # high, medium or low; its kind's, unless given
+
+    def __post_init__(self) -> None:
+        if not self.priority:
+            object.__setattr__(self, "priority", KINDS[self.kind].priority if self.kind in KINDS else "low")
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """As any version stored it."""
+        return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
 
 
 @dataclass(eq=False)

@@ -9,6 +9,7 @@ import uvicorn
 from threadpoolctl import threadpool_limits
 
 from bedside.protocol.limits import MAX_CHUNK_BYTES
+from bedside.stages.library.codebook import load_kernels
 from bedside_service.app import create_app
 from bedside_service.settings import ServiceSettings
 from bedside_service.shortcut import ShortcutProtocol
@@ -46,6 +47,7 @@ async def _serve(settings: ServiceSettings, listener: socket.socket) -> None:
 def run_api(settings: ServiceSettings, listener: socket.socket) -> None:
     """Until SIGINT or SIGTERM."""
     threadpool_limits(1)
+    load_kernels()
     if sys.platform == "win32":
         asyncio.run(_serve(settings, listener))
     else:

@@ -6,7 +6,7 @@ import numpy as np
 import orjson
 
 from bedside.engine.beat import CLASSES
-from bedside_store.alarms import Alarm
+from bedside_store.alarms import AlarmJson
 from bedside_store.samples import Stretch
 from bedside_store.summary import Summary
 
@@ -15,7 +15,7 @@ def to_text(content: Any) -> str:
     return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
-def recording_view(summary: Summary, active: list[Alarm]) -> dict[str, Any]:
+def recording_view(summary: Summary, active: list[AlarmJson]) -> dict[str, Any]:
     spec, status = summary.spec, summary.status
     stale = summary.state == "failed" or summary.unreachable or any(alarm["id"] < 0 for alarm in active)
     return {

@@ -6,17 +6,19 @@ lasts is worked out from the recording's timestamps; the script that ends it sto
 
 import asyncio
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import orjson
 
+from bedside.results import Alarm
 from bedside_store.connection import Connection
 from bedside_store.errors import StoreUnavailable
 from bedside_store.inbox import entry_seconds, timestamp
 from bedside_store.keys import Part, recording_key
 from bedside_store.summary import Summary
 
-Alarm = dict[str, Any]
+AlarmJson = dict[str, Any]  # as `AlarmRecord` has it: an `Alarm` and its acknowledgement
 
 _MAX_CHANGES = 2000  # in one read; Lua passes at most 8,000 arguments to a command
 
@@ -42,45 +44,38 @@ def _episode(
     silence = "store_full" if refused else "device_silent"
     kind, setting = (silence, "silent_after") if alarm % 2 else ("analysis_late", "late_after")
     limit = summary.number(setting) / 1000
-    return {
-        "id": alarm,
-        "kind": kind,
-        "start": start,
-        "end": None if seconds is None else round(start + seconds, 3),
-        "raised": round(start + limit, 3),
-        "technical": True,
-        "evidence": {"limit_seconds": limit},
-    }
+    end = None if seconds is None else round(start + seconds, 3)
+    return Alarm(alarm, kind, start, end, round(start + limit, 3), True, {"limit_seconds": limit})
 
 
 def _stored(summary: Summary, alarm: int, data: bytes) -> Alarm:
     if alarm >= 0:
-        return orjson.loads(data)
+        return Alarm.from_dict(orjson.loads(data))
     position, duration, *refused = orjson.loads(data)
     return _episode(summary, alarm, position / 1000, duration / 1000, *refused)
 
 
-def _acknowledged(alarm: Alarm, acknowledgement: bytes | None) -> Alarm:
-    return {**alarm, "acknowledged": acknowledgement and orjson.loads(acknowledgement)}
+def _acknowledged(alarm: Alarm, acknowledgement: bytes | None) -> AlarmJson:
+    return {**asdict(alarm), "acknowledged": acknowledgement and orjson.loads(acknowledgement)}
 
 
 class Alarms:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    async def active(self, summary: Summary) -> list[Alarm]:
+    async def active(self, summary: Summary) -> list[AlarmJson]:
         alarms = summary.status.alarms + service_alarms(summary)
         if not alarms:
             return []
         (acknowledgements,) = await self._connection.read(
-            recording_key(summary.id), ("HMGET", Part.ACKNOWLEDGEMENTS, *(alarm["id"] for alarm in alarms))
+            recording_key(summary.id), ("HMGET", Part.ACKNOWLEDGEMENTS, *(alarm.id for alarm in alarms))
         )
         return list(map(_acknowledged, alarms, acknowledgements))
 
-    async def active_of_each(self, summaries: Sequence[Summary]) -> list[list[Alarm]]:
+    async def active_of_each(self, summaries: Sequence[Summary]) -> list[list[AlarmJson]]:
         """One whose alarms cannot be read has none, and becomes `unreachable`."""
 
-        async def active(summary: Summary) -> list[Alarm]:
+        async def active(summary: Summary) -> list[AlarmJson]:
             try:
                 return [] if summary.unreachable else await self.active(summary)
             except StoreUnavailable:
@@ -95,18 +90,18 @@ class Alarms:
         """It was too full for their chunks, so their silence is not their devices' doing."""
         await self._connection.attempt("refused", [(recording_key(each), ()) for each in recordings])
 
-    async def all(self, summary: Summary) -> list[Alarm]:
+    async def all(self, summary: Summary) -> list[AlarmJson]:
         stored, pairs = await self._connection.read(
             recording_key(summary.id), ("HGETALL", Part.ALARMS), ("HGETALL", Part.ACKNOWLEDGEMENTS)
         )
         acknowledgements = dict(zip(map(int, pairs[::2]), pairs[1::2], strict=True))
-        alarms = {alarm["id"]: alarm for alarm in service_alarms(summary)}
+        alarms = {alarm.id: alarm for alarm in service_alarms(summary)}
         for number, data in zip(map(int, stored[::2]), stored[1::2], strict=True):
             alarms[number] = _stored(summary, number, data)
         found = [_acknowledged(alarm, acknowledgements.get(number)) for number, alarm in alarms.items()]
         return sorted(found, key=lambda alarm: (alarm["start"], alarm["id"]))
 
-    async def changed(self, summary: Summary, since: int) -> tuple[list[Alarm], int]:
+    async def changed(self, summary: Summary, since: int) -> tuple[list[AlarmJson], int]:
         """Those that began, ended or were acknowledged after a stamp, and the stamp to go on from."""
         key, latest = recording_key(summary.id), summary.number("alarmed")
         if latest <= since:
@@ -128,21 +123,21 @@ class Alarms:
         stamp = int(float(pairs[-1])) if len(numbers) == _MAX_CHANGES else latest
         return await self.by_id(summary, numbers) if numbers else [], stamp
 
-    async def by_id(self, summary: Summary, numbers: Sequence[int]) -> list[Alarm]:
+    async def by_id(self, summary: Summary, numbers: Sequence[int]) -> list[AlarmJson]:
         """Those that exist."""
         stored, acknowledgements = await self._connection.read(
             recording_key(summary.id),
             ("HMGET", Part.ALARMS, *numbers),
             ("HMGET", Part.ACKNOWLEDGEMENTS, *numbers),
         )
-        lasting = {alarm["id"]: alarm for alarm in service_alarms(summary)}
+        lasting = {alarm.id: alarm for alarm in service_alarms(summary)}
         return [
             _acknowledged(alarm, acknowledgement)
             for number, data, acknowledgement in zip(numbers, stored, acknowledgements, strict=True)
             if (alarm := _stored(summary, number, data) if data else lasting.get(number))
         ]
 
-    async def acknowledge(self, summary: Summary, alarm: Alarm, author: str) -> None:
+    async def acknowledge(self, summary: Summary, alarm: AlarmJson, author: str) -> None:
         at = timestamp()
         line = {
             "at": at,

@@ -6,14 +6,17 @@ every read passes. The index, three bytes a beat, lets a filter fetch just the b
 
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Self
 
 import numpy as np
 
 from bedside.engine.beat import BEAT, CLASSES, CONFIRMED
+from bedside.engine.records import converted, joined
 from bedside.stages.library.codebook import Codebook
 from bedside_store.connection import Connection, Operation
 from bedside_store.keys import BLOCK, Part, recording_key
+from bedside_store.layouts import Layouts, pieces
 from bedside_store.summary import Summary
 
 # Of a representative's id it has the low byte.
@@ -26,24 +29,12 @@ _NEAR = 4  # beats; fetching so few more costs less than another command
 
 
 def join(parts: Sequence[np.ndarray]) -> np.ndarray:
-    if len(parts) == 1:
-        return parts[0]
-    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), BEAT)
+    return joined(parts) if parts else np.zeros(0, BEAT)
 
 
 def select(beats: np.ndarray, which: np.ndarray) -> np.ndarray:
     # As bytes, since NumPy copies records field by field.
     return beats.view(f"V{BEAT.itemsize}")[which].view(BEAT)
-
-
-def convert(beats: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Between the layout that a recording began with and today's, by field name."""
-    if beats.dtype is dtype:
-        return beats
-    converted = np.zeros(len(beats), dtype)
-    for name in set(dtype.names or ()) & set(beats.dtype.names or ()):
-        converted[name] = beats[name]
-    return converted
 
 
 def index_of(beats: np.ndarray) -> bytes:
@@ -53,19 +44,16 @@ def index_of(beats: np.ndarray) -> bytes:
     return entries.tobytes()
 
 
-def write_beats(beats: np.ndarray, first: int, dtype: np.dtype) -> list[Operation]:
-    """The operations that store beats, of which the first has the index `first`."""
+def write_beats(beats: np.ndarray, first: int, layouts: Layouts) -> list[Operation]:
+    """The operations that store beats, of which the first has the index `first`, in the last layout."""
     operations: list[Operation] = [("APPEND", Part.INDEX, index_of(beats))]
-    data, size, done = convert(beats, dtype).tobytes(), dtype.itemsize, 0
-    while done < len(beats):
-        block, slot = divmod(first + done, BLOCK)
-        key, stop = f"{Part.BEATS}{block}", done + BLOCK - slot
-        if slot == 0:
+    for piece in pieces(layouts, first, first + len(beats)):
+        key, part = f"{Part.BEATS}{piece.block}", beats[piece.first - first : piece.stop - first]
+        if piece.offset == 0:
             # At its full size at once: a string that grows is given twice the room.
-            operations.append(("SETRANGE", key, BLOCK * size - 1, b"\0"))
-            operations.append(("APPEND", Part.BLOCK_TIMES, beats["time"][done : done + 1].tobytes()))
-        operations.append(("SETRANGE", key, slot * size, data[done * size : stop * size]))
-        done = stop
+            operations.append(("SETRANGE", key, BLOCK * beats.itemsize - 1, b"\0"))
+            operations.append(("APPEND", Part.BLOCK_TIMES, part["time"][:1].tobytes()))
+        operations.append(("SETRANGE", key, piece.offset, part.tobytes()))
     return operations
 
 
@@ -79,16 +67,19 @@ def apply_marks(beats: np.ndarray, marks: bytes, first: int = 0) -> None:
 
 
 async def fetch(connection: Connection, summary: Summary, spans: Sequence[tuple[int, int]]) -> np.ndarray:
-    """The beats of some ranges of indexes, as they were when reported."""
-    dtype, operations = summary.spec.beat_dtype, []
-    for first, stop in spans:
-        for block in range(first // BLOCK, (stop - 1) // BLOCK + 1):
-            low, high = max(first - block * BLOCK, 0), min(stop - block * BLOCK, BLOCK)
-            operations.append(
-                ("GETRANGE", f"{Part.BEATS}{block}", low * dtype.itemsize, high * dtype.itemsize - 1)
-            )
-    replies = await connection.read(recording_key(summary.id), *operations)
-    return convert(np.frombuffer(b"".join(replies), dtype), BEAT)
+    """The beats of some ranges of indexes, as they were when reported, in today's layout."""
+    wanted = [piece for first, stop in spans for piece in pieces(summary.layouts, first, stop)]
+    replies = await connection.read(
+        recording_key(summary.id),
+        *(
+            ("GETRANGE", f"{Part.BEATS}{each.block}", each.offset, each.offset + each.size - 1)
+            for each in wanted
+        ),
+    )
+    runs = groupby(zip(wanted, replies, strict=True), lambda pair: pair[0].dtype)
+    return join(
+        [converted(np.frombuffer(b"".join(data for _, data in run), dtype), BEAT) for dtype, run in runs]
+    )
 
 
 @dataclass(frozen=True)

@@ -185,6 +185,19 @@ class Inbox:
     async def close(self, recording: str) -> None:
         await self._enter(recording, {"action": "close"})
 
+    async def retry(self, recording: str) -> None:
+        """Have a failed recording analysed again from its checkpoint."""
+        state, was_closed = await self._connection.run_one("retry", recording_key(recording))
+        if state is None:
+            raise NotFound(recording)
+        if state != b"failed":
+            raise Conflict(
+                f"the recording is {state.decode()}; only a failed one is retried", state=state.decode()
+            )
+        if was_closed:
+            await self.close(recording)
+        await ring(self._connection)
+
     async def request(
         self, recording: str, action: str, author: str, patience: float, **details: Any
     ) -> None:
@@ -214,7 +227,7 @@ class Inbox:
                     f"the change is stored, but no worker has applied it in {patience:g} s; "
                     "it takes effect as soon as one does"
                 )
-        raise Conflict("the recording's analysis has failed, so it cannot be changed", state="failed")
+        raise Conflict("the recording's analysis has failed; POST …/retry before changing it", state="failed")
 
     async def _enter(self, recording: str, command: dict[str, Any]) -> bytes | None:
         state, entry = await self._connection.run_one(

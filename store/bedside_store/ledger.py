@@ -1,12 +1,13 @@
 """A recording's results on their way into the store. Each commit is all or nothing, with its cursor."""
 
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import orjson
 
-from bedside.engine.beat import CLASSES
+from bedside.engine.beat import BEAT, CLASSES
+from bedside.engine.records import joined
 from bedside.results import Representative, Update
 from bedside.stages.library.codebook import Codebook
 from bedside_store import trend
@@ -15,6 +16,7 @@ from bedside_store.connection import Connection, Item, Operation, flatten
 from bedside_store.errors import Superseded
 from bedside_store.inbox import START
 from bedside_store.keys import Part, recording_key
+from bedside_store.layouts import Layout, pack_layouts
 from bedside_store.library import successor_field
 from bedside_store.pulses import write_pulses
 from bedside_store.summary import Summary
@@ -26,13 +28,19 @@ def _json(value: Any) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
 
 
+class Checkpoint(NamedTuple):
+    cursor: bytes  # the last entry that the snapshot covers
+    snapshot: bytes | None
+    editions: dict[str, Any]  # of the stages that have made the results since; empty if not recorded
+
+
 class Ledger:
     def __init__(self, connection: Connection, summary: Summary, lease: bytes) -> None:
         self.key = recording_key(summary.id)
         self.status = summary.status
         self.cursor = summary.cursor
         self._connection = connection
-        self._summary = summary
+        self._layouts = summary.layouts
         self._lease = lease
         self._operations: list[Operation] = []
         self._beats: list[np.ndarray] = []
@@ -50,12 +58,14 @@ class Ledger:
         ).tolist()
         return ledger
 
-    async def last_checkpoint(self) -> tuple[bytes, bytes | None]:
-        """The last entry that a snapshot covers, and the snapshot."""
-        ((cursor, snapshot),) = await self._connection.read(
-            self.key, ("HMGET", Part.CHECKPOINT, "cursor", "snapshot")
+    async def last_checkpoint(self) -> Checkpoint:
+        (cursor, snapshot), editions = await self._connection.read(
+            self.key, ("HMGET", Part.CHECKPOINT, "cursor", "snapshot"), ("HGET", Part.META, "editions")
         )
-        return cursor or START, snapshot
+        return Checkpoint(cursor or START, snapshot, orjson.loads(editions or b"{}"))
+
+    def set_editions(self, editions: Mapping[str, Any]) -> None:
+        self._operations.append(("HSET", Part.META, "editions", _json(editions)))
 
     @property
     def has_news(self) -> bool:
@@ -163,7 +173,10 @@ class Ledger:
         if not self._beats:
             return
         beats, self._beats, status = join(self._beats), [], self.status
-        self._operations += write_beats(beats, status.beats, self._summary.spec.beat_dtype)
+        if self._layouts[-1].dtype != BEAT:
+            self._layouts += (Layout(status.beats, BEAT),)
+            self._operations.append(("HSET", Part.META, "layouts", pack_layouts(self._layouts)))
+        self._operations += write_beats(beats, status.beats, self._layouts)
         status.beats += len(beats)
         status.source, status.beat_time = int(beats["source"][-1]), float(beats["time"][-1])
         for label in beats["label"].tolist():
@@ -177,8 +190,7 @@ class Ledger:
 
     def _write_pulses(self) -> None:
         if self._pulses:
-            pulses = np.frombuffer(b"".join(part.tobytes() for part in self._pulses), self._pulses[0].dtype)
-            operations, self.status.pulse_time = write_pulses(pulses, self.status.pulse_time)
+            operations, self.status.pulse_time = write_pulses(joined(self._pulses), self.status.pulse_time)
             self._operations += operations
             self._pulses = []
 

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 
 import numpy as np
 
-from bedside.results import PULSE
+from bedside.engine.beat import PULSE
 from bedside_store.connection import Connection, Operation
 from bedside_store.keys import Part, recording_key
 

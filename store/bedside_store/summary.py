@@ -1,6 +1,7 @@
 """A recording as it stands."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +10,21 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from bedside.channel import Channel
 from bedside.engine.beat import BEAT, CLASSES
+from bedside.results import Alarm
 from bedside_store.keys import SUMMARY_FIELDS
+from bedside_store.layouts import Layout, Layouts, unpack_layouts
 from bedside_store.position import Position
+
+
+def _known(kind: Any, stored: dict[str, Any]) -> dict[str, Any]:
+    """While a newer Bedside is being rolled out, this one must still read what that has stored."""
+    names = _field_names(kind)
+    return stored if stored.keys() <= names else {name: stored[name] for name in stored.keys() & names}
+
+
+@cache
+def _field_names(kind: Any) -> frozenset[str]:
+    return frozenset(each.name for each in fields(kind))
 
 
 @dataclass
@@ -21,7 +35,7 @@ class Spec:
     channels: list[Channel]
     started_at: str  # ISO 8601
     alarm_limits: dict[str, Any]  # at the start; empty for the defaults
-    beat_dtype: np.dtype = BEAT  # of this recording's stored beats
+    beat_dtype: np.dtype = BEAT  # of this recording's first beats
 
     def __post_init__(self) -> None:
         self.rates = [channel.fs for channel in self.channels]
@@ -32,10 +46,10 @@ class Spec:
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
-        fields = orjson.loads(data)
-        fields["channels"] = [Channel(**channel) for channel in fields["channels"]]
-        dtype = descr_to_dtype(fields.pop("beat_dtype"))
-        return cls(**fields, beat_dtype=BEAT if dtype == BEAT else dtype)
+        stored = _known(cls, orjson.loads(data))
+        stored["channels"] = [Channel(**_known(Channel, channel)) for channel in stored["channels"]]
+        dtype = descr_to_dtype(stored.pop("beat_dtype"))
+        return cls(**stored, beat_dtype=BEAT if dtype == BEAT else dtype)
 
 
 @dataclass
@@ -45,7 +59,7 @@ class Status:
     seconds: float = 0.0  # analysed
     heart_rate: float | None = None
     quality: list[str] = field(default_factory=list)
-    alarms: list[dict[str, Any]] = field(default_factory=list)  # those that last
+    alarms: list[Alarm] = field(default_factory=list)  # those that last
     beats: int = 0
     counts: list[int] = field(default_factory=lambda: [0] * len(CLASSES))
     source: int | None = None  # channel of the last beat
@@ -56,6 +70,12 @@ class Status:
     taught: str = ""  # the labels that have ever been given
     surveyed: int = 0  # beats whose entries in the index were true at `surveyed_version`
     surveyed_version: int = 0
+
+    @classmethod
+    def unpack(cls, data: bytes | None) -> Self:
+        status = cls(**_known(cls, stored := orjson.loads(data or b"{}")))
+        status.alarms = list(map(Alarm.from_dict, stored.get("alarms", ())))
+        return status
 
     @property
     def version(self) -> int:
@@ -70,13 +90,18 @@ class Summary:
         self.id = recording
         self.spec = spec
         self.now = now  # ms, by the store's clock
-        self._fields = fields = dict(zip(SUMMARY_FIELDS, values, strict=True))
-        self.state: str = fields["state"].decode()
-        self.position = Position.unpack(fields["position"])
-        self.status = Status(**orjson.loads(fields["status"] or b"{}"))
-        self.cursor: bytes = fields["cursor"]  # the last entry whose results are stored
-        self.last: bytes = fields["last"]  # the last entry
-        self.error: str | None = fields["error"] and fields["error"].decode()
+        self._fields = stored = dict(zip(SUMMARY_FIELDS, values, strict=True))
+        self.state: str = stored["state"].decode()
+        self.position = Position.unpack(stored["position"])
+        self.status = Status.unpack(stored["status"])
+        self.cursor: bytes = stored["cursor"]  # the last entry whose results are stored
+        self.last: bytes = stored["last"]  # the last entry
+        self.error: str | None = stored["error"] and stored["error"].decode()
+
+    @property
+    def layouts(self) -> Layouts:
+        stored = self._fields["layouts"]
+        return unpack_layouts(stored) if stored else (Layout(0, self.spec.beat_dtype),)
 
     def number(self, name: str) -> int:
         return int(self._fields[name] or 0)

@@ -10,12 +10,11 @@ from functools import cache
 import numpy as np
 
 from bedside.scoring import challenge2015_score
-from bedside.stages.rhythm.stage import shipped_weights
+from bedside.stages.rhythm.stage import Weights, shipped_weights
 from studies import corpus
 from studies.alarms.material import Examples, fibrillation_examples, run_examples
 from studies.alarms.records import (
     CHALLENGE_KINDS,
-    Weights,
     fibrillation_episodes,
     is_raised,
     monitor_record,
@@ -32,7 +31,7 @@ IN_TIME_S = 10.0
 @cache
 def _examples() -> tuple[list[Examples], list[Examples]]:
     fibrillation, run = shipped_weights()
-    return fibrillation_examples(), run_examples((fibrillation, 0 * run))
+    return fibrillation_examples(), run_examples(Weights(fibrillation, 0 * run))
 
 
 def held_out_weights(names: list[str]) -> dict[str, Weights]:
@@ -41,7 +40,9 @@ def held_out_weights(names: list[str]) -> dict[str, Weights]:
     weights: dict[str, Weights] = {}
     for fold in range(FOLDS):
         held_out = names[fold::FOLDS]
-        weights |= dict.fromkeys(held_out, (fit_fibrillation(windows, held_out), fit_runs(runs, held_out)))
+        weights |= dict.fromkeys(
+            held_out, Weights(fit_fibrillation(windows, held_out), fit_runs(runs, held_out))
+        )
     return weights
 
 

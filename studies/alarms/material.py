@@ -5,17 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bedside.engine.beat import F, V
-from bedside.engine.signals import Signals
 from bedside.engine.timing import STEP, STEP_S
 from bedside.stages.condition import Conditioner
-from bedside.stages.rhythm.fibrillation import FEATURES, SPAN, describe_lead
+from bedside.stages.rhythm.fibrillation import SPAN, LeadSigns, describe_lead
+from bedside.stages.rhythm.stage import Weights
 from bedside.stages.rhythm.state import RUN_BEATS
 from bedside.stages.rhythm.witnesses import WINDOW_S as LEAD_WINDOW_S
 from studies import corpus
 from studies.alarms.records import (
     ALARM_AT_S,
     WINDOW_S,
-    Weights,
     fibrillation_episodes,
     monitor_record,
     only,
@@ -65,18 +64,19 @@ def fibrillation_examples() -> list[Examples]:
 
 
 def _windows(record: Record, ends: np.ndarray, truth: bool) -> Examples:
-    signals, conditioner = Signals(record.channels), Conditioner(record.channels)
+    conditioner = Conditioner(record.channels)
+    signals = conditioner.signals
     conditioner.accept(record.signals, 0.0)
     steps, wave, rows = np.round(ends / STEP_S).astype(int), np.zeros(SPAN, np.float32), []
     leads = [i for i, channel in enumerate(record.channels) if channel.kind == "ecg"]
-    while conditioner.advance(signals):
+    while conditioner.advance():
         for step in steps[(steps > signals.first_step) & (steps <= signals.stop_step)]:
             for lead in leads:
-                features = np.zeros(len(FEATURES))
                 stop = step * STEP - signals.samples.start
-                if describe_lead(signals.samples.data[lead], stop, wave, features) > 1e-3:  # mV
-                    rows.append(features)
-    return Examples(record.name, np.reshape(rows, (-1, len(FEATURES))), np.full(len(rows), truth))
+                rms, signs = describe_lead(signals.samples.data[lead], stop, wave)
+                if rms > 1e-3:  # mV
+                    rows.append(signs)
+    return Examples(record.name, np.reshape(rows, (-1, len(LeadSigns._fields))), np.full(len(rows), truth))
 
 
 def run_examples(weights: Weights) -> list[Examples]:

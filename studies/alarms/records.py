@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bedside import Alarm, Monitor
+from bedside import Alarm, AlarmLimits
+from bedside.engine.pipeline import Engine
 from bedside.scoring import beat_classes
+from bedside.stages.rhythm.stage import Rhythm, Weights
 from bedside.stages.rhythm.ventricular import EXAMPLE
 from studies.corpus import Record
 
-Weights = tuple[np.ndarray, np.ndarray]  # of the fibrillation model and of the run model
 Span = tuple[float, float]
 
 ALARM_AT_S, WINDOW_S = 300.0, 16.0  # of the 2015 challenge
@@ -30,12 +31,12 @@ class Outcome:
 
 
 def monitor_record(record: Record, weights: Weights | None = None) -> Outcome:
-    monitor = Monitor(record.channels)
-    rhythm = monitor._rhythm
-    rhythm.weights, rhythm.examples = weights or rhythm.weights, np.zeros(20_000, EXAMPLE)
-    alarms = {alarm.id: alarm for alarm in monitor.feed(record.signals).alarms}
+    engine = Engine(record.channels)
+    rhythm = engine.rhythm = Rhythm(record.channels, AlarmLimits(), weights)
+    rhythm.examples = np.zeros(20_000, EXAMPLE)
+    alarms = {alarm.id: alarm for alarm in engine.feed(record.signals).alarms}
     live = list(alarms.values())
-    alarms |= {alarm.id: alarm for alarm in monitor.flush().alarms}
+    alarms |= {alarm.id: alarm for alarm in engine.flush().alarms}
     return Outcome(live, list(alarms.values()), rhythm.examples[rhythm.examples["end"] > 0])
 
 

@@ -16,7 +16,7 @@ from bedside.stages.detect.features import (
     SIZE_AMONG_RECENT,
     share,
 )
-from bedside.stages.detect.fusion import Fusion
+from bedside.stages.detect.fusion import Detector
 from bedside.stages.detect.matched import SPANS, matched_delay
 from bedside.stages.detect.network import FUSION, Model
 from bedside.stages.detect.track import ECG, PULSE
@@ -29,16 +29,15 @@ _ROOM = np.zeros(120_000, EXAMPLE)
 
 def run(scene: Scene, model: Model | None = None) -> np.ndarray:
     """The scene's beats, packed."""
-    return np.concatenate(list(find_beats(scene.channels, scene.signals, Fusion(scene.channels, model))))
+    return find_beats(scene.channels, scene.signals, Detector(scene.channels, model))
 
 
 def marked_examples(scene: Scene, model: Model) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Per network: its number, the examples, and 1, 0 or UNSURE for each."""
-    fusion = Fusion(scene.channels, model)
+    fusion = Detector(scene.channels, model)
     fusion.examples = _ROOM
     _ROOM["channel"][0] = 0
-    for _ in find_beats(scene.channels, scene.signals, fusion):
-        pass
+    find_beats(scene.channels, scene.signals, fusion)
     seen = _ROOM[1 : 1 + _ROOM["channel"][0]]
     channels, networks, times = seen["channel"].copy(), seen["network"].copy(), seen["time"].copy()
     blind = np.zeros(len(seen), bool)

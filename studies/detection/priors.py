@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bedside.engine.signals import Signals
 from bedside.stages.condition import Conditioner
-from bedside.stages.detect import Detector
+from bedside.stages.detect.envelope import Envelopes
 from bedside.stages.detect.matched import SPANS
 from bedside.stages.detect.network import Model
 from bedside.stages.detect.track import DETECT_RATE, MATCHED_TAPS
@@ -20,10 +19,10 @@ SECONDS = 90.0
 def _around_beats(scene: Scene, row: int, envelope: bool, before: int, length: int) -> np.ndarray:
     """A row per beat, of the channel's envelope or of its low-passed wave."""
     one = scene.cut(0, SECONDS).pick([row])
-    signals, conditioner, detector = Signals(one.channels), Conditioner(one.channels), Detector(one.channels)
+    conditioner, detector = Conditioner(one.channels), Envelopes(one.channels)
     conditioner.accept(one.signals, 0.0)
-    conditioner.advance(signals)
-    detector.process(signals)
+    conditioner.advance()
+    detector.process(conditioner.signals)
     tape = detector.envelope if envelope else detector.wave
     ticks = np.rint(one.beats[(one.beats > 1) & (one.beats < one.seconds - 2)] * DETECT_RATE).astype(int)
     return tape.data[0, ticks[:, None] - tape.start + np.arange(-before, length - before)]

@@ -13,11 +13,11 @@ from bedside.stages.label import Labeller
 from bedside.stages.label.features import FEATURES, NAMES
 from bedside.stages.label.lda import Lda, lda_inputs
 from bedside.stages.label.model import Model
-from bedside.stages.label.sparse.dictionary import learn_dictionary, screen
 from bedside.stages.label.sparse.score import STREAM_PRDN
 from bedside.stages.label.trees import FORKS, QUESTIONS, TREE, Forests, decide
 from studies import corpus
 from studies.labelling.cases import REAL_FORMS, UNSCORED, Case
+from studies.labelling.dictionary import learn_dictionary, screen
 from studies.labelling.questions import ASKED, BOOSTING, SEED
 
 ATOMS = 96  # per class: as many as the stream has time for

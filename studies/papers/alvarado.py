@@ -13,9 +13,10 @@ from bedside import Monitor
 from bedside.channel import shape_leads
 from bedside.engine.beat import BEAT, CLASSES, F, Q, S, V
 from bedside.scoring import beat_classes
-from bedside.stages.encode.fire import THRESHOLD, encode
+from bedside.stages.encode.fire import THRESHOLD
 from bedside.stages.label.lda import Lda, lda_inputs
 from studies import corpus
+from studies.papers.encoding import classify, encode
 
 LOCAL_BEATS = 500
 RUNNING_BEATS = 10
@@ -81,7 +82,7 @@ def confusion(model: Lda, record: Encoded, adapt: bool = True) -> np.ndarray:
     if adapt:
         model = model.blend(Lda.fit(record.inputs[:LOCAL_BEATS], record.labels[:LOCAL_BEATS]))
     matrix = np.zeros((len(CLASSES), len(CLASSES)), int)
-    np.add.at(matrix, (record.labels[LOCAL_BEATS:], model.classify(record.inputs[LOCAL_BEATS:])), 1)
+    np.add.at(matrix, (record.labels[LOCAL_BEATS:], classify(model, record.inputs[LOCAL_BEATS:])), 1)
     return matrix
 
 

@@ -10,14 +10,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bedside.stages.label.sparse.dictionary import (
+from studies import corpus
+from studies.labelling.dictionary import (
     CRITERIA,
     PURSUITS,
     learn_dictionary,
     prefers_second,
     screen,
 )
-from studies import corpus
 
 BEFORE, AFTER = 110, 145  # samples
 ATOMS = 512

@@ -7,7 +7,6 @@ import numpy as np
 
 from bedside import Update
 from bedside.engine.beat import CLASSES
-from bedside.engine.signals import Signals
 from bedside.stages.library.stream import Library
 from studies.corpus import Record
 from studies.labelling.cases import cases_of, training_patients
@@ -27,8 +26,8 @@ def _cross_validated_beats() -> dict[str, np.ndarray]:
 
 def teach_unseen(record: Record) -> Lesson:
     packed, library = _cross_validated_beats()[record.name], Library(record.channels, SIZE)
-    library.process(Signals(record.channels), packed)
-    library.finish()
+    library.take(packed)
+    library.review()
     representatives = library.representatives()
     for representative, label in answers(record, representatives):
         library.confirm(representative, CLASSES.index(label))

@@ -3,8 +3,9 @@ import pytest
 import wfdb
 
 from bedside import Channel, Monitor
-from bedside.stages.encode.fire import LEAK, REFRACTORY_S, THRESHOLD, encode
+from bedside.stages.encode.fire import LEAK, REFRACTORY_S, THRESHOLD
 from bedside_clients.simulator import Patient
+from studies.papers.encoding import encode
 
 NO_BEATS = np.zeros(0)
 

@@ -5,6 +5,7 @@ import pytest
 import wfdb
 
 from bedside import Channel, Monitor
+from bedside.engine import upgrade
 from bedside.engine.beat import CLASSES, N, Q, S, V
 from bedside.scoring import match_beats, score_record
 from bedside.stages.label import Labeller
@@ -12,6 +13,7 @@ from bedside.stages.label.features import FEATURES
 from bedside.stages.label.lda import Lda, lda_inputs
 from bedside.stages.label.model import shipped_model
 from bedside_clients.simulator import Patient
+from studies.papers.encoding import classify
 
 
 def analyse(channels, samples):
@@ -29,7 +31,7 @@ def truth_of(patient, beats):
 
 def relabel(beats, labeller=None):
     beats = beats.copy()
-    (labeller or Labeller()).process(None, beats)
+    (labeller or Labeller()).label(beats)
     return beats["machine_label"]
 
 
@@ -152,12 +154,12 @@ def test_cuts_and_restores_change_nothing(ectopic, late_start):
     expected = labeller.describe(whole)
     opening = int((whole["step"] == whole["step"][0]).sum())
     cuts = [0, opening, *np.unique(np.random.default_rng(0).integers(opening + 1, len(whole), 40)), None]
-    saved, found = Labeller().save(), []
+    saved, found = upgrade.save(Labeller()), []
     for start, stop in pairwise(cuts):
         labeller = Labeller()
-        labeller.load(saved)
+        assert upgrade.load(labeller, upgrade.editions_of([labeller]), saved)
         found.append(labeller.describe(parts[start:stop]))
-        saved = labeller.save()
+        saved = upgrade.save(labeller)
     assert np.vstack(found).tobytes() == expected.tobytes()
 
 
@@ -172,7 +174,7 @@ def test_any_beat_gives_finite_features(ectopic):
     for name in ("rr_before", "rr_after"):
         beats[name] = rng.choice([np.nan, 0.15, 0.8, 1e5], len(beats))
     assert np.isfinite(Labeller().describe(beats)).all()
-    Labeller().process(None, beats)
+    Labeller().label(beats)
     assert (beats["rr_typical"] > 0).all()
     assert ((beats["label_confidence"] >= 0) & (beats["label_confidence"] <= 1)).all()
 
@@ -192,7 +194,7 @@ def test_the_lda_tells_gaussian_classes_apart():
     rng = np.random.default_rng(0)
     labels = rng.integers(4, size=2000)
     inputs = (5 * np.eye(4)[labels] + rng.normal(size=(2000, 4))) @ rng.normal(size=(4, 4)) + 20
-    assert (Lda.fit(inputs, labels).classify(inputs) == labels).mean() > 0.99
+    assert (classify(Lda.fit(inputs, labels), inputs) == labels).mean() > 0.99
 
 
 def test_confirmed_beats_move_the_lda_and_withdrawing_them_undoes_it(kinds):
@@ -206,7 +208,7 @@ def test_confirmed_beats_move_the_lda_and_withdrawing_them_undoes_it(kinds):
         labeller.adapt(confirmed, np.array([100]))
     undone.adapt(confirmed[:0], np.zeros(0, int))
     restored = Labeller()
-    restored.load(taught.save())
+    assert upgrade.load(restored, upgrade.editions_of([taught]), upgrade.save(taught))
     untaught = odds(Labeller())
     assert odds(restored).mean() > untaught.mean() + 1
     np.testing.assert_array_equal(odds(undone), untaught)

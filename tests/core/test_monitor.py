@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bedside import BedsideError, Channel, Monitor
+from bedside.engine.pipeline import Engine
 from bedside_clients.simulator import Patient
 
 SECONDS = 70
@@ -68,7 +69,9 @@ def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_st
             continue
         frames = rng.integers(1, 4)
         parts = zip(*(np.array_split(x, frames) for x in chunk), strict=True)
-        if update := monitor.feed_joined([(np.concatenate(part), list(map(len, part))) for part in parts]):
+        if update := monitor._engine.feed_joined(
+            [(np.concatenate(part), list(map(len, part))) for part in parts]
+        ):
             updates.append(update)
     expected = all_at_once(scenario)
     assert expected["beats"] and expected["pulses"] and expected["representatives"]
@@ -116,14 +119,14 @@ def test_the_room_for_one_long_call_is_given_back():
     monitor, whole = Monitor(patient.channels), Monitor(patient.channels)
     parts = [patient.read(seconds) for seconds in (90, 0.25, 0.25)]
     updates = [monitor.feed(part) for part in parts]
-    assert monitor._conditioner._values.shape[1] < 3 * 250
+    assert monitor._engine.conditioner._values.shape[1] < 3 * 250
     assert outcome(monitor, updates) == outcome(whole, [whole.feed(np.concatenate(parts, axis=1))])
 
 
 @pytest.mark.parametrize("counts", [(3,), (2, 2), (1, 1, 1)])
 def test_joined_samples_must_fit_their_counts(counts):
     with pytest.raises(BedsideError, match="counts"):
-        Monitor([Channel("II", 250), Channel("ABP", 125)]).feed_joined([(np.zeros(3), counts)])
+        Engine([Channel("II", 250), Channel("ABP", 125)]).feed_joined([(np.zeros(3), counts)])
 
 
 def test_gain_and_baseline_turn_counts_into_units():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from bedside.errors import InputError
-from bedside.stages.label.sparse.dictionary import (
+from bedside.stages.label.sparse.score import MAX_STEPS, STREAM_PRDN, sparsity_score, with_grams
+from studies.labelling.dictionary import (
     CRITERIA,
     PURSUITS,
     Dictionary,
@@ -11,7 +12,6 @@ from bedside.stages.label.sparse.dictionary import (
     prefers_second,
     screen,
 )
-from bedside.stages.label.sparse.score import MAX_STEPS, STREAM_PRDN, sparsity_score, with_grams
 
 LENGTH = 64
 

@@ -15,7 +15,7 @@ READERS = {"viewer", "clinician", "admin"}
 def who_may(method, route):
     if method == "delete" and route.endswith("{id}"):
         return {"admin"}
-    if route.endswith(("/label", "/acknowledge")) or method == "put":
+    if route.endswith(("/label", "/acknowledge", "/retry")) or method == "put":
         return {"clinician", "admin"}
     if method == "post":
         return {"device", "admin"}

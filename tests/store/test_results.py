@@ -25,7 +25,7 @@ def run():
     for seconds in (3, 100, 1, 300, 0.4, 316):
         reference.feed(patient.read(seconds))
     reference.flush()
-    reference.untaught = reference.monitor.codebook()
+    reference.untaught = reference.library.codebook()
     reference.monitor.confirm(reference.monitor.representatives()[0].id, "F")
     return reference
 
@@ -64,7 +64,7 @@ async def test_every_filter_pages_through_what_the_codebook_gives(store, run, st
     monkeypatch.setattr(stored_beats, "_BATCH", 100)
     monkeypatch.setattr(stored_beats, "_SCAN_LIMIT", 200)
     monkeypatch.setattr(stored_beats, "_INDEX_BATCH", 300)
-    codebook = run.untaught if stage == "untaught" else run.monitor.codebook()
+    codebook = run.untaught if stage == "untaught" else run.library.codebook()
     expected = codebook.resolve(run.packed())
     async with all_shards(store) as leases:
         summary, ledger = await write(store, leases, run)
@@ -100,16 +100,6 @@ async def test_pulses_and_the_trend_are_those_of_the_monitor(store, run):
         minute = beats[(beats["time"] >= time) & (beats["time"] < time + 60)]
         assert counts == np.bincount(minute["label"], minlength=5).tolist()
         assert rate == pytest.approx(60 / np.nanmean(minute["rr_before"]), abs=0.1)
-
-
-@with_store
-async def test_beats_stored_in_an_earlier_layout_are_read_by_field_name(store, run):
-    earlier = np.dtype([(name, BEAT[name]) for name in reversed(BEAT.names) if name != "spike"])
-    async with all_shards(store) as leases:
-        summary, _ = await write(store, leases, run, beat_dtype=earlier)
-    expected = run.packed()
-    expected["spike"] = 0
-    assert await read_all(store, summary.id) == run.untaught.resolve(expected).tobytes()
 
 
 @with_store

@@ -101,7 +101,7 @@ async def test_a_live_beds_representatives_are_recounted_while_the_library_stand
             after_a_pause = time.monotonic() + 2
             assert await commit(store.connection, [bed.seal(after_a_pause)]) == [None]
             assert await store.library.representatives(summary.id) == reference.representatives()
-            versions.append(reference.monitor.library_version)
+            versions.append(reference.library.revision)
             if seq % 7 == 0:
                 await drain(store, bed := await load())
     assert 1 < len(set(versions)) < 20

@@ -1,95 +1,95 @@
-"""One recording in a worker: its Monitor, and how far through its stream that is."""
+"""One recording in a worker: its engine, and how far through its stream that is."""
 
 import asyncio
 import random
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import groupby
 from typing import Any, Self
 
-from bedside import AlarmLimits, Monitor, Update
+from bedside import Update
+from bedside.engine.pipeline import Engine
 from bedside.errors import InputError
 from bedside_store.connection import Item
-from bedside_store.inbox import Entry, entry_order, entry_seconds, stream_of
+from bedside_store.inbox import Entry, entry_seconds, stream_of
 from bedside_store.ledger import Ledger, commit
 from bedside_store.position import newest_sample
 from bedside_store.store import Store
 from bedside_store.summary import Summary
-from bedside_workers.feeding import slice_seconds, slices
+from bedside_workers.feeding import apply_command, feed_slowly, slice_seconds, slices
+from bedside_workers.recovery import Recovery, recover
 
 _COMMIT_S = 1.0  # the longest that pulses and the heart rate wait, when no beat takes them along
 _RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
 _CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
-_STALLED_S = 10.0  # of signal that the Monitor holds back for a lagging channel
+_STALLED_S = 10.0  # of signal that the engine holds back for a lagging channel
 _FEW_CHUNKS = 6  # that are cheaper to hand over one by one than to regroup by channel
 _TURN_COMMITS = 4  # after which a bed with a backlog lets another catch up; not a time, which load would eat
 
 
 class Bed:
     def __init__(
-        self, store: Store, summary: Summary, ledger: Ledger, monitor: Monitor, at: bytes, checkpoint_s: float
+        self, store: Store, summary: Summary, ledger: Ledger, recovery: Recovery, checkpoint_s: float
     ) -> None:
         self.id = summary.id
         self.stream = stream_of(summary.id)
         self.ledger = ledger
-        self.at = at  # the last entry that the Monitor has had
+        self.at = ledger.cursor  # the last entry that the engine has had
         self.slice_seconds = slice_seconds(summary.spec.rates)
         self.closed = summary.state == "closed"
         self.fed_at = now = time.monotonic()
         self.beats_found = 0  # since the worker last asked
         self._store = store
         self._rates = summary.spec.rates
-        self._monitor = monitor
-        self._resumed_from = entry_order(ledger.cursor)
+        self._engine: Engine = recovery.engine
         self._arrival = b""
-        self._last_chunk: Entry | None = None
+        self._last_chunk = recovery.last_chunk
         self._committed_at = now
         self._counted_at = 0.0  # s of signal
         self._counts_stale = summary.status.beats > 0
         self._checkpoint_s = checkpoint_s
-        self._checkpointed = at
+        self._checkpointed = recovery.checkpointed
+        self._upgraded = recovery.upgraded  # and not yet checkpointed
         self._checkpoint_due = now + checkpoint_s * random.random()  # staggered
+        self._keep(recovery.update)
 
     @classmethod
-    async def load(cls, store: Store, recording: str, lease: bytes, checkpoint_s: float) -> Self:
+    async def load(
+        cls, store: Store, recording: str, lease: bytes, checkpoint_s: float, turn: asyncio.Lock | None = None
+    ) -> Self:
+        """At the stored cursor. Raises `NewerDataError` if a later Bedside has analysed the recording."""
         summary = await store.recordings.summary(recording)
         ledger = await Ledger.open(store.connection, summary, lease)
-        at, snapshot = await ledger.last_checkpoint()
-        if snapshot is None:
-            monitor = Monitor(summary.spec.channels, alarm_limits=AlarmLimits(**summary.spec.alarm_limits))
-        else:
-            monitor = Monitor.restore(snapshot)
-        return cls(store, summary, ledger, monitor, at, checkpoint_s)
+        recovery = await recover(store, summary, ledger, turn or asyncio.Lock())
+        return cls(store, summary, ledger, recovery, checkpoint_s)
 
     def feed(self, chunks: Sequence[Entry]) -> None:
         """A live bed's few new chunks."""
         frames = [entry.frame(len(self._rates)) for entry in chunks]
         if len(frames) <= _FEW_CHUNKS and not any(frame.gap for frame in frames):  # nearly always
-            if update := self._monitor.feed_joined([(frame.joined(), frame.counts) for frame in frames]):
+            if update := self._engine.feed_joined([(frame.joined(), frame.counts) for frame in frames]):
                 self._keep(update)
         else:
             for samples, gap in slices(frames, self._rates):
-                self._keep(self._monitor.feed(samples, gap=gap))
+                self._keep(self._engine.feed(samples, gap))
         self._passed(chunks[-1])
 
     async def catch_up(self, turn: asyncio.Lock) -> None:
         """Work through a backlog or a command, committing on the way. Beds that do so take turns."""
         commits = 0
         async for entries in self._store.inbox.follow(self.id, self.at):
-            for (is_chunk, is_new), run in groupby(
-                entries, lambda entry: (entry.is_chunk, self._is_new(entry))
-            ):
+            for is_chunk, run in groupby(entries, lambda entry: entry.is_chunk):
                 if is_chunk:
-                    await self._feed_slowly(list(run), is_new, turn)
+                    async for update in feed_slowly(self._engine, chunks := list(run), turn):
+                        self._keep(update)
+                    self._passed(chunks[-1])
                 else:
                     for entry in run:
-                        await self._obey(entry, is_new)
-            if self._is_new(entries[-1]):
-                await self._commit()
-                if (commits := commits + 1) == _TURN_COMMITS:
-                    return
+                        await self._obey(entry)
+            await self._commit()
+            if (commits := commits + 1) == _TURN_COMMITS:
+                return
 
     def is_due(self, now: float) -> bool:
         """For a commit."""
@@ -98,25 +98,26 @@ class Bed:
         return now - self.fed_at >= _PAUSE_S and (self._counts_stale or self._wants_checkpoint(now))
 
     def seal(self, now: float, state: str = "") -> Item:
-        monitor, ledger, status = self._monitor, self.ledger, self.ledger.status
-        status.seconds, status.heart_rate, status.quality = (
-            monitor.seconds,
-            monitor.heart_rate,
-            monitor.quality(),
-        )
-        status.alarms = [asdict(alarm) for alarm in monitor.active_alarms()]
-        changed = monitor.library_version != status.library_version
+        engine, ledger, status = self._engine, self.ledger, self.ledger.status
+        status.seconds, status.quality = engine.conditioner.seconds, engine.conditioner.quality()
+        status.heart_rate, status.alarms = engine.rhythm.heart_rate, engine.rhythm.lasting()
+        library = engine.library
+        changed = library.revision != status.library_version
         recount = status.seconds - self._counted_at >= _RECOUNT_S or now - self.fed_at >= _PAUSE_S
         if changed or (recount and self._counts_stale):
             if changed or not ledger.has_representatives:
-                ledger.set_representatives(monitor.representatives(), monitor.codebook())
+                ledger.set_representatives(library.representatives(), library.codebook())
             else:
-                ledger.set_counts(monitor.representative_counts())
-            status.library_version = monitor.library_version
+                ledger.set_counts(library.counts_by_id())
+            status.library_version = library.revision
             self._counted_at, self._counts_stale = status.seconds, False
         if self._wants_checkpoint(now):
-            ledger.checkpoint(self.at, monitor.snapshot(), self.closed)
-            self._checkpointed, self._checkpoint_due = self.at, now + self._checkpoint_s
+            ledger.checkpoint(self.at, engine.snapshot(), self.closed)
+            self._checkpointed, self._checkpoint_due, self._upgraded = (
+                self.at,
+                now + self._checkpoint_s,
+                False,
+            )
         self._committed_at = now
         return ledger.seal(
             self.at, b"" if self._waits_for_a_channel(status.seconds) else self._arrival, state
@@ -130,15 +131,13 @@ class Bed:
         return newest_sample(position.counts, self._rates) - analysed > _STALLED_S
 
     def _wants_checkpoint(self, now: float) -> bool:
+        if self._upgraded:  # so that all results after a checkpoint come from the engine that made it
+            return True
         return self.at != self._checkpointed and (
             self.closed
             or now >= self._checkpoint_due
             or entry_seconds(self.at) - entry_seconds(self._checkpointed) >= _CHECKPOINT_SIGNAL_S
         )
-
-    def _is_new(self, entry: Entry) -> bool:
-        """Entries between the checkpoint and the stored cursor only bring the Monitor up to date."""
-        return entry_order(entry.id) > self._resumed_from
 
     def _keep(self, update: Update) -> None:
         self.ledger.add(update)
@@ -158,48 +157,24 @@ class Bed:
             if error:
                 raise error
 
-    async def _feed_slowly(self, chunks: Sequence[Entry], is_new: bool, turn: asyncio.Lock) -> None:
-        for samples, gap in slices([entry.frame(len(self._rates)) for entry in chunks], self._rates):
-            if gap > self.slice_seconds:  # a gap cannot be cut
-                update = await asyncio.to_thread(self._monitor.feed, samples, gap=gap)
-            else:
-                async with turn:
-                    update = self._monitor.feed(samples, gap=gap)
-                    await asyncio.sleep(0)
-            if is_new:
-                self._keep(update)
-        self._passed(chunks[-1])
-
-    async def _obey(self, entry: Entry, is_new: bool) -> None:
+    async def _obey(self, entry: Entry) -> None:
         command = entry.command()
         action = command.pop("action")
-        if is_new:
-            await self._commit()
+        await self._commit()
         self._passed(entry)
-        if action == "close":  # always new, since its commit has a checkpoint
-            self._keep(self._monitor.flush())
+        if action == "close":
+            self._keep(self._engine.flush())
             self.closed = self._counts_stale = True
             await self._survey()
             await self._commit("closed")
             return
         try:
-            self._apply(action, command)
+            apply_command(self._engine, action, command)
         except InputError as refusal:
-            if is_new:
-                self.ledger.refuse(entry.id, str(refusal))
+            self.ledger.refuse(entry.id, str(refusal))
         else:
-            if is_new:
-                await self._record(action, command)
-        if is_new:
-            await self._commit()
-
-    def _apply(self, action: str, command: dict[str, Any]) -> None:
-        if action == "confirm":
-            self._monitor.confirm(command["representative"], command["label"])
-        elif action == "withdraw":
-            self._monitor.withdraw(command["representative"])
-        elif action == "set_limits":
-            self._monitor.set_alarm_limits(AlarmLimits(**command["limits"]))
+            await self._record(action, command)
+        await self._commit()
 
     async def _record(self, action: str, command: dict[str, Any]) -> None:
         if action == "set_limits":
@@ -215,8 +190,8 @@ class Bed:
         )
 
     async def _survey(self, mark: tuple[list[int], str | None] | None = None) -> None:
-        monitor = self._monitor
-        codebook = monitor.codebook()
-        self.ledger.set_representatives(monitor.representatives(), codebook)
-        self.ledger.status.library_version, self._counts_stale = monitor.library_version, False
+        library = self._engine.library
+        codebook = library.codebook()
+        self.ledger.set_representatives(library.representatives(), codebook)
+        self.ledger.status.library_version, self._counts_stale = library.revision, False
         await self.ledger.survey(await self._store.recordings.summary(self.id), codebook, mark)

@@ -1,15 +1,44 @@
-"""Chunks regrouped for the Monitor, to which the cutting makes no difference."""
+"""A stream's entries into an engine. Chunks are regrouped, since the cutting makes no difference to it."""
 
+import asyncio
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
+from bedside import Update
+from bedside.engine.pipeline import Engine
 from bedside.protocol.frame import Frame
+from bedside.stages.rhythm.limits import stored_limits
+from bedside_store.inbox import Entry
 
 # A few milliseconds of work, after which the other beds get their turn.
 _SLICE_S = 120.0
 _SLICE_SAMPLES = 250_000
+
+
+def apply_command(engine: Engine, action: str, command: dict[str, Any]) -> None:
+    """Commands about clusters do not concern the engine."""
+    if action == "confirm":
+        engine.confirm(command["representative"], command["label"])
+    elif action == "withdraw":
+        engine.withdraw(command["representative"])
+    elif action == "set_limits":
+        engine.rhythm.limits = stored_limits(command["limits"])
+
+
+async def feed_slowly(engine: Engine, chunks: Sequence[Entry], turn: asyncio.Lock) -> AsyncIterator[Update]:
+    """A slice at a time, taking turns with other beds that have a backlog."""
+    rates = [channel.fs for channel in engine.channels]
+    for samples, gap in slices([entry.frame(len(rates)) for entry in chunks], rates):
+        if gap > slice_seconds(rates):  # a gap cannot be cut
+            update = await asyncio.to_thread(engine.feed, samples, gap)
+        else:
+            async with turn:
+                update = engine.feed(samples, gap)
+                await asyncio.sleep(0)
+        yield update
 
 
 def slice_seconds(rates: Sequence[float]) -> float:

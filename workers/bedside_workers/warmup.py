@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+from numba import config
 from numba.core import event
 
 import bedside
@@ -32,6 +33,8 @@ class _Notice(event.Listener):
 
 
 def warm_up() -> None:
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return
     with _one_at_a_time(), event.install_listener("numba:compile", _Notice()):
         _exercise()
 

@@ -1,4 +1,4 @@
-"""A worker: owns shards, feeds their recordings' Monitors in ticks, and commits."""
+"""A worker: owns shards, feeds their recordings' engines in ticks, and commits."""
 
 import asyncio
 import gc
@@ -13,6 +13,7 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+from bedside.errors import NewerDataError
 from bedside_store.connection import Item
 from bedside_store.errors import NotFound, StoreUnavailable, Superseded
 from bedside_store.inbox import Entry, entry_seconds
@@ -54,6 +55,7 @@ class Worker:
         self._busy: dict[str, asyncio.Task[None]] = {}  # loading, catching up or failing
         self._commits: list[tuple[list[str], asyncio.Task[list[Exception | None]]]] = []  # under way
         self._fed = 0  # beds, in the last tick
+        self._too_new: set[str] = set()  # recordings that a later Bedside has analysed
         self._to_cluster: list[str] = []
         self._bell: bytes | None = None
         self._roster_due = 0.0
@@ -142,7 +144,7 @@ class Worker:
         self._begin_commit(sealed)
 
     async def _read(self, beds: list[Bed]) -> dict[bytes, list[Entry]]:
-        """Drops those out of reach: a replica that takes over may lack what their Monitors have seen."""
+        """Drops those out of reach: a replica that takes over may lack what their engines have seen."""
         found = await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
         for bed in beds:
             if found.get(bed.stream, ()) is None:
@@ -215,7 +217,8 @@ class Worker:
             finished = bed and recording not in active and (not bed.closed or now - bed.fed_at > _LINGER_S)
             if finished or held.get(shard_of(recording)) != lease:
                 self._drop(recording)
-        for recording in sorted(active - self._claims.keys()):
+        self._too_new &= active
+        for recording in sorted(active - self._claims.keys() - self._too_new):
             if shard_of(recording) in held:
                 self._claims[recording] = held[shard_of(recording)]
                 self._set_aside(recording, self._load(recording))
@@ -243,11 +246,15 @@ class Worker:
         self._busy[recording] = task = asyncio.create_task(see_through())
         task.add_done_callback(lambda _: work.close())  # if it was cancelled before it began
 
-    async def _load(self, recording: str) -> Bed:
+    async def _load(self, recording: str) -> Bed | None:
+        lease, checkpoint_s = self._claims[recording], self._settings.checkpoint_seconds
         async with self._admission:
-            bed = await Bed.load(
-                self._store, recording, self._claims[recording], self._settings.checkpoint_seconds
-            )
+            try:
+                bed = await Bed.load(self._store, recording, lease, checkpoint_s, self._turn)
+            except NewerDataError as error:
+                log.warning(f"left for a newer worker: {error}", extra={"recording": recording})
+                self._too_new.add(recording)
+                return None
             await bed.catch_up(self._turn)
         self._count_beats(bed)
         return bed

@@ -15,7 +15,7 @@ PULSE_BINS = 20
 
 BEAT = np.dtype(
     [
-        # Fusion
+        # Detector
         ("index", "<i8"),
         ("time", "<f8"),
         ("step", "<i8"),  # the step at whose end the beat was decided
@@ -41,3 +41,8 @@ BEAT = np.dtype(
         ("representative", "<i4"),
     ]
 )
+NO_BEATS = np.zeros(0, BEAT)
+
+# The encoder's pulses.
+PULSE = np.dtype([("time", "<f8"), ("sign", "i1")])
+NO_PULSES = np.zeros(0, PULSE)

@@ -2,12 +2,13 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from bedside.engine.kernel_cache import folder_for
 
@@ -38,15 +39,33 @@ def lean_reduction(function: Function) -> Function:
     return _compile(function, _nrt=False, fastmath=_ANY_ORDER)
 
 
+def in_turn(kernels: Sequence[Callable[..., None]]) -> Callable[..., None]:
+    """For use inside a kernel: calls each with the same two arguments and its own item of the third."""
+    place, last = len(kernels) - 1, kernels[-1]
+    earlier = in_turn(kernels[:-1]) if place else _nothing
+
+    @register_jitable(_nrt=False)
+    def call(first: Any, second: Any, items: Any) -> None:
+        earlier(first, second, items)
+        last(first, second, items[place])
+
+    return call
+
+
+@register_jitable(_nrt=False)
+def _nothing(first: Any, second: Any, items: Any) -> None:
+    pass
+
+
 def _compile(function: Function, **options: Any) -> Function:
     config: Any = numba.config
     if config.DISABLE_JIT:
         return cast(Function, _interpreted(function))
     folder, others_folder = folder_for(Path(inspect.getfile(function))), config.CACHE_DIR
-    jit = numba.njit(cache=bool(folder), error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
+    options |= {"cache": bool(folder), "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     config.CACHE_DIR = str(folder)  # numba reads it once, as it wraps the function
     try:
-        return cast(Function, jit(function))
+        return cast(Function, numba.njit(**options)(function))
     finally:
         config.CACHE_DIR = others_folder
 

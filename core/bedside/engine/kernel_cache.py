@@ -17,6 +17,7 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from bedside((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
+_REFERENCE = re.compile(r'"bedside((?:\.\w+)+):(\w+)"')  # as the table of alarm kinds names its rules
 
 
 @functools.cache
@@ -53,7 +54,8 @@ def _with_imports(source: Path) -> set[Path]:
 def _imports(file: Path) -> frozenset[Path]:
     """The files of this package that `file` takes names from."""
     candidates = set()
-    for module, names in _IMPORT.findall(_text(file).decode()):
+    text = _text(file).decode()
+    for module, names in _IMPORT.findall(text) + _REFERENCE.findall(text):
         path = _PACKAGE.joinpath(*module.split("."))
         candidates |= {path.with_suffix(".py"), path / "__init__.py"}
         candidates |= {path / f"{name}.py" for name in re.findall(r"\w+", names) if path.is_dir()}

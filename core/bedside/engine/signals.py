@@ -1,5 +1,6 @@
 """The recent signals of one bed, on the analysis clock: what conditioning gives the later stages."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,17 @@ QUALITIES = ("good", "noisy", "clipped", "flat", "missing")
 GOOD, NOISY, CLIPPED, FLAT, MISSING = range(5)
 
 ECG_LAG = 2 * STEP  # samples by which `ecg` trails `samples`: the baseline's medians look ahead
+
+# What the detector holds at the end of a step, in seconds. Alarms cannot wait for decided beats.
+TAIL = 12
+OUTLOOK = np.dtype(
+    [
+        ("decided_until", "<f8"),  # every beat before it has been reported
+        ("seen_until", "<f8"),
+        ("tail", "<f8", (TAIL,)),  # the best guess at the beats between the two, padded with NaN
+    ]
+)
+NO_OUTLOOK = np.zeros(0, OUTLOOK)
 
 
 class Signals:
@@ -34,3 +46,12 @@ class Signals:
     @property
     def stop_step(self) -> int:
         return self.quality.end
+
+    def past(self) -> "Signals":
+        """A copy in which all the history counts as new."""
+        past = copy.copy(self)
+        past.samples, past.ecg, past.quality = (
+            tape.doubled() for tape in (self.samples, self.ecg, self.quality)
+        )
+        past.first_step = max(self.stop_step - HISTORY // STEP, 0)
+        return past

@@ -1,4 +1,4 @@
-"""Named arrays and a JSON header as bytes: magic, version, header length, checksum, header, raw arrays."""
+"""Snapshots as bytes: magic, format, header length, checksum, a JSON header, then raw arrays."""
 
 import json
 import math
@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from bedside.errors import InputError
+from bedside.errors import InputError, NewerDataError
 
 State = dict[str, np.ndarray]
 
-VERSION = 1
+FORMAT = 2  # arrays are named `stage.learnt.…` or `stage.owed.…`, and the header has each stage's edition
 _MAGIC = b"BEDS"
 _PREFIX = struct.Struct("<4sHII")
 _describe = cache(dtype_to_descr)  # which takes longer than copying the arrays
@@ -25,15 +25,16 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
     directory = [[name, _describe(array.dtype), array.shape] for name, array in arrays.items()]
     text = json.dumps({**header, "arrays": directory}, separators=(",", ":")).encode()
     body = b"".join([text, *(array.tobytes() for array in arrays.values())])
-    return _PREFIX.pack(_MAGIC, VERSION, len(text), zlib.crc32(body)) + body
+    return _PREFIX.pack(_MAGIC, FORMAT, len(text), zlib.crc32(body)) + body
 
 
-def unpack(data: bytes) -> tuple[dict[str, Any], State]:
+def unpack(data: bytes) -> tuple[int, dict[str, Any], State]:
+    """The format, the header and the arrays."""
     if len(data) < _PREFIX.size or data[:4] != _MAGIC:
         raise InputError("these bytes are not a Bedside snapshot")
-    _, version, header_size, checksum = _PREFIX.unpack_from(data)
-    if version != VERSION:
-        raise InputError(f"the snapshot has format {version} and this Bedside reads {VERSION}; upgrade it")
+    _, number, header_size, checksum = _PREFIX.unpack_from(data)
+    if number > FORMAT:
+        raise NewerDataError(f"the snapshot has format {number} and this Bedside reads {FORMAT}; upgrade it")
     body = memoryview(data)[_PREFIX.size :]
     if zlib.crc32(body) != checksum:
         raise InputError("the snapshot is cut off or damaged: its checksum does not match")
@@ -44,20 +45,23 @@ def unpack(data: bytes) -> tuple[dict[str, Any], State]:
         size = dtype.itemsize * math.prod(shape)
         arrays[name] = np.frombuffer(bytearray(body[offset : offset + size]), dtype).reshape(shape)
         offset += size
-    return header, arrays
+    return number, header, arrays
 
 
-class Stateful:
-    """A stage whose whole memory is the fixed-size arrays of `state`. Others override `save` and `load`."""
+def under(prefix: str, arrays: Mapping[str, np.ndarray]) -> State:
+    """The arrays named `prefix.…`, without the prefix."""
+    start = f"{prefix}."
+    return {name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)}
 
-    state: State
 
-    def save(self) -> State:
-        return self.state
+def named(prefix: str, arrays: Mapping[str, np.ndarray]) -> State:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
 
-    def load(self, saved: State) -> None:
-        for name, array in self.state.items():
-            # Kernels do not check bounds, so a mismatch must stop here.
-            if name not in saved or saved[name].shape != array.shape or saved[name].dtype != array.dtype:
-                raise InputError(f"the snapshot's array {name!r} does not fit this version of Bedside")
-            array[...] = saved[name]
+
+def as_array(value: Any) -> np.ndarray:
+    """For state that is plain JSON."""
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def from_array(array: np.ndarray) -> Any:
+    return json.loads(array.tobytes())

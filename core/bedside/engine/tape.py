@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from bedside.engine.snapshot import State, Stateful
+from bedside.engine.snapshot import State
 
 
-class Tape(Stateful):
+class Tape:
     """`data[row, n - start]` is sample `n`, for `n` from `history` before the newest span up to `end`.
 
     Samples before the recording exist and are zero, unless their writer sets them.
@@ -39,8 +39,14 @@ class Tape(Stateful):
         return {"data": self.window(self.end - self.history, self.end), "end": np.array([self.end])}
 
     def load(self, saved: State) -> None:
-        self.data = np.zeros((len(self.data), self.history), self.data.dtype)
-        self.state = {"data": self.data}
-        super().load(saved)
+        """What was saved may be longer or shorter. Before it, its first sample repeats."""
+        data = saved["data"][:, -self.history :]
+        self.data = np.pad(data, ((0, 0), (self.history - data.shape[1], 0)), "edge").astype(self.data.dtype)
         self.end = int(saved["end"][0])
         self.start = self.end - self.history
+
+    def doubled(self) -> "Tape":
+        """A copy with twice the history, so that the history itself can be read as a span."""
+        copy = Tape(len(self.data), 2 * self.history, self.data.dtype)
+        copy.load(self.save())
+        return copy

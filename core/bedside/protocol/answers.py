@@ -1,15 +1,36 @@
-"""The bodies that the service answers with. Times are seconds from the start of the recording."""
+"""The bodies that the service answers with. Times are seconds from the start of the recording.
+
+Clients read them with these models, and a later service may say more. So the schemas list the values
+that this version gives, while the models take any.
+"""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from bedside.channel import KINDS
 from bedside.protocol.requests import ChannelSpec, Label
 from bedside.results import Beat, Representative
+from bedside.stages.rhythm.kinds import Priority
 
 State = Literal["open", "closing", "closed", "failed"]
 Role = Literal["device", "viewer", "clinician", "admin"]
+Action = Literal["confirm", "withdraw", "label_cluster", "withdraw_cluster", "set_limits", "acknowledge"]
+
+
+def _one_of(values: Any) -> Any:
+    return Field(json_schema_extra={"enum": list(get_args(values))})
+
+
+def _known_part(channel: Any) -> Any:
+    if not isinstance(channel, dict):
+        return channel
+    known = {name: value for name, value in channel.items() if name in ChannelSpec.model_fields}
+    return known if known.get("kind") in (None, *KINDS) else known | {"kind": "other"}
+
+
+_Label = Annotated[str, _one_of(Label)]
 
 
 class Problem(BaseModel):
@@ -44,21 +65,28 @@ class AlarmRecord(BaseModel):
     raised: float
     technical: bool
     evidence: dict[str, Any]
+    priority: Annotated[str, _one_of(Priority)] = "low"
     acknowledged: Acknowledgement | None = None
+
+
+class AlarmKindList(BaseModel):
+    items: list[dict[str, Any]] = Field(
+        description="Each has `name`, `title`, `priority`, `technical`, `limits`."
+    )
 
 
 class Recording(BaseModel):
     id: str
     bed: str
-    state: State
-    channels: list[ChannelSpec]
+    state: Annotated[str, _one_of(State)]
+    channels: list[Annotated[ChannelSpec, BeforeValidator(_known_part)]]
     started_at: datetime
     next_seq: int
     seconds_received: float
     seconds_analysed: float
     heart_rate: float | None = Field(description="Null when no signal shows the heart, and while stale.")
     beats: int
-    counts: dict[Label, int]
+    counts: dict[_Label, int]
     quality: list[str] = Field(description="Per channel: good, noisy, clipped, flat or missing.")
     source: str | None = Field(description="The channel that gave the latest beat.")
     alarms: list[AlarmRecord] = Field(description="Those that last.")
@@ -121,7 +149,7 @@ class AlarmPage(BaseModel):
 class TrendPoint(BaseModel):
     time: float = Field(description="Start of the interval.")
     heart_rate: float | None
-    counts: dict[Label, int]
+    counts: dict[_Label, int]
 
 
 class Trend(BaseModel):
@@ -133,7 +161,7 @@ class Trend(BaseModel):
 class LogEntry(BaseModel):
     at: datetime
     author: str
-    action: Literal["confirm", "withdraw", "label_cluster", "withdraw_cluster", "set_limits", "acknowledge"]
+    action: Annotated[str, _one_of(Action)]
     time: float = Field(description="How much of the recording had arrived.")
     details: dict[str, Any]
 
@@ -149,8 +177,8 @@ class ClusterRecord(BaseModel):
     count: int
     prototype: int = Field(description="Index of its most typical beat.")
     time: float = Field(description="Of that beat.")
-    label: Label = Field(description="The commonest.")
-    labels: dict[Label, int]
+    label: _Label = Field(description="The commonest.")
+    labels: dict[_Label, int]
     confirmed: bool = Field(description="Whether it was labelled as a whole.")
     waveform: list[float]
     fs: float
@@ -168,5 +196,5 @@ class Pending(BaseModel):
 
 class Session(BaseModel):
     name: str | None
-    role: Role | None = Field(description="Null without a valid token.")
+    role: Annotated[str, _one_of(Role)] | None = Field(description="Null without a valid token.")
     tokens: bool = Field(description="Whether the service asks for tokens.")

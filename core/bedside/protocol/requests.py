@@ -3,11 +3,11 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, FailFast, Field, model_validator
+from pydantic import BaseModel, ConfigDict, FailFast, Field, create_model, model_validator
 
 from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
 from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
-from bedside.stages.rhythm.limits import RANGES
+from bedside.stages.rhythm.kinds import LIMITS, PRESETS, Limit
 
 Label = Literal["N", "S", "V", "F", "Q"]
 Magnitude = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, strict=True)]
@@ -17,9 +17,9 @@ def _example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
-def _limit(name: str) -> Any:
-    low, high = RANGES[name]
-    return Field(None, ge=low, le=high, strict=True)
+def _field(limit: Limit) -> Any:
+    whole = 1 if isinstance(limit.adult, int) else None  # 5.0 too, as clients read the limits
+    return float | None, Field(None, ge=limit.low, le=limit.high, multiple_of=whole, strict=True)
 
 
 class _Request(BaseModel):
@@ -52,20 +52,18 @@ class ChannelSpec(_Request):
         return cls.model_validate(channel, from_attributes=True)
 
 
-class AlarmLimitsChange(_Request):
+_Preset: Any = Literal[PRESETS]
+_Limits: Any = create_model(
+    "Limits",
+    __base__=_Request,
+    **{"preset": (_Preset, PRESETS[0])} | {name: _field(limit) for name, limit in LIMITS.items()},
+)
+
+
+class AlarmLimitsChange(_Limits):
     """The limits of a preset, with any of them replaced."""
 
     model_config = _example(preset="adult", tachycardia_bpm=150)
-
-    preset: Literal["adult", "neonatal"] = "adult"
-    asystole_seconds: float | None = _limit("asystole_seconds")
-    bradycardia_bpm: float | None = _limit("bradycardia_bpm")
-    bradycardia_beats: int | None = _limit("bradycardia_beats")
-    tachycardia_bpm: float | None = _limit("tachycardia_bpm")
-    tachycardia_beats: int | None = _limit("tachycardia_beats")
-    ventricular_tachycardia_bpm: float | None = _limit("ventricular_tachycardia_bpm")
-    ventricular_tachycardia_beats: int | None = _limit("ventricular_tachycardia_beats")
-    fibrillation_seconds: float | None = _limit("fibrillation_seconds")
 
 
 class NewRecording(_Request):

@@ -9,7 +9,7 @@ import numpy as np
 from bedside.errors import InputError
 from bedside.results import Beat, unpack_beats
 from bedside_service.views import pulses_view, trace_view
-from bedside_store.alarms import Alarm
+from bedside_store.alarms import AlarmJson
 from bedside_store.beats import BeatFilter, BeatReader, fetch
 from bedside_store.inbox import entry_before, entry_order
 from bedside_store.pulses import MICROSECONDS, follow_pulses
@@ -29,7 +29,7 @@ class AlarmTap:
         self._store = store
         self._announced: set[int] = set()
 
-    async def news(self, summary: Summary, active: list[Alarm]) -> list[Alarm]:
+    async def news(self, summary: Summary, active: list[AlarmJson]) -> list[AlarmJson]:
         alarms, self.stamp = await self._store.alarms.changed(summary, self.stamp)
         # The beginning of a service alarm is not stored, but noticed.
         known = self._announced | {alarm["id"] for alarm in alarms}

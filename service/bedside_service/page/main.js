@@ -1,10 +1,10 @@
 // Signs in, then shows the view that the address names.
 
 import { showBed } from "./bed/bed.js";
-import { session, signOut } from "./shell/api.js";
+import { get, session, signOut } from "./shell/api.js";
 import { markCurrent, setText } from "./shell/dom.js";
 import { signIn } from "./shell/signin.js";
-import { count } from "./shell/words.js";
+import { alarmKinds, count } from "./shell/words.js";
 import { showEnded } from "./ward/ended.js";
 import { Roster } from "./ward/roster.js";
 import { showWard } from "./ward/ward.js";
@@ -26,6 +26,11 @@ function route(roster) {
   else showWard(view);
 }
 
+async function loadAlarmKinds() {
+  const { items } = await get("alarm-kinds").catch(() => ({ items: [] })); // their names will do
+  for (const kind of items) alarmKinds.set(kind.name, kind);
+}
+
 /** Alarms on any bed show in every view, and on the browser's tab. */
 function showAlarmCount(roster) {
   const calling = [...roster.beds.values()].filter((bed) => bed.status.calling);
@@ -36,6 +41,7 @@ function showAlarmCount(roster) {
 }
 
 await signIn(root);
+await loadAlarmKinds();
 document.getElementById("sections").hidden = false;
 if (session.tokens) {
   setText(document.getElementById("user"), `${session.name} (${session.role})`);

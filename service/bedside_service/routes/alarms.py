@@ -8,7 +8,10 @@ from fastapi import APIRouter, Response
 
 from bedside import AlarmLimits
 from bedside.protocol import AlarmLimitsChange, AlarmPage, AlarmRecord
+from bedside.protocol.answers import AlarmKindList
 from bedside.protocol.limits import DEFAULT_PAGE
+from bedside.stages.rhythm.kinds import KINDS
+from bedside.stages.rhythm.limits import stored_limits
 from bedside_service.context import (
     COMMAND_PATIENCE_S,
     Author,
@@ -22,11 +25,11 @@ from bedside_service.context import (
     needs,
 )
 from bedside_service.problems import Refusal
-from bedside_store.alarms import Alarm
+from bedside_store.alarms import AlarmJson
 from bedside_store.store import Store
 from bedside_store.summary import Summary
 
-router = APIRouter(prefix="/recordings/{id}", tags=["alarms"], dependencies=[needs("view")])
+router = APIRouter(tags=["alarms"], dependencies=[needs("view")])
 
 
 def full_limits(change: AlarmLimitsChange) -> dict[str, Any]:
@@ -34,7 +37,13 @@ def full_limits(change: AlarmLimitsChange) -> dict[str, Any]:
     return dataclasses.asdict(dataclasses.replace(AlarmLimits.preset(change.preset), **given))
 
 
-@router.get("/alarms", response_model=AlarmPage)
+@router.get("/alarm-kinds", response_model=AlarmKindList)
+async def list_alarm_kinds() -> Response:
+    shown = ("name", "title", "raised_by", "priority", "technical", "limits")
+    return answer({"items": [{name: getattr(kind, name) for name in shown} for kind in KINDS.values()]})
+
+
+@router.get("/recordings/{id}/alarms", response_model=AlarmPage)
 async def list_alarms(
     service: Service,
     summary: Found,
@@ -57,7 +66,9 @@ async def list_alarms(
     return answer({"items": alarms[offset:stop], "next": stop if stop < len(alarms) else None})
 
 
-@router.post("/alarms/{aid}/acknowledge", response_model=AlarmRecord, dependencies=[needs("label")])
+@router.post(
+    "/recordings/{id}/alarms/{aid}/acknowledge", response_model=AlarmRecord, dependencies=[needs("label")]
+)
 async def acknowledge_alarm(service: Service, summary: Found, aid: Number, author: Author) -> Response:
     """Needs no worker. The first acknowledgement stands."""
     store = service.store
@@ -65,18 +76,18 @@ async def acknowledge_alarm(service: Service, summary: Found, aid: Number, autho
     return answer(await _find_alarm(store, summary, aid))
 
 
-async def _find_alarm(store: Store, summary: Summary, aid: int) -> Alarm:
+async def _find_alarm(store: Store, summary: Summary, aid: int) -> AlarmJson:
     for alarm in await store.alarms.by_id(summary, [aid]):
         return alarm
     raise Refusal(404, f"there is no alarm {aid}; GET …/alarms lists them")
 
 
-@router.get("/alarm-limits", response_model=dict[str, float])
+@router.get("/recordings/{id}/alarm-limits", response_model=dict[str, float])
 async def get_alarm_limits(service: Service, summary: Found) -> Response:
-    return answer(await service.store.recordings.alarm_limits(summary) or full_limits(AlarmLimitsChange()))
+    return answer(dataclasses.asdict(stored_limits(await service.store.recordings.alarm_limits(summary))))
 
 
-@router.put("/alarm-limits", response_model=dict[str, float], dependencies=[needs("label")])
+@router.put("/recordings/{id}/alarm-limits", response_model=dict[str, float], dependencies=[needs("label")])
 async def set_alarm_limits(
     service: Service, summary: Found, change: AlarmLimitsChange, author: Author
 ) -> Response:

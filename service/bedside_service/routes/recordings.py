@@ -96,6 +96,14 @@ async def close_recording(service: Service, summary: Found) -> Response:
     return await _show(service.store, await service.store.recordings.summary(summary.id), 202)
 
 
+@router.post("/{id}/retry", status_code=202, response_model=Recording, dependencies=[needs("label")])
+async def retry_recording(service: Service, summary: Found, author: Author) -> Response:
+    """Analyses a `failed` recording again from its checkpoint. It returns to the state that it had."""
+    await service.store.inbox.retry(summary.id)
+    log.info("recording retried", extra={"recording": summary.id, "author": author})
+    return await _show(service.store, await service.store.recordings.summary(summary.id), 202)
+
+
 @router.delete("/{id}", status_code=204, dependencies=[needs("delete")])
 async def delete_recording(service: Service, summary: Found, author: Author) -> None:
     await service.store.recordings.delete(summary.id)

@@ -4,7 +4,7 @@ import numpy as np
 
 from bedside.library import cur
 from bedside.scoring import Confusion
-from bedside.stages.library.vectors import beat_vectors, distances, first_lead_shares
+from bedside.stages.library.vectors import beat_vectors, distances
 from studies import corpus
 from studies.papers.hendryx.tables import LABELLING, Table
 from studies.teaching.lesson import analyse, reference_labels, score
@@ -18,7 +18,7 @@ def comparison() -> Table:
     for name in corpus.mitdb(corpus.DS2):
         record = corpus.load(name)
         monitor, beats, _ = analyse(record)
-        vectors, shares = beat_vectors(beats), first_lead_shares(beats)
+        vectors, shares = beat_vectors(beats)
         truth = reference_labels(record, beats["time"])
         batch = cur(vectors.T, LABELLING).columns
         streamed = np.array([each.beat for each in monitor.representatives()])

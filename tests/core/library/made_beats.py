@@ -51,5 +51,5 @@ def mixed(count, seed=0, letters="nnnnnnnnsv"):
 
 def library_of(beats, size=32):
     library = Library(CHANNELS, size)
-    library.process(None, beats)
+    library.take(beats)
     return library

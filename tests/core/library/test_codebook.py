@@ -1,8 +1,5 @@
 """Confirming a representative, and relabelling stored beats as the stream would."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -23,7 +20,7 @@ def test_past_and_future_beats_follow_and_no_others():
     beats = make_beats(kinds)
     library = library_of(beats[:300])
     library.confirm(id_of(library, kinds, "v"), F)
-    library.process(None, beats[300:])
+    library.take(beats[300:])
     taught = np.concatenate([library.codebook().resolve(beats[:300]), beats[300:]])
     assert taught["label"].tolist() == [{"n": N, "s": S, "v": F}[kind] for kind in kinds]
     assert taught["origin"].tolist() == [CONFIRMED if kind == "v" else MACHINE for kind in kinds]
@@ -43,7 +40,7 @@ def test_confirming_a_normal_beat_does_not_silence_the_first_early_one():
     library = library_of(make_beats("n" * 100))
     library.confirm(0, N)
     later = make_beats("nsnv")
-    library.process(None, later)
+    library.take(later)
     assert later["label"].tolist() == [N, S, N, V]
 
 
@@ -52,7 +49,7 @@ def test_a_look_alike_of_another_class_follows_only_if_the_machine_was_unsure():
     library.confirm(0, N)
     later = make_beats("nn")
     later["machine_label"], later["label_confidence"] = S, [0.6, 0.95]
-    library.process(None, later)
+    library.take(later)
     assert later["label"].tolist() == [N, S]
 
 
@@ -61,14 +58,14 @@ def test_beats_still_follow_once_the_machine_has_learnt_the_correction():
     library.confirm(0, Q)
     later = make_beats("n" * 200, seed=1)
     later["machine_label"] = Q
-    library.process(None, later)
+    library.take(later)
     assert set(later["origin"]) == {CONFIRMED}
 
 
 def test_withdrawing_undoes_confirming():
     beats = make_beats(mixed(300))
     library = library_of(beats)
-    before, version = (library.codebook().to_bytes(), library.representatives()), library.version
+    before, version = (library.codebook().to_bytes(), library.representatives()), library.revision
     library.confirm(0, Q)
     (beat,), (count,) = library.confirmed_beats()
     (confirmed,) = [each for each in library.representatives() if each.confirmed]
@@ -77,7 +74,7 @@ def test_withdrawing_undoes_confirming():
     taught = library.codebook().resolve(beats)
     library.withdraw(0)
     assert (library.codebook().to_bytes(), library.representatives()) == before
-    assert library.version == version + 2
+    assert library.revision == version + 2
     assert set(library.codebook().resolve(taught)["origin"]) == {MACHINE}
 
 
@@ -87,7 +84,7 @@ def test_a_library_full_of_confirmed_beats_keeps_them_and_leaves_strangers_alone
     library.confirm(1, F)
     kinds = mixed(1000, letters="nvx")
     later = make_beats(kinds)
-    assert library.process(None, later) + library.finish() == []
+    assert library.take(later) + library.review() == []
     assert later["label"].tolist() == [{"n": Q, "v": F}.get(kind, N) for kind in kinds]
     assert sorted(each.id for each in library.representatives()) == [0, 1]
     assert sum(each.count for each in library.representatives()) == 1002
@@ -119,9 +116,9 @@ def test_a_stored_beat_resolves_as_it_did_live(seed):
     for each in library.representatives()[::2]:
         library.confirm(each.id, int(rng.integers(3)))
     for beat in np.split(beats[256:], 244):
-        version, book = library.version, library.codebook().to_bytes()
-        library.process(None, beat)
-        if library.version == version:
+        version, book = library.revision, library.codebook().to_bytes()
+        library.take(beat)
+        if library.revision == version:
             assert library.codebook().to_bytes() == book
             assert Codebook.from_bytes(book).resolve(beat).tobytes() == beat.tobytes()
     assert set(beats["origin"][256:]) == {MACHINE, CONFIRMED}
@@ -145,10 +142,3 @@ def test_damaged_or_newer_bytes_are_refused():
     ]:
         with pytest.raises(InputError, match=cause):
             Codebook.from_bytes(bad)
-
-
-def test_the_codebook_needs_no_compiler():
-    code = (
-        "import sys, bedside.stages.library.codebook; sys.exit('numba' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bedside.engine import snapshot
+from bedside.engine import snapshot, upgrade
 from bedside.engine.beat import NO_REPRESENTATIVE, Q, V
 from bedside.errors import InputError
 from bedside.stages.library.stream import Library
@@ -35,7 +35,7 @@ def test_a_representative_is_the_real_beat():
 def test_a_plain_recording_gets_a_small_library_that_stays():
     kinds = mixed(3000)
     beats, library = make_beats(kinds), Library(CHANNELS, 32)
-    assert library.process(None, beats) == []
+    assert library.take(beats) == []
     assert kinds_kept(library, kinds) == set("nsv")
     assert {kinds[each.beat]: each.count for each in library.representatives()} == {
         kind: kinds.count(kind) for kind in "nsv"
@@ -56,25 +56,25 @@ def test_counts_add_up_and_stay_near_the_members():
 def test_a_new_shape_enters_a_full_library_within_64_beats_on_the_third_day():
     library = Library(CHANNELS, 8)
     hours = make_beats(mixed(8192, letters="n" * 60 + "ssvv?"), variation=0.04)
-    library.process(None, hours)
-    size = sum(array.nbytes for array in library.save().values())
+    library.take(hours)
+    size = sum(array.nbytes for array in upgrade.save(library).values())
     for _ in range(21):
-        library.process(None, hours)
+        library.take(hours)
     assert len(library.representatives()) == 8
     late = make_beats("x" + "n" * 63, variation=0.04)
     late["index"] += 1_000_000
-    library.process(None, late)
+    library.take(late)
     assert 1_000_000 in [each.beat for each in library.representatives()]
-    assert sum(array.nbytes for array in library.save().values()) == size
+    assert sum(array.nbytes for array in upgrade.save(library).values()) == size
 
 
 def test_finish_reviews_the_last_beats():
     kinds = "nnnnnnn?" * 16 + "nnnxn"
     library = library_of(make_beats(kinds), size=4)
     assert "x" not in kinds_kept(library, kinds)
-    assert library.finish()
+    assert library.review()
     assert "x" in kinds_kept(library, kinds)
-    assert library.finish() == []
+    assert library.review() == []
 
 
 @pytest.mark.parametrize(("field", "value"), [("noise", 0.5), ("confidence", 0.2)])
@@ -110,7 +110,7 @@ def test_beats_without_an_ecg_have_no_representative():
     beats = make_beats("n" * 200)
     beats["usable"], beats["machine_label"] = 0, Q
     library = Library([], 32)
-    assert library.process(None, beats) + library.finish() == library.representatives() == []
+    assert library.take(beats) + library.review() == library.representatives() == []
     assert set(beats["representative"]) == {NO_REPRESENTATIVE}
     assert set(beats["label"]) == {Q}
 
@@ -126,7 +126,7 @@ def test_ids_are_never_reused_and_each_retired_one_has_a_living_successor():
     beats, library = make_beats(mixed(2048, letters="nnnnnnsv?")), Library(CHANNELS, 6)
     beat_of, gone = {}, set()
     for beat in np.split(beats, len(beats)):
-        retired = dict(library.process(None, beat))
+        retired = dict(library.take(beat))
         living = {int(id): vector.tobytes() for id, vector in library.codebook()._entries[["id", "vector"]]}
         gone |= set(retired)
         assert all(beat_of.setdefault(id, vector) == vector for id, vector in living.items())
@@ -148,14 +148,14 @@ def test_cutting_and_restoring_change_nothing(seed, cuts):
     whole = make_beats(mixed(500, seed, "nnnnnnsv?"), seed, variation=0.05)
     pieces, retired = whole.copy(), []
     library, cut = Library(CHANNELS, 8), Library(CHANNELS, 8)
-    expected = library.process(None, whole)
+    expected = library.take(whole)
     for piece in np.split(pieces, sorted(cuts)):
-        retired += cut.process(None, piece)
-        saved, cut = snapshot.pack({}, cut.save()), Library(CHANNELS, 8)
-        cut.load(snapshot.unpack(saved)[1])
+        retired += cut.take(piece)
+        saved, cut = snapshot.pack({}, upgrade.save(cut)), Library(CHANNELS, 8)
+        assert upgrade.load(cut, upgrade.editions_of([cut]), snapshot.unpack(saved)[2])
     assert pieces.tobytes() == whole.tobytes()
     assert retired == expected
-    assert snapshot.pack({}, cut.save()) == snapshot.pack({}, library.save())
+    assert snapshot.pack({}, upgrade.save(cut)) == snapshot.pack({}, upgrade.save(library))
 
 
 @pytest.mark.parametrize("size", [1, 2, 256])

@@ -9,7 +9,6 @@ import numpy as np
 
 from bedside.engine.kernel import kernel
 from bedside.engine.signals import ECG_LAG, Signals
-from bedside.engine.snapshot import Stateful
 from bedside.engine.timing import RATE, STEP
 
 BLOCK = 5  # samples
@@ -30,18 +29,16 @@ GAIN_50, ZEROS_50, POLES_50 = _notch(MAINS_HZ[0])
 GAIN_60, ZEROS_60, POLES_60 = _notch(MAINS_HZ[1])
 
 
-class Baseline(Stateful):
+class Baseline:
     def __init__(self, leads: list[int]) -> None:
         self._leads = np.array(leads, np.int64)
-        self.state = {"notches": np.zeros((len(leads), 4))}
+        self.notches = np.zeros((len(leads), 4))
 
-    def process(self, signals: Signals) -> None:
+    def remove(self, signals: Signals) -> None:
         count = (signals.stop_step - signals.first_step) * STEP
         source = signals.first_step * STEP - ECG_LAG - signals.samples.start
         column = signals.ecg.extend(count)
-        _clean(
-            signals.samples.data, self._leads, source, count, self.state["notches"], signals.ecg.data, column
-        )
+        _clean(signals.samples.data, self._leads, source, count, self.notches, signals.ecg.data, column)
 
 
 @kernel

@@ -2,18 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bedside.channel import Channel, analysis_scale
 from bedside.engine.kernel import kernel, reduction
-from bedside.engine.signals import CLIPPED, FLAT, GOOD, MISSING, Signals
-from bedside.engine.snapshot import State, Stateful
-from bedside.engine.timing import LEARNING_STEPS, RATE, STEP, STEP_S
+from bedside.engine.signals import CLIPPED, ECG_LAG, FLAT, GOOD, MISSING, QUALITIES, Signals
+from bedside.engine.snapshot import State, named, under
+from bedside.engine.stage import Span, Stage
+from bedside.engine.tape import Tape
+from bedside.engine.timing import HISTORY, LEARNING_STEPS, RATE, STEP, STEP_S
 from bedside.errors import InputError
 from bedside.stages.condition import intake
+from bedside.stages.condition.baseline import Baseline
 from bedside.stages.condition.resample import phase_table, resample
 
 MAX_SPAN_STEPS = 256
@@ -43,10 +46,15 @@ INPUT = np.dtype(
         ("is_ecg", "<i2"),
     ]
 )
+_OWED_INPUTS = ("origin", "received", "unchanged_steps", "last")
 
 
-class Conditioner(Stateful):
+class Conditioner(Stage):
+    name, version = "condition", 1
+
     def __init__(self, channels: Sequence[Channel]) -> None:
+        self.signals = Signals(channels)
+        self._baseline = Baseline(self.signals.leads)
         self._channels = channels
         tables = [phase_table(RATE if channel.kind == "other" else channel.fs) for channel in channels]
         self._tables = np.concatenate([table.ravel() for table in tables])
@@ -90,20 +98,22 @@ class Conditioner(Stateful):
         if self._duration < math.inf:
             raise InputError("the recording has been flushed; start a new Monitor for more samples")
 
-    def end(self, signals: Signals) -> None:
+    def end(self) -> None:
         """Pad every channel, as missing, far enough past the longest for all beats to be decided."""
         inputs = self._inputs
-        signals.duration = self._duration = float(np.max(inputs["received"] / (inputs["ratio"] * RATE)))
+        self.signals.duration = self._duration = float(np.max(inputs["received"] / (inputs["ratio"] * RATE)))
         steps = max(math.ceil(self._duration / STEP_S) + PADDING_STEPS, LEARNING_STEPS + 1)
         counts = np.ceil(steps * STEP * inputs["ratio"]).astype(int) + inputs["taps"] - inputs["received"]
         self._waiting = intake.pieces(self._channels, [np.full(count, np.nan) for count in counts])
 
-    def has_step(self, signals: Signals) -> bool:
+    @property
+    def has_step(self) -> bool:
         """Whether the samples held make a step that `signals` lacks."""
-        return self._steps > signals.stop_step
+        return self._steps > self.signals.stop_step
 
-    def advance(self, signals: Signals) -> bool:
+    def advance(self) -> bool:
         """Write the next span of whole steps to `signals`, if there is one."""
+        signals = self.signals
         first = signals.stop_step
         while (count := min(self._steps - first, MAX_SPAN_STEPS)) <= 0:
             piece = next(self._waiting, None)
@@ -121,6 +131,9 @@ class Conditioner(Stateful):
             signals.samples.data[:, :column] = signals.samples.data[:, column : column + 1]
             signals.quality.data[:, :step_column] = MISSING
         return True
+
+    def process(self, span: Span) -> None:
+        self._baseline.remove(span.signals)
 
     def _hold(self, values: np.ndarray, counts: Sequence[int]) -> None:
         if self._values.shape[1] > self._usual_width + 2 * max(counts):
@@ -140,17 +153,24 @@ class Conditioner(Stateful):
         extra = ((0, 0), (0, width - self._values.shape[1]))
         self._values, self._missing = np.pad(self._values, extra), np.pad(self._missing, extra)
 
-    def seconds(self, signals: Signals) -> float:
-        return min(signals.stop_step * STEP / RATE, self._duration)
+    @property
+    def seconds(self) -> float:
+        return min(self.signals.stop_step * STEP / RATE, self._duration)
 
-    def latest_quality(self, signals: Signals) -> list[int]:
-        if signals.stop_step == 0:
-            return [MISSING] * len(self._channels)
-        step = int(self._duration / STEP_S) - 1 if self.ended else signals.stop_step - 1
-        recent = signals.quality.window(step + 1 - CLIPPED_STEPS, step + 1).tolist()
-        return [CLIPPED if row[-1] < CLIPPED and CLIPPED in row else row[-1] for row in recent]
+    def quality(self) -> list[str]:
+        """Of each channel, now."""
+        if self.signals.stop_step == 0:
+            return [QUALITIES[MISSING]] * len(self._channels)
+        step = int(self._duration / STEP_S) - 1 if self.ended else self.signals.stop_step - 1
+        recent = self.signals.quality.window(step + 1 - CLIPPED_STEPS, step + 1).tolist()
+        return [QUALITIES[CLIPPED if row[-1] < CLIPPED and CLIPPED in row else row[-1]] for row in recent]
 
-    def save(self) -> State:
+    def learnt(self) -> Mapping[str, np.ndarray | Tape]:
+        levels = {name: self._inputs[name] for name in ("centre", "spread")}
+        return {"ecg": self.signals.ecg, "notches": self._baseline.notches, **levels}
+
+    def owed(self) -> State:
+        """The samples that await analysis, and the recent ones from which every stage can learn again."""
         held = self._inputs["received"] - self._inputs["origin"]
         in_use = np.arange(held.max()) < held[:, None]
         return {
@@ -158,12 +178,35 @@ class Conditioner(Stateful):
             "values": np.where(in_use, self._values[:, : held.max()], np.float32(0)),
             "missing": np.where(in_use, self._missing[:, : held.max()], np.uint8(0)),
             "times": np.array([self._lost, self._duration]),
+            **named("samples", self.signals.samples.save()),
+            **named("quality", self.signals.quality.save()),
         }
 
-    def load(self, saved: State) -> None:
-        self._inputs, self._values, self._missing = saved["inputs"], saved["values"], saved["missing"]
-        self._lost, self._duration = saved["times"].tolist()
-        self._steps = _whole_steps(self._inputs)
+    def inherit(self, owed: State) -> None:
+        inputs, signals = self._inputs, self.signals
+        for name in _OWED_INPUTS:
+            inputs[name] = owed["inputs"][name]
+        self._values, self._missing = owed["values"], owed["missing"]
+        if (
+            more := (inputs["taps"] - owed["inputs"]["taps"]).max()
+        ) > 0:  # a longer filter reads further back
+            before = ((0, 0), (more, 0))
+            self._values, self._missing = np.pad(self._values, before, "edge"), np.pad(self._missing, before)
+            inputs["origin"] -= more
+        self._lost, self._duration = owed["times"].tolist()
+        self._steps = _whole_steps(inputs)
+        signals.duration = self._duration
+        signals.samples.load(under("samples", owed))
+        signals.quality.load(under("quality", owed))
+
+    def relearn(self, past: Span) -> None:
+        signals = past.signals
+        signals.ecg = Tape(len(signals.leads), HISTORY, end=signals.first_step * STEP - ECG_LAG)
+        self._baseline.remove(signals)
+        self.signals.ecg.load(signals.ecg.save())
+        samples = signals.samples.save()["data"]
+        self._inputs["centre"] = centre = np.median(samples, axis=1)
+        self._inputs["spread"] = np.abs(samples - centre[:, None]).mean(axis=1)
 
 
 @kernel

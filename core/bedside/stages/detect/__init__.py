@@ -1,5 +1,5 @@
-"""Candidate beats on each channel that carries the heartbeat, each with the odds that it is real."""
+"""Finds the beats: candidates on each channel that carries the heartbeat, then one decision over them all."""
 
-from bedside.stages.detect.envelope import Detector
+from bedside.stages.detect.fusion import Detector
 
 __all__ = ["Detector"]

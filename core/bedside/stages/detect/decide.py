@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bedside.engine.kernel import lean_kernel
+from bedside.engine.signals import TAIL
 from bedside.stages.detect.feedback import review_beat
 from bedside.stages.detect.path import REFRACTORY_S, bin_position, interval_score, learn_interval
 from bedside.stages.detect.track import PULSE, RING
@@ -13,16 +14,6 @@ LAG_S = 2.32  # with a step and a quarter-second chunk on top, still under 3 s
 # With no QRS in sight, reference annotations lie anywhere from where it would be to the foot of the pulse.
 # Such a beat is marked between the two. Its RR intervals are not moved.
 PULSE_MARK_S = 0.05
-
-# What fusion holds at the end of a step, in seconds. Alarms cannot wait for the lag, so they use the tail.
-TAIL = 12
-OUTLOOK = np.dtype(
-    [
-        ("decided_until", "<f8"),  # every beat before it has been reported
-        ("seen_until", "<f8"),
-        ("tail", "<f8", (TAIL,)),  # the best guess at the beats between the two, padded with NaN
-    ]
-)
 
 
 @lean_kernel
@@ -50,7 +41,7 @@ def decide(
             path.gap_from < proposal.time and path.last_time < path.gap_until
         )
         broken_after = path.gap_from < proposal.time + after and proposal.time < path.gap_until
-        beat.index, beat.step, beat.source = path.next_index, step, tracks[proposal.row].channel
+        beat.step, beat.source = step, tracks[proposal.row].channel
         beat.time = math.floor(proposal.time * 1000) / 1000
         beat.confidence = 1 / (1 + math.exp(-proposal.odds - max(rhythm, 0.0)))
         beat.rr_before = interval if unbroken else np.nan

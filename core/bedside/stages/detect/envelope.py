@@ -39,14 +39,14 @@ def _filters() -> np.ndarray:
 FILTERS = _filters()
 
 
-class Detector:
+class Envelopes:
     """A row per heart channel. The envelope of a FAINT channel adapts, so fusion writes it step by step."""
 
-    def __init__(self, channels: Sequence[Channel]) -> None:
+    def __init__(self, channels: Sequence[Channel], step: int = 0) -> None:
         self._rows = np.array(heart_channels(channels), np.int64)
         self._families = np.array([FAMILY[channels[row].kind or ""] for row in self._rows], np.int64)
-        self.wave = Tape(len(self._rows), KEPT, end=-WAVE_LAG)
-        self.envelope = Tape(len(self._rows), KEPT, end=-ENVELOPE_LAG)
+        self.wave = Tape(len(self._rows), KEPT, end=step * TICKS - WAVE_LAG)
+        self.envelope = Tape(len(self._rows), KEPT, end=step * TICKS - ENVELOPE_LAG)
 
     def process(self, signals: Signals) -> None:
         count = (signals.stop_step - signals.first_step) * TICKS

@@ -1,24 +1,27 @@
 """Runs detection and fusion step by step: find candidates, propose beats, decide the old ones, learn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bedside.channel import Channel
-from bedside.engine.beat import BEAT
+from bedside.engine.beat import BEAT, NO_BEATS
 from bedside.engine.kernel import lean_kernel
-from bedside.engine.signals import FLAT, GOOD, NOISY, Signals
-from bedside.engine.snapshot import Stateful
+from bedside.engine.models import hash_of
+from bedside.engine.signals import FLAT, GOOD, NOISY, OUTLOOK
+from bedside.engine.snapshot import State
+from bedside.engine.stage import Span, Stage
+from bedside.engine.tape import Tape
 from bedside.engine.timing import LEARNING_STEPS, STEP_S
-from bedside.results import NO_BEATS
 from bedside.stages.detect.candidates import EXAMPLE, find_candidates
-from bedside.stages.detect.decide import LAG_S, OUTLOOK, decide, look_ahead
+from bedside.stages.detect.decide import LAG_S, decide, look_ahead
 from bedside.stages.detect.delay import learn_delay
-from bedside.stages.detect.envelope import ENVELOPE_LAG, Detector
+from bedside.stages.detect.envelope import ENVELOPE_LAG, Envelopes
 from bedside.stages.detect.evidence import LEAST_CLARITY, clarity
 from bedside.stages.detect.feedback import is_noisy
 from bedside.stages.detect.matched import SPANS, filter_step, matched_delay
 from bedside.stages.detect.network import FUSION, SCRATCH, Model, shipped_model
+from bedside.stages.detect.numbering import Numbering
 from bedside.stages.detect.path import LONGEST_RR_S, MAX_PROPOSALS, PATH, PROPOSAL, REFRACTORY_S, best_path
 from bedside.stages.detect.propose import propose
 from bedside.stages.detect.track import CANDIDATE, FAINT, FAMILY, PULSE, RING, TICKS, TRACK, heart_channels
@@ -29,7 +32,9 @@ FIRST_LEAD_PRIORITY = 2.0  # one lead times nearly all beats, so that their shap
 NO_EXAMPLES = np.zeros(0, EXAMPLE)
 
 
-class Fusion(Stateful):
+class Detector(Stage):
+    name, version = "detect", 1
+
     def __init__(self, channels: Sequence[Channel], model: Model | None = None) -> None:
         model = model or shipped_model()
         rows = heart_channels(channels)
@@ -42,29 +47,57 @@ class Fusion(Stateful):
         self._path = np.zeros(1, PATH)
         self._path["longest"] = LONGEST_RR_S
         self._proposals = np.zeros(MAX_PROPOSALS, PROPOSAL)
-        self.state = {
-            "tracks": self._tracks,
-            "candidates": self._rings,
-            "path": self._path,
-            "proposals": self._proposals,
-        }
+        self._channels = channels
+        self._envelopes = Envelopes(channels)
+        self._opening = np.zeros(1, np.int64)  # the step at which its learning period began
+        self.model_hash = hash_of(model)
+        self.numbering = Numbering()
         self.examples = NO_EXAMPLES
-        self.outlook = np.zeros(0, OUTLOOK)
 
-    def process(self, signals: Signals, detector: Detector) -> np.ndarray:
-        """The beats decided in the new steps. Marks noisy steps in `signals.quality`."""
-        first, stop = signals.first_step, signals.stop_step
-        rereads = LEARNING_STEPS if first < LEARNING_STEPS <= stop else 0
+    def process(self, span: Span) -> None:
+        """Also marks noisy steps in the signals' `quality`."""
+        self._envelopes.process(span.signals)
+        span.beats = self.numbering.number(self._decide(span, span.signals.first_step))
+
+    def _decide(self, span: Span, first: int) -> np.ndarray:
+        signals, opening, detector = span.signals, int(self._opening[0]), self._envelopes
+        stop = signals.stop_step
+        rereads = LEARNING_STEPS if first < opening + LEARNING_STEPS <= stop else 0
         beats = np.zeros(int((stop - first + rereads) * STEP_S / REFRACTORY_S) + 2, BEAT)
-        self.outlook = np.empty(stop - first, OUTLOOK)
+        span.outlook = np.empty(stop - first, OUTLOOK)
         count = _run(
             self._tracks, self._rings, self._path, self._proposals, self._networks, self._scratch,
             self.examples,
             signals.samples.data, signals.samples.start, signals.quality.data, signals.quality.start,
             detector.wave.data, detector.wave.start, detector.envelope.data, detector.envelope.start,
-            first, signals.duration, beats, self.outlook,
+            opening, first, signals.duration, beats, span.outlook,
         )  # fmt: skip
         return beats[:count] if count else NO_BEATS
+
+    def learnt(self) -> Mapping[str, np.ndarray | Tape]:
+        return {
+            "wave": self._envelopes.wave,
+            "envelope": self._envelopes.envelope,
+            "tracks": self._tracks,
+            "candidates": self._rings,
+            "path": self._path,
+            "proposals": self._proposals,
+            "opening": self._opening,
+        }
+
+    def owed(self) -> State:
+        return {"reported": self.numbering.reported}
+
+    def inherit(self, owed: State) -> None:
+        self.numbering.inherit(owed["reported"])
+
+    def relearn(self, past: Span) -> None:
+        """The learning period is placed so that it ends with the next step, and no beat is late for it."""
+        self._opening[0] = opening = max(past.signals.stop_step - LEARNING_STEPS + 1, 0)
+        self._envelopes = Envelopes(self._channels, past.signals.first_step)
+        self._envelopes.process(past.signals)
+        self._decide(past, opening)
+        self.numbering.hand_over()
 
 
 def _start_track(track: np.void, place: int, channel: int, kind: str, model: Model) -> None:
@@ -101,6 +134,7 @@ def _run(
     wave_start: int,
     envelopes: np.ndarray,
     envelope_start: int,
+    opening: int,
     first_step: int,
     duration: float,
     beats: np.ndarray,
@@ -108,11 +142,11 @@ def _run(
 ) -> int:
     path, count = paths[0], np.int64(0)
     for current in range(first_step, first_step + len(outlook)):
-        learning = current < LEARNING_STEPS - 1
+        learning = current < opening + LEARNING_STEPS - 1
         # At the end of the learning period, it is read again with what has been learnt.
-        for step in range(0 if current == LEARNING_STEPS - 1 else current, current + 1):
-            if step == 0:
-                _rewind(tracks, path)
+        for step in range(opening if current == opening + LEARNING_STEPS - 1 else current, current + 1):
+            if step == opening:
+                _rewind(tracks, path, opening * STEP_S)
             now = (step + 1) * STEP_S
             _note_dead(tracks, path, quality, step - quality_start, now, duration)
             for row in range(len(tracks)):
@@ -157,9 +191,9 @@ def _run(
 
 
 @lean_kernel
-def _rewind(tracks: np.ndarray, path: np.recarray) -> None:
+def _rewind(tracks: np.ndarray, path: np.recarray, time: float) -> None:
     path.last_time = path.gap_from = path.gap_until = LONG_AGO
-    path.horizon, path.next_index, path.pending = 0.0, 0, 0
+    path.horizon, path.next_index, path.pending = time, 0, 0
     for track in tracks:
         track.count = 0
         track.last_sure = track.dead_until = LONG_AGO

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bedside.channel import Channel, shape_leads
+from bedside.engine.beat import PULSE
 from bedside.engine.kernel import kernel
-from bedside.engine.signals import ECG_LAG, Signals
-from bedside.engine.snapshot import Stateful
+from bedside.engine.signals import ECG_LAG
+from bedside.engine.snapshot import State
+from bedside.engine.stage import Span, Stage
 from bedside.engine.timing import HISTORY, RATE, STEP, STEP_S
-from bedside.results import NO_PULSES, PULSE
 from bedside.stages.encode.fire import NEURON, THRESHOLD, bin_pulses, fire, most_pulses
 
 LOWEST_MV, HIGHEST_MV = 0.02, 10.0  # QRS heights outside these mean that the units are wrong
@@ -25,27 +26,36 @@ _RANGE = np.dtype([("peak", "<f8"), ("height", "<f8")])  # in the lead's own uni
 _MOST_PER_STEP = most_pulses(STEP_S)
 
 
-class Encoder(Stateful):
+class Encoder(Stage):
+    name, version = "encode", 1
+
     def __init__(self, channels: Sequence[Channel]) -> None:
         self._has_ecg = bool(shape_leads(channels))
-        self.state = {
+        self._state = {
             "neuron": np.zeros(1, NEURON),
             "range": np.zeros(1, _RANGE),
             "net": np.zeros(HISTORY, np.int8),
         }
 
-    def process(self, signals: Signals, beats: np.ndarray) -> np.ndarray:
-        """Return the new steps' pulses, and fill the beats' `pulse_bins`."""
+    def process(self, span: Span) -> None:
+        """Add the new steps' pulses, and fill the beats' `pulse_bins`."""
         if not self._has_ecg:
-            return NO_PULSES
+            return
+        signals, beats = span.signals, span.beats
         first, stop, tape = signals.first_step, signals.stop_step, signals.ecg
         pulses = np.empty((stop - first) * _MOST_PER_STEP, PULSE)
-        neuron, ranges, net = self.state.values()
+        neuron, ranges, net = self._state.values()
         count = _encode_steps(
             neuron, ranges, net, tape.data, tape.start, first, stop, signals.duration, beats, pulses
         )
         pulses.resize(count, refcheck=False)
-        return pulses
+        span.pulses = pulses
+
+    def learnt(self) -> State:
+        return self._state
+
+    def relearn(self, past: Span) -> None:
+        self.process(Span(past.signals))
 
 
 @kernel

@@ -56,10 +56,6 @@ class Lda:
         weights = self.means @ np.linalg.pinv(pooled, hermitian=True)
         return np.column_stack([weights, np.log(PRIORS) - (weights * self.means).sum(axis=1) / 2])
 
-    def classify(self, inputs: np.ndarray) -> np.ndarray:
-        rows = self.discriminants()
-        return np.argmax(inputs @ rows[:, :-1].T + rows[:, -1], axis=1)
-
 
 @kernel
 def fill_inputs(beat: np.void, inputs: np.ndarray) -> None:

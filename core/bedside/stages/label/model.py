@@ -1,11 +1,11 @@
 """The fitted parts of the labeller. `python -m studies.train_labels` rebuilds them."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import astuple, dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
-from bedside.errors import BedsideError
+from bedside.engine.models import hash_of, load_arrays
 from bedside.stages.label.features import NAMES
 from bedside.stages.label.lda import LDA_FILE, Lda
 from bedside.stages.label.sparse.score import DICTIONARIES_FILE, with_grams
@@ -28,15 +28,12 @@ class Model:
     def discriminants(self) -> np.ndarray:
         return self.lda.discriminants()
 
-    def ship(self) -> None:
-        np.savez_compressed(LDA_FILE, **asdict(self.lda))
-        np.savez_compressed(DICTIONARIES_FILE, atoms=self.atoms.astype(np.float32))
-        np.savez_compressed(TREES_FILE, names=np.array(NAMES), **self.forests._asdict())
+    @cached_property
+    def hash(self) -> str:
+        return hash_of([*astuple(self.lda), self.atoms, *self.forests])
 
 
 @cache
 def shipped_model() -> Model:
-    with np.load(LDA_FILE) as lda, np.load(DICTIONARIES_FILE) as dictionaries, np.load(TREES_FILE) as trees:
-        if tuple(trees["names"]) != NAMES:
-            raise BedsideError("the trees were fitted on other features; run python -m studies.train_labels")
-        return Model(Lda(**lda), dictionaries["atoms"], Forests(trees["trees"], trees["stops"]))
+    forests = Forests(**load_arrays(TREES_FILE, names=NAMES))
+    return Model(Lda(**load_arrays(LDA_FILE)), load_arrays(DICTIONARIES_FILE)["atoms"], forests)

@@ -1,25 +1,17 @@
-"""The library as far as relabelling needs it. Plain NumPy, for processes that run no Monitor."""
+"""The library as far as relabelling needs it. It is stored, for processes that run no engine."""
 
 import struct
 
 import numpy as np
 
-from bedside.engine.beat import CONFIRMED, MACHINE, NO_REPRESENTATIVE
+from bedside.engine.beat import BEAT, CONFIRMED, MACHINE, NO_REPRESENTATIVE
+from bedside.engine.kernel import kernel
 from bedside.errors import InputError
-from bedside.stages.library.vectors import (
-    GRID,
-    LABEL_WEIGHT,
-    VECTOR_SIZE,
-    beat_vectors,
-    distances,
-    first_lead_shares,
-)
+from bedside.stages.library.vectors import GRID, LABEL_WEIGHT, VECTOR_SIZE, beat_vectors, distance
 
 UNCONFIRMED = -1
 REACH = 0.45  # a beat further than this from a confirmed representative does not resemble it
-OVERRULE = (
-    0.2  # nor this far, if the machine took it for a third class, on which the clinician has not spoken
-)
+OVERRULE = 0.2  # nor this far, if the machine gave it a third class, of which the clinician said nothing
 SURE = 0.8125  # a third class given with more confidence than this stands; exact in 32 bits
 TWIN = 0.03125  # a confirmed representative at most this much further than a beat's own speaks for it too
 LABEL_GAP = 2 * LABEL_WEIGHT**2  # what different machine labels add to a distance
@@ -31,47 +23,19 @@ ENTRY = np.dtype(
 _VERSION = 1  # of the bytes, and of the space that the vectors lie in
 _MAGIC = b"BEDC"
 _PREFIX = struct.Struct("<4sHH")
-_BATCH = 1024  # beats; keeps the work in the processor's cache, and its memory small
 
 
 class Codebook:
     def __init__(self, entries: np.ndarray | None = None) -> None:
         self._entries = np.zeros(0, ENTRY) if entries is None else entries
-        self._vectors = self._entries["vector"] / GRID
+        self._vectors = (self._entries["vector"] / GRID).astype(np.float32)
 
     def resolve(self, beats: np.ndarray) -> np.ndarray:
         """A copy of packed beats with today's `representative`, `label` and `origin`."""
         # As bytes, since NumPy copies records field by field.
         resolved = beats.view(f"V{beats.itemsize}").copy().view(beats.dtype)
-        resolved["representative"] = NO_REPRESENTATIVE
-        resolved["label"] = resolved["machine_label"]
-        resolved["origin"] = MACHINE
-        if len(self._entries):
-            for start in range(0, len(resolved), _BATCH):
-                self._assign(resolved[start : start + _BATCH])
+        _assign_all(resolved, *beat_vectors(resolved), self._entries, self._vectors)
         return resolved
-
-    def _assign(self, beats: np.ndarray) -> None:
-        entries, rows = self._entries, np.arange(len(beats))
-        usable = beats["usable"] != 0
-        apart = distances(beat_vectors(beats), first_lead_shares(beats), self._vectors)
-        own = apart.argmin(axis=1)
-        beats["representative"][usable] = entries["id"][own[usable]]
-
-        confirmed = entries["confirmed"] != UNCONFIRMED
-        if not confirmed.any():
-            return
-        same = beats["machine_label"][:, None] == entries["machine_label"]
-        # The machine learns from corrections too, and a beat is no less alike for that.
-        learnt = ~same & (beats["machine_label"][:, None] == entries["confirmed"])
-        to_teachers = np.where(confirmed & (same | learnt), apart - LABEL_GAP * learnt, np.inf)
-        teacher = np.where(confirmed[own], own, to_teachers.argmin(axis=1))
-        to_own = apart[rows, own]
-        resembles = to_teachers[rows, teacher] <= np.minimum(REACH, to_own + TWIN)
-        overruled = confirmed[own] & (to_own <= OVERRULE) & (beats["label_confidence"] <= SURE)
-        follows = usable & (resembles | overruled)
-        beats["label"][follows] = entries["confirmed"][teacher[follows]]
-        beats["origin"][follows] = CONFIRMED
 
     def to_bytes(self) -> bytes:
         return _PREFIX.pack(_MAGIC, _VERSION, len(self._entries)) + self._entries.tobytes()
@@ -90,4 +54,50 @@ class Codebook:
             )
         if len(data) != _PREFIX.size + count * ENTRY.itemsize:
             raise InputError("the codebook is cut off or damaged: its length does not match")
-        return cls(np.frombuffer(data, ENTRY, offset=_PREFIX.size))
+        return cls(np.frombuffer(data, ENTRY, offset=_PREFIX.size).copy())
+
+
+def load_kernels() -> None:
+    """Now, so that no request waits for them."""
+    Codebook().resolve(np.zeros(0, BEAT))
+
+
+@kernel
+def _assign_all(
+    beats: np.ndarray, vectors: np.ndarray, shares: np.ndarray, entries: np.ndarray, others: np.ndarray
+) -> None:
+    apart = np.empty(len(entries))
+    for b in range(len(beats)):
+        for s in range(len(entries)):
+            apart[s] = distance(vectors[b], shares[b], others[s])
+        assign(beats[b], entries, apart)
+
+
+@kernel
+def assign(beat: np.ndarray, entries: np.ndarray, apart: np.ndarray) -> float:
+    """Give a beat its nearest representative, and the label of a confirmed one that it resembles.
+
+    `entries` have an `id`, a `machine_label` and `confirmed`. Returns the distance to the nearest.
+    """
+    beat["representative"], beat["label"], beat["origin"] = NO_REPRESENTATIVE, beat["machine_label"], MACHINE
+    if beat["usable"] == 0 or len(entries) == 0:
+        return np.inf
+    own = 0
+    for s in range(len(entries)):
+        own = s if apart[s] < apart[own] else own
+    beat["representative"] = entries[own]["id"]
+    own_confirmed = entries[own]["confirmed"] != UNCONFIRMED
+    teacher, to_teacher = own, np.inf
+    for s in range(len(entries)):
+        entry = entries[s]
+        if entry["confirmed"] == UNCONFIRMED or (own_confirmed and s != own):
+            continue
+        same = beat["machine_label"] == entry["machine_label"]
+        # The machine learns from corrections too, and a beat is no less alike for that.
+        eased = apart[s] if same else apart[s] - LABEL_GAP
+        if (same or beat["machine_label"] == entry["confirmed"]) and eased < to_teacher:
+            teacher, to_teacher = s, eased
+    resembles = to_teacher <= REACH and to_teacher <= apart[own] + TWIN
+    if resembles or (own_confirmed and apart[own] <= OVERRULE and beat["label_confidence"] <= SURE):
+        beat["label"], beat["origin"] = entries[teacher]["confirmed"], CONFIRMED
+    return apart[own]

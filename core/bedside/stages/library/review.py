@@ -132,6 +132,18 @@ def owners(to_seats: np.ndarray, slots: np.ndarray) -> np.ndarray:
     return own
 
 
+def thin(vectors: np.ndarray, tallies: np.ndarray, slots: np.ndarray, room: int) -> np.ndarray:
+    """The slots that stay when a pool shrinks at once. The others' tallies go to their representatives."""
+    claim = tallies["weight"].astype(np.float64)
+    claim[slots] = np.inf
+    gone, kept = np.split(claim.argsort(kind="stable"), [len(tallies) - room])
+    if len(slots):
+        heirs = slots[distances(vectors[gone], tallies["share"][gone], vectors[slots]).argmin(axis=1)]
+        for name in ("count", "weight"):
+            np.add.at(tallies[name], heirs, tallies[name][gone])
+    return np.sort(kept)
+
+
 @reduction
 def _best_change(
     misfit: np.ndarray,

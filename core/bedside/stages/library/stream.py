@@ -7,14 +7,15 @@ import numpy as np
 
 from bedside.channel import Channel, shape_leads
 from bedside.engine.beat import BEAT, CLASSES, CONFIRMED, SHAPE_BEFORE, SHAPE_RATE
-from bedside.engine.signals import Signals
-from bedside.engine.snapshot import State, Stateful
+from bedside.engine.records import carry, converted, joined
+from bedside.engine.snapshot import State
+from bedside.engine.stage import Span, Stage
 from bedside.errors import InputError
 from bedside.results import Representative
 from bedside.stages.library.codebook import ENTRY, UNCONFIRMED, Codebook
 from bedside.stages.library.factorise import absorb
 from bedside.stages.library.intake import COUNTERS, MAX_NOISE, REVIEW_EVERY, SEAT, TALLY, take_beats
-from bedside.stages.library.review import Review, owners
+from bedside.stages.library.review import Review, owners, thin
 from bedside.stages.library.vectors import GRID, PROJECTION, VECTOR_SIZE, beat_vectors, distances
 
 MAX_SIZE = 256  # representatives; a review's cost grows with the square of it
@@ -23,14 +24,18 @@ MAX_RANK = 32  # directions kept by the incremental QR, and so nominees at a rev
 TOLERANCE = 5e-3  # of the incremental QR; the paper's choice for labelling
 HALF_LIFE = 4096  # beats, about an hour; after it a beat counts half in choosing representatives
 FADE = 0.5 ** (REVIEW_EVERY / HALF_LIFE)
+TYPICAL_BEATS = 48  # enough for a labeller to learn the patient from
 
 _RAW_BEAT = np.dtype(f"V{BEAT.itemsize}")
 
 
-class Library(Stateful):
+class Library(Stage):
+    name, version = "library", 1
+
     def __init__(self, channels: Sequence[Channel], size: int) -> None:
         if isinstance(size, bool) or not isinstance(size, int | np.integer) or not 1 <= size <= MAX_SIZE:
             raise InputError(f"max_representatives is {size!r}; give a whole number from 1 to {MAX_SIZE}")
+        self.size = int(size)
         self._lead_names = [channels[lead].name for lead in shape_leads(channels)]
         room = size + WITNESSES + REVIEW_EVERY if self._lead_names else 0
         self._pool = np.zeros(room, BEAT)
@@ -41,34 +46,27 @@ class Library(Stateful):
         self._now = self._counters[0]
         self._basis = np.zeros((MAX_RANK + 1, VECTOR_SIZE))
         self._gram = np.zeros((MAX_RANK + 1, MAX_RANK + 1))
-        self.state = {
-            "pool": self._pool,
-            "tallies": self._tallies,
-            "seats": self._seats,
-            "counters": self._counters,
-            "basis": self._basis,
-            "gram": self._gram,
-        }
-
-    def load(self, saved: State) -> None:
-        super().load(saved)
-        self._vectors[...] = beat_vectors(self._pool)
 
     @property
-    def version(self) -> int:
+    def revision(self) -> int:
+        """Rises whenever `codebook` changes."""
         return int(self._now["version"])
 
-    def process(self, signals: Signals, beats: np.ndarray) -> list[tuple[int, int]]:
+    def process(self, span: Span) -> None:
+        if len(span.beats):
+            span.retired += self.take(span.beats)
+
+    def take(self, beats: np.ndarray) -> list[tuple[int, int]]:
         """Fill `representative`, `label` and `origin`. Return the retired ids with their successors."""
         arrays = PROJECTION, self._pool, self._tallies, self._vectors, self._seats, self._counters
         retired, start = [], 0
         while (start := take_beats(beats, start, *arrays)) >= 0:
-            retired += self._review()
+            retired += self.review()
         return retired
 
-    def finish(self) -> list[tuple[int, int]]:
+    def finish(self, span: Span) -> None:
         """Give the last beats their review."""
-        return self._review()
+        span.retired += self.review()
 
     def representatives(self) -> list[Representative]:
         """The largest first."""
@@ -102,11 +100,71 @@ class Library(Stateful):
     def codebook(self) -> Codebook:
         seats = self._seated()
         entries = np.zeros(len(seats), ENTRY)
-        entries["id"] = seats["id"]
-        entries["machine_label"] = self._pool["machine_label"][seats["slot"]]
-        entries["confirmed"] = seats["confirmed"]
+        carry(seats, entries)
         entries["vector"] = self._vectors[seats["slot"]] * GRID
         return Codebook(entries)
+
+    def typical_beats(self) -> np.ndarray:
+        """Beats of the pool, each about as often as it has lately come, and well mixed."""
+        weights = self._tallies["weight"][: self._now["pooled"]].cumsum()
+        golden = np.arange(min(TYPICAL_BEATS, len(weights))) * 0.618 % 1
+        return self._beats(weights.searchsorted(golden * weights[-1:]))
+
+    def learnt(self) -> State:
+        return {"basis": self._basis, "gram": self._gram}
+
+    def owed(self) -> State:
+        return {
+            "pool": self._pool,
+            "tallies": self._tallies,
+            "seats": self._seats,
+            "counters": self._counters,
+        }
+
+    def inherit(self, owed: State) -> None:
+        carry(owed["counters"], self._counters)
+        carry(owed["seats"], self._seats)
+        pool, tallies = converted(owed["pool"], BEAT), converted(owed["tallies"], TALLY)
+        now, seats = self._now, self._seated()
+        seats["machine_label"] = pool["machine_label"][seats["slot"]]
+        now["waited"] = min(now["waited"], REVIEW_EVERY - 1)
+        room = len(self._pool) - (REVIEW_EVERY - now["waited"])
+        if 0 < room < now["pooled"]:  # this version keeps fewer
+            kept = thin(beat_vectors(pool)[0], tallies[: now["pooled"]], seats["slot"], room)
+            pool, tallies, seats["slot"] = pool[kept], tallies[kept], kept.searchsorted(seats["slot"])
+            now["pooled"], now["fresh"] = room, min(now["fresh"], room)
+        count = min(len(pool), len(self._pool))
+        self._pool[:count], self._tallies[:count] = pool[:count], tallies[:count]
+        self._vectors[...] = beat_vectors(self._pool)[0]
+
+    def relearn(self, past: Span) -> None:
+        """Its directions come back with the next beats."""
+        self._now["rank"] = 0
+
+    def go_on_from(self, beats: np.ndarray, shown: Sequence[Representative], revision: int) -> None:
+        """Take in the beats since its snapshot, and then seat the representatives that users were shown."""
+        known = joined([self._pool[: self._now["pooled"]].copy(), beats.copy()])
+        self.take(known[len(known) - len(beats) :])
+        now, pooled = self._now, int(self._now["pooled"])
+        since = dict(self._seated()[["id", "since"]].tolist())
+        wanted = [each.beat for each in shown]
+        for place, each in enumerate(sorted(shown, key=lambda each: each.id)):
+            indexes = self._pool["index"][:pooled]
+            if each.beat not in indexes:  # its nearest witness makes way, and leaves it its tally
+                beat = known[known["index"] == each.beat]
+                vector, share = beat_vectors(beat)
+                apart = distances(vector, share, self._vectors[:pooled])[0]
+                slot = np.where(np.isin(indexes, wanted), np.inf, apart).argmin()
+                self._pool[slot], self._vectors[slot], self._tallies["share"][slot] = (
+                    beat[0],
+                    vector[0],
+                    share[0],
+                )
+            label = CLASSES.index(each.label) if each.confirmed else UNCONFIRMED
+            seat = each.id, np.argmax(indexes == each.beat), since.get(each.id, now["reviews"])
+            self._seats[place] = *seat, label, CLASSES.index(each.machine_label)
+        now["seated"], now["version"] = len(shown), revision + 1
+        now["next_id"] = max((each.id for each in shown), default=-1) + 1
 
     def _seated(self) -> np.ndarray:
         return self._seats[: self._now["seated"]]
@@ -150,7 +208,8 @@ class Library(Stateful):
             lead=self._lead_names[lead],
         )
 
-    def _review(self) -> list[tuple[int, int]]:
+    def review(self) -> list[tuple[int, int]]:
+        """Returns the retired ids with their successors."""
         now = self._now
         count, fresh = int(now["pooled"]), int(now["fresh"])
         now["waited"] = now["fresh"] = 0
@@ -168,7 +227,13 @@ class Library(Stateful):
         before = self._seated().copy()
         newcomers = review.elect(before, len(self._seats), nominees, now["reviews"])
         for place, slot in newcomers:
-            self._seats[place] = (now["next_id"], slot, now["reviews"], UNCONFIRMED)
+            self._seats[place] = (
+                now["next_id"],
+                slot,
+                now["reviews"],
+                UNCONFIRMED,
+                self._pool["machine_label"][slot],
+            )
             now["next_id"] += 1
             now["version"] += 1
         now["seated"] += sum(place >= len(before) for place, _ in newcomers)

@@ -1,12 +1,13 @@
 """The space in which beats are compared: shape and size on each lead, timing, and the machine's label.
 
 Vectors and lead shares lie on binary grids, so every sum in a distance is exact. A distance is then the same
-in NumPy and in a kernel, alone or in a batch, and stored beats relabel exactly as live ones would.
+in whatever order it is summed, and stored beats relabel exactly as live ones would.
 """
 
 import numpy as np
 
 from bedside.engine.beat import CLASSES, SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE
+from bedside.engine.kernel import kernel, reduction
 
 GRID = 256  # steps per unit of a vector
 SHARES = 8  # steps in which two leads share the weight of a beat's shape
@@ -50,51 +51,96 @@ def _projection() -> np.ndarray:
 
 
 PROJECTION = _projection()
-_PARTS = np.repeat(np.eye(3), [LEAD_SIZE, LEAD_SIZE, VECTOR_SIZE - TIMING], axis=1)
 
 
-def beat_vectors(beats: np.ndarray) -> np.ndarray:
-    """A row for each packed beat. A lead that does not show the beat gives zeros."""
-    count = len(beats)
-    vectors = np.zeros((count, VECTOR_SIZE))
+def beat_vectors(beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each packed beat, and the share of its shape that is judged on the first lead."""
+    vectors, shares = np.empty((len(beats), VECTOR_SIZE), np.float32), np.empty(len(beats), np.float32)
+    # One specialisation serves all callers: a strided or read-only array would each need another.
+    _fill_vectors(np.require(beats, requirements=("C", "W")), PROJECTION, vectors, shares)
+    return vectors, shares
+
+
+@kernel
+def _fill_vectors(beats: np.ndarray, projection: np.ndarray, vectors: np.ndarray, shares: np.ndarray) -> None:
+    shape = np.empty(SHAPE_SIZE)
+    for b in range(len(beats)):
+        fill_vector(beats[b], projection, shape, vectors[b])
+        shares[b] = first_lead_share(beats[b])
+
+
+@reduction
+def fill_vector(beat: np.ndarray, projection: np.ndarray, shape: np.ndarray, vector: np.ndarray) -> None:
+    """A lead that does not show the beat gives zeros. `shape` is room to work in."""
     for lead in range(2):
-        shapes = beats["shape"][:, lead].astype(np.float64) @ PROJECTION.T
-        length = np.sqrt(np.einsum("ij,ij->i", shapes, shapes))
-        size = length * beats["scale"][:, lead]
-        shown = (beats["usable"] >> lead & 1 == 1) & (size > 0) & (size < np.inf)
-        start = lead * LEAD_SIZE
-        vectors[:, start : start + SHAPE_SIZE] = shapes / np.where(shown, length, np.inf)[:, None]
-        vectors[:, start + SHAPE_SIZE] = SIZE_WEIGHT * np.log(np.where(shown, size, 1.0))
-    before, typical = beats["rr_before"].astype(np.float64), beats["rr_typical"].astype(np.float64)
-    vectors[:, TIMING] = EARLY_WEIGHT * _contrast(before, typical)
-    vectors[:, TIMING + 1] = PAUSE_WEIGHT * _contrast(beats["rr_after"].astype(np.float64), typical)
-    vectors[:, TIMING + 2] = RATE_WEIGHT * _contrast(np.where(before > 0, before, typical), RESTING_RR)
-    vectors[np.arange(count), LABEL + beats["machine_label"]] = LABEL_WEIGHT
-    return np.rint(vectors * GRID) / GRID
+        samples = beat["shape"][lead]
+        energy = 0.0
+        for k in range(SHAPE_SIZE):
+            total = 0.0
+            for i in range(SHAPE_LENGTH):
+                total += projection[k, i] * samples[i]
+            shape[k] = total
+            energy += total * total
+        length = np.sqrt(energy)
+        size = length * beat["scale"][lead]
+        shown = beat["usable"] >> lead & 1 == 1 and 0 < size < np.inf
+        for k in range(SHAPE_SIZE):
+            vector[lead * LEAD_SIZE + k] = _on_grid(shape[k] / length) if shown else 0.0
+        vector[lead * LEAD_SIZE + SHAPE_SIZE] = _on_grid(SIZE_WEIGHT * np.log(size)) if shown else 0.0
+    before, typical = np.float64(beat["rr_before"]), np.float64(beat["rr_typical"])
+    vector[TIMING] = _timing(EARLY_WEIGHT, before, typical)
+    vector[TIMING + 1] = _timing(PAUSE_WEIGHT, np.float64(beat["rr_after"]), typical)
+    vector[TIMING + 2] = _timing(RATE_WEIGHT, before if before > 0 else typical, RESTING_RR)
+    for label in range(VECTOR_SIZE - LABEL):
+        vector[LABEL + label] = LABEL_WEIGHT if label == beat["machine_label"] else 0.0
 
 
-def _contrast(interval: np.ndarray, other: np.ndarray | float) -> np.ndarray:
+@kernel
+def _timing(weight: float, interval: float, other: float) -> float:
     """Half the log of the ratio, bounded so that a long pause is no outlier; 0 if either is unknown."""
-    known = (interval > 0) & (other > 0)
-    return np.where(known, (interval - other) / np.where(known, interval + other, 1.0), 0.0)
+    return _on_grid(weight * ((interval - other) / (interval + other))) if interval > 0 and other > 0 else 0.0
 
 
-def first_lead_shares(beats: np.ndarray) -> np.ndarray:
-    """How much of each beat's shape is judged on the first lead: the quieter lead counts for more."""
-    noise = np.fmin(beats["noise"].astype(np.float64), 1.0) ** 2 + QUIET * QUIET
-    usable = beats["usable"]
-    both = np.rint(SHARES * noise[:, 1] / (noise[:, 0] + noise[:, 1])) / SHARES
-    return np.where(usable == 3, both, usable & 1)
+@kernel
+def _on_grid(value: float) -> float:
+    return np.rint(value * GRID) / GRID
+
+
+@kernel
+def lead_noise(beat: np.ndarray, lead: int) -> float:
+    return np.float64(beat["noise"][lead]) if beat["noise"][lead] < 1 else 1.0
+
+
+@kernel
+def first_lead_share(beat: np.ndarray) -> float:
+    """The quieter lead counts for more."""
+    if beat["usable"] != 3:
+        return float(beat["usable"] & 1)
+    first, second = lead_noise(beat, 0) ** 2 + QUIET * QUIET, lead_noise(beat, 1) ** 2 + QUIET * QUIET
+    return np.rint(SHARES * second / (first + second)) / SHARES
+
+
+@reduction
+def distance(vector: np.ndarray, share: float, other: np.ndarray) -> float:
+    """From a beat, judged on its own good leads, to another. Sums on the grid are exact in 32 bits."""
+    first = second = rest = np.float32(0)
+    for i in range(LEAD_SIZE):
+        first += (vector[i] - other[i]) ** 2
+        second += (vector[LEAD_SIZE + i] - other[LEAD_SIZE + i]) ** 2
+    for i in range(TIMING, VECTOR_SIZE):
+        rest += (vector[i] - other[i]) ** 2
+    return np.float64(share) * first + (1.0 - share) * second + rest
 
 
 def distances(vectors: np.ndarray, shares: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """From each beat (a row), judged on its own good leads, to each of `others` (a column)."""
-    # One product gives |x|² + |y|² - 2 x.y for each of the three parts, weighted and summed.
-    left = np.empty((len(vectors), VECTOR_SIZE + 4), vectors.dtype)
-    right = np.empty((len(others), VECTOR_SIZE + 4), vectors.dtype)
-    parts = _PARTS.astype(vectors.dtype)
-    left[:, -4], left[:, -3], left[:, -2] = shares, 1 - shares, 1
-    weighted = np.multiply(left[:, -4:-1] @ parts, vectors, out=left[:, :-4])
-    left[:, -1] = np.einsum("ij,ij->i", weighted, vectors)
-    right[:, :-4], right[:, -4:-1], right[:, -1] = -2 * others, (others * others) @ parts.T, 1
-    return (right @ left.T).T  # so that the distances to one of `others` lie together
+    """From each beat (a row) to each of `others` (a column)."""
+    apart = np.empty((len(others), len(vectors)), np.float32)
+    _fill_distances(vectors, np.ascontiguousarray(shares), others, apart)
+    return apart.T  # so that the distances to one of `others` lie together
+
+
+@kernel
+def _fill_distances(vectors: np.ndarray, shares: np.ndarray, others: np.ndarray, apart: np.ndarray) -> None:
+    for j in range(len(others)):
+        for i in range(len(vectors)):
+            apart[j, i] = distance(vectors[i], shares[i], others[j])

@@ -16,7 +16,7 @@ _SLOPE = 2  # coarse samples over which a slope is taken; it passes the QRS band
 CUT = COMPLEX + _SHIFTS - 1 + _SLOPE
 _AFTER = 16 * STRIDE  # samples of a cut after the R time
 MIDDLE = _SHIFTS // 2
-_USUAL_BEATS = 16  # memory of the usual beat
+USUAL_BEATS = 16  # memory of the usual beat
 _SEARCH_S = _SHIFTS / COARSE_RATE
 _LIKE_NEIGHBOUR = 0.8
 _TINY = 1e-30
@@ -54,11 +54,11 @@ def match(shape: np.ndarray, slopes: np.ndarray) -> float:
 
 @lean_kernel
 def learn_usual(view: View, lead: np.recarray, beat: np.recarray) -> None:
-    if lead.quality != GOOD or (beat.label == V and lead.usual_beats >= _USUAL_BEATS // 2):
+    if lead.quality != GOOD or (beat.label == V and lead.usual_beats >= USUAL_BEATS // 2):
         return
     slopes = view.scratch
     height = cut(view, lead, beat.time, slopes)
-    lead.usual_beats = min(lead.usual_beats + 1, _USUAL_BEATS)
+    lead.usual_beats = min(lead.usual_beats + 1, USUAL_BEATS)
     # One huge artefact must not become the usual beat.
     shrink = 2 * lead.usual_height / height if height > 2 * lead.usual_height > 0 else 1.0
     rate, steepest = 1 / lead.usual_beats, 0.0

@@ -1,4 +1,4 @@
-"""Turns conditions that hold at single steps into alarms that begin and end."""
+"""Turns conditions that hold at single steps into episodes that begin and end."""
 
 import numpy as np
 
@@ -6,30 +6,43 @@ from bedside.engine.kernel import lean_kernel
 
 
 @lean_kernel
-def hold(alarm: np.recarray, now: float, start: float, until: float) -> bool:
-    """The alarm's condition holds, from `start` to `until`. True if that is news, which needs evidence."""
-    alarm.confirmed, alarm.until = now, max(until, alarm.until)
-    if alarm.active:
+def hold(episode: np.recarray, now: float, start: float, until: float) -> bool:
+    """The condition holds, from `start` to `until`. True if that is news, which needs evidence."""
+    episode.confirmed, episode.until = now, max(until, episode.until)
+    if episode.active:
         return False
     # Episodes of one kind do not overlap.
-    alarm.start = max(start, alarm.ended)
+    episode.start = max(start, episode.ended)
     return True
 
 
 @lean_kernel
-def give_evidence(alarm: np.recarray, value: float, limit: float, beats: int, odds: float) -> None:
-    alarm.value, alarm.limit, alarm.beats, alarm.odds = value, limit, beats, odds
+def give_evidence(episode: np.recarray, value: float, limit: float, beats: int, odds: float) -> None:
+    episode.value, episode.limit, episode.beats, episode.odds = value, limit, beats, odds
 
 
 @lean_kernel
-def settle(heart: np.recarray, alarm: np.recarray, linger: float, events: np.ndarray) -> None:
-    """Begin the alarm if its condition holds, or end it if that has not held for over `linger` seconds."""
-    if not alarm.active and alarm.confirmed == heart.now:
-        alarm.active, alarm.id, alarm.raised = True, heart.alarms_raised, heart.now
-        heart.alarms_raised += 1
-    elif alarm.active and heart.now - alarm.confirmed > linger:
-        alarm.active, alarm.ended = False, max(alarm.until, alarm.start)
-    else:
-        return
-    events[heart.events] = alarm
-    heart.events += 1
+def end(episode: np.recarray) -> None:
+    """At once, so that a rule can begin another in the same step."""
+    episode.active, episode.just_ended, episode.ended = False, True, max(episode.until, episode.start)
+
+
+@lean_kernel
+def is_up(episode: np.recarray, now: float) -> bool:
+    """Whether its alarm is up at the end of this step, once its rule has run."""
+    return episode.confirmed == now or (episode.active and now - episode.confirmed <= episode.linger)
+
+
+@lean_kernel
+def settle(heart: np.recarray, episode: np.recarray, events: np.ndarray) -> None:
+    """Write the event that the episode has ended, or begun, or both."""
+    up = is_up(episode, heart.now)
+    if episode.active and not up:
+        end(episode)
+    if episode.just_ended:
+        events[heart.events] = episode
+        episode.just_ended, heart.events = False, heart.events + 1
+    if up and not episode.active:
+        episode.active, episode.raised = True, heart.now
+        events[heart.events] = episode
+        heart.events += 1

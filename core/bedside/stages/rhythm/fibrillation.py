@@ -1,10 +1,11 @@
 """How much two seconds of one lead look like ventricular fibrillation or flutter. No beats are needed.
 
 An organised rhythm rests on its baseline between sharp complexes; fibrillation swings all the time at
-3 to 8 Hz. Every feature is a ratio, so the units do not matter.
+3 to 8 Hz. Every sign is a ratio, so the units do not matter.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +19,25 @@ SPAN = _SETTLE + WINDOW
 _POLE = 0.88  # of the high-pass filter: 1.3 Hz, above breathing and below the slowest flutter
 _TINY = 1e-30
 
-FEATURES = (
-    "fullness", "slope_fullness", "bend_fullness", "frequency", "slope_frequency",
-    "leak", "slope_crest", "evenness", "skew", "rest",
-)  # fmt: skip
+
+class LeadSigns(NamedTuple):
+    """The fibrillation model's inputs."""
+
+    fullness: float  # mean size over RMS: low for spikes, high for a sine wave
+    slope_fullness: float
+    bend_fullness: float
+    frequency: float  # radians a coarse sample
+    slope_frequency: float
+    leak: float  # what is left when the wave is added to itself half a period later
+    slope_crest: float  # mean slope over the steepest
+    evenness: float  # the stillest block's travel over the busiest one's
+    skew: float
+    rest: float  # share of the time with a gentle slope
 
 
 @lean_reduction
-def describe_lead(row: np.ndarray, stop: int, wave: np.ndarray, features: np.ndarray) -> float:
-    """Fill `features` for the window that ends at column `stop`, and return its RMS.
-
-    `wave` is scratch space of `SPAN` samples.
-    """
+def describe_lead(row: np.ndarray, stop: int, wave: np.ndarray) -> tuple[float, LeadSigns]:
+    """The RMS and the signs of the window that ends at column `stop`. `wave` is room for `SPAN` samples."""
     coarsen(row, stop, wave)
     level = wave[0]
     for i in range(SPAN):
@@ -69,23 +77,24 @@ def describe_lead(row: np.ndarray, stop: int, wave: np.ndarray, features: np.nda
         whole += abs(x[i]) + abs(earlier[i])
 
     rms = math.sqrt(power / WINDOW)
-    features[0] = size / math.sqrt(power * WINDOW)
-    features[1] = slope_size / math.sqrt(slope_power * WINDOW)
-    features[2] = bend_size / math.sqrt(bend_power * WINDOW)
-    features[3] = math.sqrt(slope_power / power)
-    features[4] = math.sqrt(bend_power / slope_power)
-    features[5] = leak / whole
-    features[6] = slope_size / (WINDOW * steepest + _TINY)
-    features[7] = least / most
-    features[8] = abs(cube) / (power * rms)
-    features[9] = resting / WINDOW
-    return rms
+    return rms, LeadSigns(
+        fullness=size / math.sqrt(power * WINDOW),
+        slope_fullness=slope_size / math.sqrt(slope_power * WINDOW),
+        bend_fullness=bend_size / math.sqrt(bend_power * WINDOW),
+        frequency=math.sqrt(slope_power / power),
+        slope_frequency=math.sqrt(bend_power / slope_power),
+        leak=leak / whole,
+        slope_crest=slope_size / (WINDOW * steepest + _TINY),
+        evenness=least / most,
+        skew=abs(cube) / (power * rms),
+        rest=resting / WINDOW,
+    )
 
 
 @lean_kernel
-def log_odds(weights: np.ndarray, features: np.ndarray) -> float:
+def log_odds(weights: np.ndarray, signs: tuple[float, ...]) -> float:
     """A logistic model. The last weight is its bias."""
     total = weights[-1]
-    for i in range(len(weights) - 1):
-        total += weights[i] * features[i]
+    for i in range(len(signs)):
+        total += weights[i] * signs[i]
     return total

@@ -1,57 +1,41 @@
-"""The limits of the critical alarms."""
+"""The limits of the alarms, as the table of kinds has them."""
 
 import numbers
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, make_dataclass
+from typing import Any, Self
 
 from bedside.errors import InputError
+from bedside.stages.rhythm.kinds import LIMITS, PRESETS
 
-MAX_BEATS = 60  # the longest run that a limit may ask for
+# Programs may give these by position. Later limits go by name alone.
+_POSITIONAL = (
+    "asystole_seconds", "bradycardia_bpm", "bradycardia_beats", "tachycardia_bpm", "tachycardia_beats",
+    "ventricular_tachycardia_bpm", "ventricular_tachycardia_beats", "fibrillation_seconds",
+)  # fmt: skip
 
-# What each limit may be. The ranges are wide: they refuse nonsense, such as milliseconds for seconds.
-RANGES: dict[str, tuple[float, float]] = {
-    "asystole_seconds": (1.5, 60),
-    "bradycardia_bpm": (10, 200),
-    "bradycardia_beats": (2, MAX_BEATS),
-    "tachycardia_bpm": (50, 350),
-    "tachycardia_beats": (2, MAX_BEATS),
-    "ventricular_tachycardia_bpm": (50, 300),
-    "ventricular_tachycardia_beats": (3, MAX_BEATS),
-    "fibrillation_seconds": (2, 60),
-}
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "adult": {},
-    "neonatal": {
-        "asystole_seconds": 3.0,
-        "bradycardia_bpm": 100.0,
-        "tachycardia_bpm": 200.0,
-        "ventricular_tachycardia_bpm": 150.0,
-    },
-}
+_Fields: Any = make_dataclass(
+    "_Fields",
+    [
+        (name, type(LIMITS[name].adult), field(default=LIMITS[name].adult, kw_only=name not in _POSITIONAL))
+        for name in dict.fromkeys([*_POSITIONAL, *LIMITS])
+    ],
+    frozen=True,
+)
 
 
 @dataclass(frozen=True)
-class AlarmLimits:
-    """When the critical alarms are raised. The defaults are for adults; rates are in beats a minute."""
-
-    asystole_seconds: float = 4.0
-    bradycardia_bpm: float = 40.0
-    bradycardia_beats: int = 5
-    tachycardia_bpm: float = 140.0
-    tachycardia_beats: int = 17
-    ventricular_tachycardia_bpm: float = 100.0
-    ventricular_tachycardia_beats: int = 5
-    fibrillation_seconds: float = 4.0
+class AlarmLimits(_Fields):
+    """When alarms are raised; docs/alarms.md lists the fields. The defaults are for adults."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value, (low, high) = getattr(self, field.name), RANGES[field.name]
-            whole, is_number = field.type is int, isinstance(value, numbers.Real)
-            if not (is_number and low <= value <= high) or (whole and value % 1):
+        for name, limit in LIMITS.items():
+            value, whole = getattr(self, name), isinstance(limit.adult, int)
+            is_number = isinstance(value, numbers.Real)
+            if not (is_number and limit.low <= value <= limit.high) or (whole and value % 1):
                 number = "a whole number" if whole else "a number"
-                raise InputError(f"{field.name} is {value!r}; give {number} from {low:g} to {high:g}")
-            object.__setattr__(self, field.name, round(value) if whole else float(value))
+                raise InputError(f"{name} is {value!r}; give {number} from {limit.low:g} to {limit.high:g}")
+            object.__setattr__(self, name, round(value) if whole else float(value))
         if self.bradycardia_bpm >= self.tachycardia_bpm:
             raise InputError(
                 f"bradycardia_bpm is {self.bradycardia_bpm:g}; "
@@ -59,8 +43,17 @@ class AlarmLimits:
             )
 
     @classmethod
-    def preset(cls, name: str) -> "AlarmLimits":
+    def preset(cls, name: str) -> Self:
         """The limits for an `adult` or a `neonatal` patient. `dataclasses.replace` changes single ones."""
-        if name not in tuple(PRESETS):
+        if name not in PRESETS:
             raise InputError(f"the preset is {name!r}; use {' or '.join(PRESETS)}")
-        return cls(**PRESETS[name])
+        return cls(**{limit.name: getattr(limit, name) for limit in LIMITS.values()})
+
+
+def stored_limits(stored: Mapping[str, Any]) -> AlarmLimits:
+    """As any version stored them. Those added since come from the preset that is most alike."""
+    known = {name: value for name, value in stored.items() if name in LIMITS}
+    preset = max(
+        PRESETS, key=lambda each: sum(getattr(LIMITS[n], each) == value for n, value in known.items())
+    )
+    return AlarmLimits(**{name: getattr(limit, preset) for name, limit in LIMITS.items()} | known)

@@ -9,7 +9,7 @@ from bedside.engine.signals import FLAT
 from bedside.engine.timing import STEP_S
 from bedside.stages.rhythm.episodes import give_evidence, hold
 from bedside.stages.rhythm.pulse import STEADY, pulse_goes_on, steadiness
-from bedside.stages.rhythm.state import ASYSTOLE, BRADYCARDIA, LONG_AGO, RING, TACHYCARDIA, VENTRICULAR
+from bedside.stages.rhythm.state import ASYSTOLE, FIBRILLATION, LONG_AGO, RING, VENTRICULAR
 from bedside.stages.rhythm.waves import View
 from bedside.stages.rhythm.witnesses import bit
 
@@ -20,6 +20,13 @@ LATEST_SHARE = 0.75  # of the intervals: a rate is passing through its limit if 
 T_WAVE_S = 0.9  # a beat's own waves are over by the end of the step that holds this moment
 LONE_S = 1.5  # a pulse this long after the last, and two intervals of the rhythm, stands alone
 DUE_S = 1.0  # an asystole starts when a beat was due, and no later than this after the last
+_SLOW, _FAST = -1, 1
+
+
+@lean_kernel
+def is_fibrillating(memory: np.recarray) -> bool:
+    episode = memory.episodes[FIBRILLATION]
+    return episode.active or episode.confirmed == memory.heart.now
 
 
 @lean_kernel
@@ -64,22 +71,33 @@ def _last_credible_beat(memory: np.recarray, witnesses: np.ndarray) -> float:
 
 
 @lean_kernel
-def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> None:
-    heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
+def judge_asystole(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    heart = memory.heart
+    if is_fibrillating(memory):
+        return
+    for number in range(heart.first_new, heart.decided):
+        _judge_ended_pause(memory, view, episode, number)
+    if episode.active or heart.fibrillation_odds <= 0:
+        _judge_silence(memory, view, episode)
+
+
+@lean_kernel
+def _judge_silence(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    heart, limit, decided_until = memory.heart, memory.limits.asystole_seconds, memory.heart.decided_until
     now, last = heart.now, _last_credible_beat(memory, view.witnesses)
-    if alarm.active:
+    if episode.active:
         # Artefact does not end it, but the loss of every lead and pulse does.
         in_sight = heart.watching != 0
         for witness in view.witnesses:
             in_sight |= witness.is_lead and witness.quality < FLAT
-            in_sight |= witness.is_pulse and witness.quality < FLAT and alarm.channels & bit(witness) != 0
+            in_sight |= witness.is_pulse and witness.quality < FLAT and episode.channels & bit(witness) != 0
         # An undecided beat may yet be withdrawn.
-        if in_sight and min(memory.ring[(heart.decided - 1) % RING].time, last) <= alarm.start:
-            hold(alarm, now, alarm.start, now)
+        if in_sight and min(memory.ring[(heart.decided - 1) % RING].time, last) <= episode.start:
+            hold(episode, now, episode.start, now)
         for number in range(heart.known - 1, max(heart.known - RING, -1), -1):
-            if last <= alarm.start or memory.ring[number % RING].time <= alarm.start:
+            if last <= episode.start or memory.ring[number % RING].time <= episode.start:
                 break
-            alarm.until = memory.ring[number % RING].time
+            episode.until = memory.ring[number % RING].time
         return
 
     silent_since = max(last, heart.unseen_until)
@@ -98,38 +116,53 @@ def judge_asystole(memory: np.recarray, view: View, decided_until: float) -> Non
         heart.unseen_until = now  # the heart beats, and the detector has lost it
         return
     rr = memory.ring[(heart.known - 1) % RING].rr if heart.known else DUE_S
-    hold(alarm, now, max(last + (rr if rr < DUE_S else DUE_S), silent_since), now)
-    give_evidence(alarm, now - silent_since, limit, 0, math.nan)
+    hold(episode, now, max(last + (rr if rr < DUE_S else DUE_S), silent_since), now)
+    give_evidence(episode, now - silent_since, limit, 0, math.nan)
 
 
 @lean_kernel
-def judge_pause(memory: np.recarray, view: View, number: int) -> None:
+def _judge_ended_pause(memory: np.recarray, view: View, episode: np.recarray, number: int) -> None:
     """A pause just over the limit can end before it is certain. It is reported with the beat that ends it."""
-    heart, alarm, limit = memory.heart, memory.alarms[ASYSTOLE], memory.limits.asystole_seconds
+    heart, limit = memory.heart, memory.limits.asystole_seconds
     beat = memory.ring[number % RING]
     began = beat.time - beat.rr
-    if not beat.rr >= limit or alarm.active or began < max(heart.unseen_until, heart.wavy_until):
+    if not beat.rr >= limit or episode.active or began < max(heart.unseen_until, heart.wavy_until):
         return
     if (
-        alarm.ended <= began + DUE_S
+        episode.ended <= began + DUE_S
         and steadiness(view, heart.now, began + T_WAVE_S, beat.time, 1.0) < STEADY
     ):
-        hold(alarm, heart.now, began + DUE_S, beat.time)
-        give_evidence(alarm, beat.rr, limit, 0, math.nan)
+        hold(episode, heart.now, began + DUE_S, beat.time)
+        give_evidence(episode, beat.rr, limit, 0, math.nan)
 
 
 @lean_kernel
-def judge_rate(memory: np.recarray, kind: int, stop: int) -> None:
-    """Judge bradycardia or tachycardia by the beats before `stop`."""
-    heart, ring, limits, alarm = memory.heart, memory.ring, memory.limits, memory.alarms[kind]
-    if kind == BRADYCARDIA:
-        limit, intervals, sign = limits.bradycardia_bpm, limits.bradycardia_beats - 1, -1
-    else:
-        limit, intervals, sign = limits.tachycardia_bpm, limits.tachycardia_beats - 1, 1
+def judge_bradycardia(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    _judge_rates(memory, episode, _SLOW, memory.limits.bradycardia_bpm, memory.limits.bradycardia_beats)
+
+
+@lean_kernel
+def judge_tachycardia(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    _judge_rates(memory, episode, _FAST, memory.limits.tachycardia_bpm, memory.limits.tachycardia_beats)
+
+
+@lean_kernel
+def _judge_rates(memory: np.recarray, episode: np.recarray, sign: int, limit: float, beats: int) -> None:
+    for number in range(memory.heart.first_new, memory.heart.known):
+        if memory.ring[number % RING].due and not is_fibrillating(memory):
+            _judge_rate(memory, episode, sign, limit, beats - 1, number + 1)
+
+
+@lean_kernel
+def _judge_rate(
+    memory: np.recarray, episode: np.recarray, sign: int, limit: float, intervals: int, stop: int
+) -> None:
+    """By the beats before `stop`."""
+    heart, ring = memory.heart, memory.ring
     if stop <= intervals:
         return
     bound, latest = 60 / limit, math.ceil(LATEST_SHARE * intervals)
-    near = bound / MARGIN if kind == BRADYCARDIA else bound * MARGIN
+    near = bound / MARGIN if sign == _SLOW else bound * MARGIN
     span, latest_span, near_count, onset = 0.0, 0.0, 0, math.nan
     for number in range(stop - intervals, stop):
         beat = ring[number % RING]
@@ -144,17 +177,19 @@ def judge_rate(memory: np.recarray, kind: int, stop: int) -> None:
     ended, rate = ring[(stop - 1) % RING].time, 60 * intervals / span
     if sign * (rate - limit) <= 0:
         intervals, rate = latest, 60 * latest / latest_span
-    if not alarm.active and (sign * (rate - limit) <= 0 or _is_explained(memory, kind, ended - span, ended)):
+    if not episode.active and (
+        sign * (rate - limit) <= 0 or _is_explained(memory, sign, ended - span, ended)
+    ):
         return
-    if hold(alarm, heart.now, onset, ended):
-        give_evidence(alarm, rate, limit, intervals + 1, math.nan)
+    if hold(episode, heart.now, onset, ended):
+        give_evidence(episode, rate, limit, intervals + 1, math.nan)
 
 
 @lean_kernel
-def _is_explained(memory: np.recarray, kind: int, began: float, ended: float) -> bool:
+def _is_explained(memory: np.recarray, sign: int, began: float, ended: float) -> bool:
     """Whether a slow rate is due to beats that nothing could show, or a rate to a graver alarm's episode."""
-    graver = memory.alarms[VENTRICULAR if kind == TACHYCARDIA else ASYSTOLE]
+    graver = memory.episodes[VENTRICULAR if sign == _FAST else ASYSTOLE]
     shared = min(graver.until, ended) - max(graver.start, began)
-    if kind == TACHYCARDIA:
+    if sign == _FAST:
         return shared > (ended - began) / 3
     return shared > 0 or began < memory.heart.unseen_until

@@ -1,137 +1,228 @@
-"""The rhythm stage of a Monitor: it holds the state, runs the steps and words the alarms."""
+"""The rhythm stage: it holds the state, runs the steps and words the alarms."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import astuple
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bedside.channel import Channel
-from bedside.engine.signals import Signals
-from bedside.engine.snapshot import Stateful
+from bedside.engine.beat import BEAT
+from bedside.engine.models import hash_of, load_arrays
+from bedside.engine.records import carry, converted
+from bedside.engine.signals import OUTLOOK
+from bedside.engine.snapshot import State, as_array, from_array
+from bedside.engine.stage import Span, Stage
+from bedside.engine.timing import STEP_S
 from bedside.errors import InputError
 from bedside.results import Alarm
-from bedside.stages.rhythm.limits import AlarmLimits
-from bedside.stages.rhythm.state import ALARM, KINDS, LEAD_OFF, LONG_AGO, MEMORY, WITNESS
+from bedside.stages.rhythm.complexes import USUAL_BEATS
+from bedside.stages.rhythm.fibrillation import LeadSigns
+from bedside.stages.rhythm.kinds import JUDGED
+from bedside.stages.rhythm.limits import AlarmLimits, stored_limits
+from bedside.stages.rhythm.runs import RunSigns
+from bedside.stages.rhythm.state import (
+    EPISODE,
+    LONG_AGO,
+    MEMORY,
+    RECENT_BEAT,
+    RING,
+    ROWS,
+    VENTRICULAR,
+    WITNESS,
+)
 from bedside.stages.rhythm.steps import EVENTS_PER_STEP, run_steps
 from bedside.stages.rhythm.ventricular import EXAMPLE
 from bedside.stages.rhythm.witnesses import TRUSTED
 
 MODEL_PATH = Path(__file__).with_name("model.npz")
+MODEL_INPUTS: dict[str, Any] = {"fibrillation_inputs": LeadSigns._fields, "run_inputs": RunSigns._fields}
 MIN_PULSE_FS = 20.0  # Hz; a slower channel is a trend, not a pulse
 NO_EXAMPLES = np.zeros(0, EXAMPLE)
+_DECIDED_AFTER_S = 2.4  # when the past is read again, its beats come as late as they did
 
-# What an alarm's `value` and `limit` are called in its evidence.
-_RATE = ("rate_bpm", "limit_bpm")
-_DURATION = ("seconds", "limit_seconds")
-_WORDS = {
-    "asystole": _DURATION,
-    "ventricular_fibrillation": ("frequency_hz", "limit_seconds"),
-    "ventricular_tachycardia": _RATE,
-    "bradycardia": _RATE,
-    "tachycardia": _RATE,
-    "lead_off": _DURATION,
-    "noise": _DURATION,
-}
+
+class Weights(NamedTuple):
+    """Of the two logistic models: one for each sign, then the bias."""
+
+    fibrillation: np.ndarray
+    run: np.ndarray
 
 
 @cache
-def shipped_weights() -> tuple[np.ndarray, np.ndarray]:
-    with np.load(MODEL_PATH) as saved:
-        return saved["fibrillation"], saved["run"]
+def shipped_weights() -> Weights:
+    return Weights(**load_arrays(MODEL_PATH, **MODEL_INPUTS))
 
 
-class Rhythm(Stateful):
-    def __init__(self, channels: Sequence[Channel], limits: AlarmLimits) -> None:
+class Rhythm(Stage):
+    name, version = "rhythm", 1
+
+    def __init__(
+        self, channels: Sequence[Channel], limits: AlarmLimits, weights: Weights | None = None
+    ) -> None:
         self._names = [channel.name for channel in channels]
-        # Leads come first, so the first witness tells whether the bed has any.
-        leads = [i for i, channel in enumerate(channels) if channel.kind == "ecg"]
-        pulses = [
-            i
-            for i, channel in enumerate(channels)
-            if channel.kind in ("bp", "ppg", "sv") and channel.fs >= MIN_PULSE_FS
-        ]
-        faint = [i for i, channel in enumerate(channels) if channel.kind == "eog"]
-        rows = leads + pulses + faint
-        self._witnesses = np.zeros(len(rows), WITNESS)
-        self._witnesses["channel"] = rows
-        self._witnesses["is_lead"], self._witnesses["is_pulse"] = np.isin(rows, leads), np.isin(rows, pulses)
-        self._witnesses["trust"] = TRUSTED
-        self._witnesses["beat_at"] = LONG_AGO
-        self._witnesses["odds"] = math.nan
+        self._weights = weights or shipped_weights()
+        self.model_hash = hash_of(self._weights)
+        self._witnesses = _witnesses_of(channels)
         self._memory = np.zeros(1, MEMORY)
-        self._alarms = self._memory["alarms"][0]
-        self._alarms["kind"] = range(len(KINDS))
-        self._alarms["confirmed"] = LONG_AGO
-        self._active = self._alarms["active"]
-        self._rate = self._memory["heart"]["rate"]
-        self._rate[0] = math.nan
-        self._events = np.zeros(EVENTS_PER_STEP, ALARM)
-        self.state = {"memory": self._memory, "witnesses": self._witnesses}
+        self._heart, self._ring, self._episodes = (
+            self._memory[name][0] for name in ("heart", "ring", "episodes")
+        )
+        self._heart["rate"] = math.nan
+        self._episodes["row"], self._episodes["confirmed"] = range(len(JUDGED)), LONG_AGO
+        self._episodes["linger"] = [kind.linger for kind in JUDGED]
+        self._events = np.zeros(EVENTS_PER_STEP, EPISODE)
+        self._raised = 0  # alarms so far
+        self._lasting: dict[str, Alarm] = {}  # by kind
+        self._orphans: list[Alarm] = []  # that last, though their kind is no more
         self.limits = limits
-        # For training: other weights to use, and room for the runs that are judged.
-        self.weights = shipped_weights()
-        self.examples = NO_EXAMPLES
+        self.examples = NO_EXAMPLES  # training gives room here for the runs that are judged
 
     @property
     def limits(self) -> AlarmLimits:
-        return AlarmLimits(*self._memory["limits"][0].item())
+        return _limits_in(self._memory["limits"])
 
     @limits.setter
     def limits(self, limits: AlarmLimits) -> None:
         if not isinstance(limits, AlarmLimits):
             raise InputError(f"the alarm limits must be a bedside.AlarmLimits, not {type(limits).__name__}")
-        self._memory["limits"] = astuple(limits)
+        for name, value in asdict(limits).items():
+            self._memory["limits"][name] = value
 
     @property
     def heart_rate(self) -> float | None:
-        rate = self._rate.item()
+        rate = float(self._heart["rate"])
         return None if math.isnan(rate) else round(rate, 1)
 
-    def process(self, signals: Signals, beats: np.ndarray, outlook: np.ndarray) -> list[Alarm]:
-        """Return the alarms that began or ended. `outlook` is fusion's, one for each new step."""
-        events = self._events if len(outlook) == 1 else np.empty(EVENTS_PER_STEP * len(outlook), ALARM)
+    def lasting(self) -> list[Alarm]:
+        return [self._lasting[kind] for kind in ROWS if kind in self._lasting] + self._orphans
+
+    def process(self, span: Span) -> None:
+        if self._orphans:
+            self._end_orphans(span, span.signals.first_step * STEP_S)
+        for episode in self._judge(span):
+            span.alarms.append(self._begin(episode) if episode["active"] else self._end(episode))
+
+    def _judge(self, span: Span) -> np.ndarray:
+        """Copies of the episodes, as they began or ended."""
+        signals, steps = span.signals, len(span.outlook)
+        events = self._events if steps == 1 else np.empty(EVENTS_PER_STEP * steps, EPISODE)
         samples, quality = signals.samples, signals.quality
         count = run_steps(
             self._memory, self._witnesses, samples.data, samples.start, quality.data, quality.start,
-            signals.first_step, signals.duration, beats, outlook, *self.weights, events, self.examples,
+            signals.first_step, signals.duration, span.beats, span.outlook,
+            *self._weights, events, self.examples,
         )  # fmt: skip
-        return [self._describe(event) for event in events[:count]] if count else []
+        return events[:count]
 
-    def finish(self, signals: Signals) -> list[Alarm]:
-        """End every alarm."""
-        lasting = self._lasting()
-        for alarm in lasting:
-            alarm["active"], alarm["ended"] = (
-                False,
-                max(alarm["start"], min(alarm["until"], signals.duration)),
-            )
-        return [self._describe(alarm) for alarm in lasting]
+    def finish(self, span: Span) -> None:
+        self._end_orphans(span, span.signals.duration)
+        for row in np.flatnonzero(self._episodes["active"]):
+            episode = self._episodes[row]
+            episode["active"] = False
+            episode["ended"] = max(episode["start"], min(episode["until"], span.signals.duration))
+            span.alarms.append(self._end(episode))
 
-    def active(self) -> list[Alarm]:
-        return [self._describe(alarm) for alarm in self._lasting()]
-
-    def _lasting(self) -> list[np.void]:
-        return [self._alarms[kind] for kind in self._active.nonzero()[0]]
-
-    def _describe(self, alarm: np.void) -> Alarm:
-        kind, channels = KINDS[alarm["kind"]], int(alarm["channels"])
-        value, limit = _WORDS[kind]
-        evidence: dict[str, Any] = {value: round(float(alarm["value"]), 1), limit: float(alarm["limit"])}
-        if alarm["beats"]:
-            evidence["beats"] = int(alarm["beats"])
-        if not math.isnan(alarm["odds"]):
-            evidence["probability"] = round(1 / (1 + math.exp(-alarm["odds"])), 2)
+    def _begin(self, episode: np.void) -> Alarm:
+        kind, channels = JUDGED[episode["row"]], int(episode["channels"])
+        value, limit = kind.evidence
+        evidence: dict[str, Any] = {value: round(float(episode["value"]), 1), limit: float(episode["limit"])}
+        if episode["beats"]:
+            evidence["beats"] = int(episode["beats"])
+        if not math.isnan(episode["odds"]):
+            evidence["probability"] = round(1 / (1 + math.exp(-episode["odds"])), 2)
         evidence["channels"] = [name for i, name in enumerate(self._names) if channels >> i & 1]
-        return Alarm(
-            id=int(alarm["id"]),
-            kind=kind,
-            start=round(float(alarm["start"]), 3),
-            end=None if alarm["active"] else round(float(alarm["ended"]), 3),
-            raised=round(float(alarm["raised"]), 3),
-            technical=bool(alarm["kind"] >= LEAD_OFF),
-            evidence=evidence,
-        )
+        start, raised = round(float(episode["start"]), 3), round(float(episode["raised"]), 3)
+        alarm = Alarm(self._raised, kind.name, start, None, raised, kind.technical, evidence)
+        self._lasting[kind.name], self._raised = alarm, self._raised + 1
+        return alarm
+
+    def _end(self, episode: np.void) -> Alarm:
+        return replace(self._lasting.pop(JUDGED[episode["row"]].name), end=round(float(episode["ended"]), 3))
+
+    def _end_orphans(self, span: Span, time: float) -> None:
+        span.alarms += [replace(alarm, end=round(time, 3)) for alarm in self._orphans]
+        self._orphans = []
+
+    def learnt(self) -> Mapping[str, np.ndarray]:
+        return {"memory": self._memory, "witnesses": self._witnesses}
+
+    def owed(self) -> State:
+        """Most of it is in the memory too, but here it has a form that outlasts the memory's layout."""
+        decided, known = self._heart["decided"], self._heart["known"]
+        return {
+            "limits": self._memory["limits"],
+            "beats": self._ring[np.arange(max(known - RING, 0), decided) % RING],
+            "alarms": as_array({"raised": self._raised, "lasting": list(map(asdict, self.lasting()))}),
+            **{f"episodes.{kind}": self._episodes[row : row + 1] for kind, row in ROWS.items()},
+        }
+
+    def inherit(self, owed: State) -> None:
+        self.limits = _limits_in(owed["limits"])
+        beats = converted(owed["beats"][-RING:], RECENT_BEAT)
+        self._ring[: len(beats)] = beats
+        self._heart["decided"] = self._heart["known"] = len(beats)
+        for kind, row in ROWS.items():
+            if (episode := owed.get(f"episodes.{kind}")) is not None:
+                carry(episode, self._episodes[row : row + 1])
+                self._episodes["row"][row], self._episodes["linger"][row] = row, JUDGED[row].linger
+        alarms = from_array(owed["alarms"])
+        self._set_lasting(list(map(Alarm.from_dict, alarms["lasting"])), alarms["raised"])
+
+    def _set_lasting(self, alarms: Sequence[Alarm], raised: int) -> None:
+        self._lasting = {alarm.kind: alarm for alarm in alarms if alarm.kind in ROWS}
+        self._orphans = [alarm for alarm in alarms if alarm.kind not in ROWS]
+        self._raised = raised
+
+    def relearn(self, past: Span) -> None:
+        """Judge the past again, with the beats that it had, and then forget the verdicts."""
+        signals, heart = past.signals, self._heart
+        began, ends = signals.first_step * STEP_S, np.arange(signals.first_step, signals.stop_step) + 1
+        recent = self._ring[: heart["decided"]]
+        recent = recent[recent["time"] > began]
+        heart["decided"] = heart["known"] = heart["decided"] - len(recent)
+        heart["seen_at"] = heart["unseen_until"] = began
+        beats = converted(recent, BEAT)
+        beats["rr_before"], beats["seen_on"] = recent["rr"], ~recent["unseen_on"]
+        beats["step"] = np.minimum((recent["time"] + _DECIDED_AFTER_S) / STEP_S, ends[-1] - 1)
+        outlook = np.full(len(ends), np.nan, OUTLOOK)
+        outlook["decided_until"] = outlook["seen_until"] = ends * STEP_S - _DECIDED_AFTER_S
+        episodes = self._episodes.copy()
+        if episodes["active"][VENTRICULAR]:
+            self._witnesses["usual_beats"] = (
+                USUAL_BEATS // 2
+            )  # so that the run does not become the usual beat
+        self._judge(Span(signals, beats, outlook))
+        self._episodes[...] = episodes
+
+    def go_on_from(self, alarms: Sequence[Alarm], now: float) -> None:
+        """Make these the alarms so far. Any other whose condition holds is raised with the next step."""
+        self._set_lasting([alarm for alarm in alarms if alarm.end is None], len(alarms))
+        for kind, row in ROWS.items():
+            episode, alarm = self._episodes[row], self._lasting.get(kind)
+            episode["ended"] = max((a.end or 0.0 for a in alarms if a.kind == kind), default=0.0)
+            if alarm and not episode["active"]:
+                episode["confirmed"] = episode["until"] = now
+            episode["active"], episode["start"] = (
+                alarm is not None,
+                alarm.start if alarm else episode["start"],
+            )
+
+
+def _limits_in(record: np.ndarray) -> AlarmLimits:
+    return stored_limits(dict(zip(record.dtype.names or (), record.item(), strict=True)))
+
+
+def _witnesses_of(channels: Sequence[Channel]) -> np.ndarray:
+    """Leads come first, so the first witness tells whether the bed has any."""
+    leads = [i for i, channel in enumerate(channels) if channel.kind == "ecg"]
+    pulses = [i for i, c in enumerate(channels) if c.kind in ("bp", "ppg", "sv") and c.fs >= MIN_PULSE_FS]
+    rows = leads + pulses + [i for i, channel in enumerate(channels) if channel.kind == "eog"]
+    witnesses = np.zeros(len(rows), WITNESS)
+    witnesses["channel"] = rows
+    witnesses["is_lead"], witnesses["is_pulse"] = np.isin(rows, leads), np.isin(rows, pulses)
+    witnesses["trust"], witnesses["beat_at"], witnesses["odds"] = TRUSTED, LONG_AGO, math.nan
+    return witnesses

@@ -1,16 +1,14 @@
 """All that the rhythm stage remembers. Times are seconds from the start of the recording."""
 
-from dataclasses import fields
-
 import numpy as np
 
-from bedside.stages.rhythm.limits import AlarmLimits
+from bedside.stages.rhythm import kinds
 
-KINDS = (
-    "asystole", "ventricular_fibrillation", "ventricular_tachycardia", "bradycardia", "tachycardia",
-    "lead_off", "noise",
-)  # fmt: skip
-ASYSTOLE, FIBRILLATION, VENTRICULAR, BRADYCARDIA, TACHYCARDIA, LEAD_OFF, NOISE = range(7)
+ROWS = {kind.name: row for row, kind in enumerate(kinds.JUDGED)}  # of `memory.episodes`
+# The episodes that other kinds' rules look at.
+ASYSTOLE, FIBRILLATION, VENTRICULAR = (
+    ROWS[name] for name in ("asystole", "ventricular_fibrillation", "ventricular_tachycardia")
+)
 
 LONG_AGO = -1000.0
 RING = 128  # beats: the longest run that a limit may ask for, and the undecided ones
@@ -18,14 +16,16 @@ UNLABELLED = 255
 RUN_BEATS = 5  # of a ventricular run, judged together
 COMPLEX = 22  # coarse samples of one beat: 350 ms
 
-LIMITS = np.dtype([(field.name, "<i8" if field.type is int else "<f8") for field in fields(AlarmLimits)])
+LIMITS = np.dtype([(name, type(limit.adult)) for name, limit in kinds.LIMITS.items()], align=True)
 
 # Beat `n` of the recording is at `n % RING`. Undecided beats follow the decided, and are rewritten each step.
 RECENT_BEAT = np.dtype(
     [
         ("time", "<f8"),
         ("rr", "<f8"),  # NaN after a gap
+        ("unseen_on", "<u8"),  # a bit per channel that did not show it
         ("label", "u1"),
+        ("due", "?"),  # to be judged at this step: when it is first proposed, and again when it is decided
     ],
     align=True,
 )
@@ -35,6 +35,8 @@ HEART = np.dtype(
         ("now", "<f8"),  # the end of this step
         ("decided", "<i8"),  # beats so far
         ("known", "<i8"),  # the same, with the undecided
+        ("first_new", "<i8"),  # the number of the first beat that was not decided before this step
+        ("decided_until", "<f8"),  # every beat before it is decided
         ("rate", "<f8"),  # a minute; NaN if unknown
         ("watching", "<u8"),  # a bit per channel that would show a beat now
         ("seen_at", "<f8"),  # the last time at which there was one
@@ -50,7 +52,6 @@ HEART = np.dtype(
         ("run_beats", "<i8"),  # length of the ventricular run that the last decided beat belongs to
         ("run_since", "<f8"),
         ("judged_until", "<f8"),  # the last undecided beat whose run has been judged
-        ("alarms_raised", "<i8"),
         ("events", "<i8"),  # written during this call
         ("examples", "<i8"),  # kept for training
     ],
@@ -82,12 +83,13 @@ WITNESS = np.dtype(
     align=True,
 )
 
-# One per kind of alarm. A copy of it is the event that an alarm has begun or ended.
-ALARM = np.dtype(
+# What a rule knows of its kind. A copy of it is the event that an alarm has begun or ended.
+EPISODE = np.dtype(
     [
-        ("kind", "<i8"),
+        ("row", "<i8"),
+        ("linger", "<f8"),
         ("active", "?"),
-        ("id", "<i8"),
+        ("just_ended", "?"),  # and its event is not yet written
         ("start", "<f8"),
         ("raised", "<f8"),
         ("until", "<f8"),  # the latest moment of the episode so far
@@ -110,7 +112,7 @@ MEMORY = np.dtype(
         ("limits", LIMITS),
         ("ring", RECENT_BEAT, (RING,)),
         ("run", RECENT_BEAT, (RUN_BEATS,)),
-        ("alarms", ALARM, (len(KINDS),)),
+        ("episodes", EPISODE, (len(ROWS),)),
     ],
     align=True,
 )

@@ -1,38 +1,26 @@
 """The steps of the rhythm stage: look at the channels, take the beats, judge every alarm."""
 
 import math
+import pkgutil
 
 import numpy as np
 
-from bedside.engine.kernel import kernel, lean_kernel
+from bedside.engine.kernel import in_turn, kernel, lean_kernel
 from bedside.engine.timing import RATE, STEP
 from bedside.stages.rhythm.complexes import can_cut, learn_usual
 from bedside.stages.rhythm.episodes import settle
-from bedside.stages.rhythm.fibrillation import FEATURES
+from bedside.stages.rhythm.kinds import JUDGED
 from bedside.stages.rhythm.pulse import SCRATCH
-from bedside.stages.rhythm.rates import heart_rate, judge_asystole, judge_pause, judge_rate, last_beat
-from bedside.stages.rhythm.state import (
-    ASYSTOLE,
-    BRADYCARDIA,
-    FIBRILLATION,
-    KINDS,
-    LEAD_OFF,
-    NOISE,
-    RING,
-    TACHYCARDIA,
-    UNLABELLED,
-    VENTRICULAR,
-)
-from bedside.stages.rhythm.technical import judge_lead_off, judge_noise
-from bedside.stages.rhythm.ventricular import RUN_FEATURES, judge_fibrillation, judge_run, weigh_fibrillation
+from bedside.stages.rhythm.rates import heart_rate, is_fibrillating, last_beat
+from bedside.stages.rhythm.state import ASYSTOLE, RING, UNLABELLED
+from bedside.stages.rhythm.ventricular import weigh_fibrillation
 from bedside.stages.rhythm.waves import View
 from bedside.stages.rhythm.witnesses import bit, note_sight, observe
 
-# Seconds for which each kind stays up after its condition last held, so that it is seen and does not flicker.
-LINGER_S = (0.0, 3.0, 6.0, 5.0, 5.0, 1.0, 4.0)
-EVENTS_PER_STEP = len(KINDS) + 1  # a lead-off alarm may end and begin again in one step
+EVENTS_PER_STEP = 2 * len(JUDGED)  # an episode may end and another begin in one step
 TRUST_RATE = 0.05  # per beat
-_FEATURES = max(len(FEATURES), RUN_FEATURES)
+
+_run_rules = in_turn([pkgutil.resolve_name(str(kind.rule)) for kind in JUDGED])
 
 
 @kernel
@@ -54,12 +42,12 @@ def run_steps(
 ) -> int:
     """Return how many `events` were written."""
     memory, taken = memories[0], 0
-    heart, alarms = memory.heart, memory.alarms
-    view = View(witnesses, samples, samples_start, np.empty(SCRATCH, np.float32), np.empty(_FEATURES))
+    heart, episodes = memory.heart, memory.episodes
+    view = View(witnesses, samples, samples_start, np.empty(SCRATCH, np.float32), run_weights, examples)
     heart.events = 0
     for step in range(first_step, first_step + len(outlooks)):
         outlook, step_end = outlooks[step - first_step], (step + 1) * STEP / RATE
-        heart.now = min(step_end, duration)
+        heart.now, heart.decided_until = min(step_end, duration), outlook.decided_until
         # After the end of a recording only its last beats are still to come.
         if step_end <= duration:
             for witness in witnesses:
@@ -67,33 +55,22 @@ def run_steps(
                 observe(witness, view, step, fibrillation_weights)
             note_sight(heart, witnesses)
             weigh_fibrillation(heart, witnesses)
-            judge_fibrillation(memory, view)
-        fibrillating = alarms[FIBRILLATION].active or alarms[FIBRILLATION].confirmed == heart.now
 
-        first_new = heart.decided
+        heart.first_new = heart.decided
         while taken < len(beats) and beats[taken].step <= step:
             _take(memory, view, beats[taken])
             taken += 1
         _take_undecided(memory, outlook.tail)
 
-        for number in range(first_new, heart.known):
-            # A beat is judged when it is first proposed, and again when it is decided.
-            time = memory.ring[number % RING].time
-            if number >= heart.decided and time <= heart.judged_until:
-                continue
-            heart.judged_until = max(heart.judged_until, time)
-            if alarms[VENTRICULAR].active or not fibrillating:
-                judge_run(memory, view, number + 1, run_weights, examples)
-            if not fibrillating:
-                if number < heart.decided:
-                    judge_pause(memory, view, number)
-                for kind in range(BRADYCARDIA, TACHYCARDIA + 1):
-                    judge_rate(memory, kind, number + 1)
-        if not fibrillating and (alarms[ASYSTOLE].active or heart.fibrillation_odds <= 0):
-            judge_asystole(memory, view, outlook.decided_until)
-        _settle_all(memory, witnesses, events)
+        for episode in episodes:
+            if not episode.active:
+                episode.channels = heart.watching  # unless its rule knows better
+        _run_rules(memory, view, episodes)
+        fibrillating = is_fibrillating(memory)
+        for episode in episodes:
+            settle(heart, episode, events)
 
-        if alarms[ASYSTOLE].active:
+        if episodes[ASYSTOLE].active:
             heart.rate = 0.0 if heart.watching else math.nan
         else:
             heart.rate = math.nan if fibrillating else heart_rate(memory, outlook.seen_until)
@@ -105,7 +82,8 @@ def _take(memory: np.recarray, view: View, beat: np.recarray) -> None:
     heart = memory.heart
     recent = memory.ring[heart.decided % RING]
     recent.time, recent.label, recent.rr = beat.time, beat.label, beat.rr_before
-    heart.decided += 1
+    recent.unseen_on, recent.due = ~beat.seen_on, True
+    heart.decided, heart.judged_until = heart.decided + 1, max(heart.judged_until, beat.time)
     for witness in view.witnesses:
         seen = beat.seen_on & bit(witness) != 0
         if seen:
@@ -127,21 +105,5 @@ def _take_undecided(memory: np.recarray, times: np.ndarray) -> None:
             recent.time, recent.label, recent.rr = time, UNLABELLED, time - last
             if heart.known == 0 or last < heart.dead_until < time:
                 recent.rr = math.nan
-            heart.known += 1
-
-
-@lean_kernel
-def _settle_all(memory: np.recarray, witnesses: np.ndarray, events: np.ndarray) -> None:
-    heart, alarms = memory.heart, memory.alarms
-    explained = False
-    for kind in range(len(KINDS)):
-        alarm = alarms[kind]
-        if kind == LEAD_OFF:
-            while judge_lead_off(heart.now, witnesses, alarm):
-                settle(heart, alarm, -1.0, events)
-        elif kind == NOISE:
-            judge_noise(heart.now, witnesses, alarm, explained)
-        elif not alarm.active:
-            alarm.channels = heart.fibrillating if kind == FIBRILLATION else heart.watching
-        settle(heart, alarm, LINGER_S[kind], events)
-        explained |= alarm.active and kind <= VENTRICULAR
+            recent.due = time > heart.judged_until
+            heart.known, heart.judged_until = heart.known + 1, max(heart.judged_until, time)

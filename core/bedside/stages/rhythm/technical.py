@@ -6,7 +6,9 @@ import numpy as np
 
 from bedside.engine.kernel import lean_kernel
 from bedside.engine.signals import FLAT
-from bedside.stages.rhythm.episodes import give_evidence, hold
+from bedside.stages.rhythm.episodes import end, give_evidence, hold, is_up
+from bedside.stages.rhythm.state import ASYSTOLE, FIBRILLATION, VENTRICULAR
+from bedside.stages.rhythm.waves import View
 from bedside.stages.rhythm.witnesses import bit
 
 LEAD_OFF_S = 2.0  # shorter dropouts are not worth a call
@@ -15,32 +17,34 @@ FLAT_LAG_S = 2.0  # a channel has been constant for this long when it is first c
 
 
 @lean_kernel
-def judge_lead_off(now: float, witnesses: np.ndarray, alarm: np.recarray) -> bool:
-    """Watch the ECG leads, or on a bed with none its pulses. True if one more has gone during the alarm."""
-    off, since = np.uint64(0), 0.0
+def judge_lead_off(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    """Watch the ECG leads, or on a bed with none its pulses. One more that goes begins a new episode."""
+    now, witnesses, off, since = memory.heart.now, view.witnesses, np.uint64(0), 0.0
     for witness in witnesses:
         if witness.is_lead == witnesses[0].is_lead and witness.quality >= FLAT:
             began = witness.alive_at - (FLAT_LAG_S if witness.quality == FLAT else 0.0)
             if now - began > LEAD_OFF_S - 0.01:
                 off, since = off | bit(witness), max(since, began)
-    if alarm.active and off & ~alarm.channels:
-        return True
-    if off and hold(alarm, now, since, now):
-        give_evidence(alarm, now - since, LEAD_OFF_S, 0, math.nan)
-        alarm.channels = off
-    return False
+    if episode.active and off & ~episode.channels:
+        end(episode)
+    if off and hold(episode, now, since, now):
+        give_evidence(episode, now - since, LEAD_OFF_S, 0, math.nan)
+        episode.channels = off
 
 
 @lean_kernel
-def judge_noise(now: float, witnesses: np.ndarray, alarm: np.recarray, explained: bool) -> None:
-    """Noise is worth an alarm only when it leaves no good lead, and is not `explained` by an arrhythmia."""
+def judge_noise(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    """Noise is worth an alarm only when it leaves no good lead, and no arrhythmia explains it."""
+    now, witnesses, explained = memory.heart.now, view.witnesses, False
+    for row in (ASYSTOLE, FIBRILLATION, VENTRICULAR):
+        explained |= is_up(memory.episodes[row], now)
     noisy, since = np.uint64(0), 0.0
     for witness in witnesses:
         if explained:
             witness.good_at = now
         if witness.is_lead == witnesses[0].is_lead and witness.quality < FLAT:
             noisy, since = noisy | bit(witness), max(since, witness.good_at, witness.dead_at)
-    holds = noisy and (since < now if alarm.active else now - since >= NOISE_S)
-    if holds and hold(alarm, now, since, now):
-        give_evidence(alarm, now - since, NOISE_S, 0, math.nan)
-        alarm.channels = noisy
+    holds = noisy and (since < now if episode.active else now - since >= NOISE_S)
+    if holds and hold(episode, now, since, now):
+        give_evidence(episode, now - since, NOISE_S, 0, math.nan)
+        episode.channels = noisy

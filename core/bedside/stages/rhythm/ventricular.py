@@ -12,9 +12,9 @@ from bedside.stages.rhythm.complexes import can_cut, find_between, usualness
 from bedside.stages.rhythm.episodes import give_evidence, hold
 from bedside.stages.rhythm.fibrillation import log_odds
 from bedside.stages.rhythm.pulse import STEADY, pulse_goes_on, steadiness
-from bedside.stages.rhythm.rates import MARGIN
-from bedside.stages.rhythm.runs import FEATURES, describe_run
-from bedside.stages.rhythm.state import FIBRILLATION, RING, RUN_BEATS, UNLABELLED, VENTRICULAR
+from bedside.stages.rhythm.rates import MARGIN, is_fibrillating
+from bedside.stages.rhythm.runs import RunSigns, describe_run
+from bedside.stages.rhythm.state import RING, RUN_BEATS, UNLABELLED, VENTRICULAR
 from bedside.stages.rhythm.waves import View
 from bedside.stages.rhythm.witnesses import bit
 
@@ -30,8 +30,7 @@ FLUTTER_BPM = 240.0  # faster waves are left to the fibrillation alarm
 ONGOING_ODDS = -2.0  # enough to keep an alarm up
 UNDECIDED_ODDS = 1.0  # needed to raise it before the beats are decided and labelled
 
-RUN_FEATURES = len(FEATURES)
-EXAMPLE = np.dtype([("start", "<f8"), ("end", "<f8"), ("features", "<f8", (RUN_FEATURES,))])
+EXAMPLE = np.dtype([("start", "<f8"), ("end", "<f8"), ("features", "<f8", (len(RunSigns._fields),))])
 
 
 @lean_kernel
@@ -52,27 +51,28 @@ def weigh_fibrillation(heart: np.recarray, witnesses: np.ndarray) -> None:
 
 
 @lean_kernel
-def judge_fibrillation(memory: np.recarray, view: View) -> None:
-    heart, alarm, limit = memory.heart, memory.alarms[FIBRILLATION], memory.limits.fibrillation_seconds
+def judge_fibrillation(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    heart, limit = memory.heart, memory.limits.fibrillation_seconds
     now, since, showing = heart.now, heart.fibrillation_since, heart.fibrillation_odds > 0
-    if heart.wave_hz and not showing and not alarm.active:
+    if heart.wave_hz and not showing and not episode.active:
         _judge_burst(memory, view)
     heart.wave_hz, most, going_on = 0.0, 0.0, False
     for lead in view.witnesses:
         going_on |= showing and lead.odds > 0 and not lead.subsided
         if showing and lead.odds > most:
             heart.wave_hz, most = lead.frequency, lead.odds
-    if alarm.active:
+    if episode.active:
         if heart.fibrillation > 0:
-            hold(alarm, now, since, now if showing else alarm.until)
+            hold(episode, now, since, now if showing else episode.until)
         return
     if not going_on or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
         return
     if pulse_goes_on(view, now, since):
         heart.fibrillation = 0.0
         return
-    hold(alarm, now, since + FIRST_WINDOW_S / 2, now)
-    give_evidence(alarm, heart.wave_hz, limit, 0, heart.fibrillation_odds)
+    hold(episode, now, since + FIRST_WINDOW_S / 2, now)
+    give_evidence(episode, heart.wave_hz, limit, 0, heart.fibrillation_odds)
+    episode.channels = heart.fibrillating
 
 
 @lean_kernel
@@ -81,7 +81,7 @@ def _judge_burst(memory: np.recarray, view: View) -> None:
 
     The detector finds few beats in such waves.
     """
-    heart, alarm, limits = memory.heart, memory.alarms[VENTRICULAR], memory.limits
+    heart, episode, limits = memory.heart, memory.episodes[VENTRICULAR], memory.limits
     if heart.fibrillation == 0 or heart.fibrillation - heart.fibrillation_odds < ENOUGH_EVIDENCE:
         return
     began, ended = heart.fibrillation_since + STEP_S, heart.now - STEP_S
@@ -89,14 +89,22 @@ def _judge_burst(memory: np.recarray, view: View) -> None:
     if waves < limits.ventricular_tachycardia_beats or rate <= limits.ventricular_tachycardia_bpm:
         return
     faltered = 0 <= steadiness(view, heart.now, began, heart.now, 1.0) < STEADY
-    if faltered and hold(alarm, heart.now, began, ended):
-        give_evidence(alarm, rate, limits.ventricular_tachycardia_bpm, waves, math.nan)
+    if faltered and hold(episode, heart.now, began, ended):
+        give_evidence(episode, rate, limits.ventricular_tachycardia_bpm, waves, math.nan)
 
 
 @lean_kernel
-def judge_run(memory: np.recarray, view: View, stop: int, weights: np.ndarray, examples: np.ndarray) -> None:
-    """Judge ventricular tachycardia by the beats before `stop`."""
-    heart, alarm = memory.heart, memory.alarms[VENTRICULAR]
+def judge_runs(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    if episode.active or not is_fibrillating(memory):
+        for number in range(memory.heart.first_new, memory.heart.known):
+            if memory.ring[number % RING].due:
+                _judge_run(memory, view, episode, number + 1)
+
+
+@lean_kernel
+def _judge_run(memory: np.recarray, view: View, episode: np.recarray, stop: int) -> None:
+    """By the beats before `stop`."""
+    heart, examples = memory.heart, view.examples
     needed, limit = memory.limits.ventricular_tachycardia_beats, memory.limits.ventricular_tachycardia_bpm
     run, decided, earlier_beats = memory.run[: min(needed, RUN_BEATS)], stop <= heart.decided, heart.run_beats
     if decided:
@@ -105,28 +113,29 @@ def judge_run(memory: np.recarray, view: View, stop: int, weights: np.ndarray, e
         return
     count, began, ended = len(run), run[0].time, run[-1].time
     rate = 60 * (count - 1) / (ended - began)
-    if rate * (MARGIN if alarm.active else 1.0) <= limit:
+    if rate * (MARGIN if episode.active else 1.0) <= limit:
         return
-    ongoing = earlier_beats > 0 or (alarm.active and began <= alarm.until)
-    if not describe_run(view, run, heart.now, ongoing):
+    ongoing = earlier_beats > 0 or (episode.active and began <= episode.until)
+    signs = describe_run(view, run, heart.now, ongoing)
+    if signs is None:
         return
     if heart.examples < len(examples):
         example = examples[heart.examples]
         example.start, example.end = began, ended
-        for i in range(RUN_FEATURES):
-            example.features[i] = view.features[i]
+        for i in range(len(signs)):
+            example.features[i] = signs[i]
         heart.examples += 1
-    odds = log_odds(weights, view.features)
+    odds = log_odds(view.run_weights, signs)
     if odds <= (ONGOING_ODDS if ongoing else 0.0 if decided else UNDECIDED_ODDS):
         return
     if decided:
         heart.run_beats = max(earlier_beats + 1, count)
         heart.run_since = heart.run_since if earlier_beats else began
         count, began = heart.run_beats, heart.run_since
-    if not alarm.active and (count < needed or (rate > FLUTTER_BPM and heart.fibrillation > 0)):
+    if not episode.active and (count < needed or (rate > FLUTTER_BPM and heart.fibrillation > 0)):
         return
-    if hold(alarm, heart.now, began, ended):
-        give_evidence(alarm, rate, limit, count, odds)
+    if hold(episode, heart.now, began, ended):
+        give_evidence(episode, rate, limit, count, odds)
 
 
 @lean_kernel

@@ -19,7 +19,8 @@ class View(NamedTuple):
     samples: np.ndarray
     start: int  # number of the sample in the first column
     scratch: np.ndarray
-    features: np.ndarray
+    run_weights: np.ndarray
+    examples: np.ndarray
 
 
 @lean_kernel

@@ -32,7 +32,7 @@ def bit(witness: np.recarray) -> np.uint64:
 @lean_kernel
 def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) -> None:
     """Take in one step, whose quality has been set."""
-    row, wave, features = view.samples[witness.channel], view.scratch[:SPAN], view.features
+    row, wave = view.samples[witness.channel], view.scratch[:SPAN]
     stop, now = (step + 1) * STEP - view.start, (step + 1) * STEP / RATE
     witness.odds, witness.watching = math.nan, False
     if witness.quality >= FLAT:
@@ -46,7 +46,7 @@ def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) ->
         witness.watching = believed and _moves(row, stop, 0.0)
         return
 
-    rms = describe_lead(row, stop, wave, features)
+    rms, signs = describe_lead(row, stop, wave)
     steepest = 0.0
     for i in range(SPAN - STEP // STRIDE, SPAN):
         steepest = max(steepest, abs(wave[i] - wave[i - 1]))
@@ -60,8 +60,8 @@ def observe(witness: np.recarray, view: View, step: int, weights: np.ndarray) ->
     for i in range(SPAN - _LATEST, SPAN):
         latest += abs(wave[i]) / _LATEST
     witness.subsided = latest < SUBSIDED * rms
-    witness.frequency = features[3] * COARSE_RATE / (2 * math.pi)
-    odds = min(max(log_odds(weights, features), -MAX_ODDS), MAX_ODDS)
+    witness.frequency = signs.frequency * COARSE_RATE / (2 * math.pi)
+    odds = min(max(log_odds(weights, signs), -MAX_ODDS), MAX_ODDS)
     witness.odds = odds if witness.frequency >= SLOWEST_FIBRILLATION_HZ else min(odds, -1.0)
 
 

@@ -1,19 +1,25 @@
-// The rate limits of a bed's alarms, and a dialog to change them.
+// The limits of a bed's alarms, and a dialog to change them.
 
 import { call, get, mayLabel } from "../shell/api.js";
 import { button, el, setText } from "../shell/dom.js";
 import { reportUnlessOffline } from "../shell/notices.js";
+import { alarmKinds } from "../shell/words.js";
 
 export function limitsControl(bed) {
   const path = `${bed.path}/alarm-limits`;
-  const field = () => el("input", { type: "number", min: 1, max: 400, step: "any", required: true });
-  const [low, high, problem] = [field(), field(), el("p.problem", { role: "alert" })];
+  const fields = [...alarmKinds.values()]
+    .flatMap((kind) => kind.limits)
+    .map(({ name, label, low, high }) => {
+      const input = el("input", { type: "number", min: low, max: high, step: "any", required: true });
+      return { name, label, input };
+    });
+  const problem = el("p.problem", { role: "alert" });
   const dialog = el("dialog.panel", { ariaLabel: "Alarm limits" });
   let limits;
 
   const take = (answer) => {
     limits = answer;
-    [low.value, high.value] = [limits.bradycardia_bpm, limits.tachycardia_bpm];
+    for (const { name, input } of fields) input.value = limits[name];
     setText(problem, "");
     setText(opener, `Limits ${limits.bradycardia_bpm}–${limits.tachycardia_bpm}`);
   };
@@ -28,7 +34,7 @@ export function limitsControl(bed) {
   });
   const onsubmit = (event) => {
     event.preventDefault();
-    save({ ...limits, bradycardia_bpm: low.valueAsNumber, tachycardia_bpm: high.valueAsNumber });
+    save({ ...limits, ...Object.fromEntries(fields.map(({ name, input }) => [name, input.valueAsNumber])) });
   };
 
   dialog.append(
@@ -36,8 +42,7 @@ export function limitsControl(bed) {
       "form",
       { onsubmit },
       el("h2", {}, "Alarm limits"),
-      el("label", {}, "Bradycardia under (beats a minute)", low),
-      el("label", {}, "Tachycardia over (beats a minute)", high),
+      el("div.fields", {}, ...fields.map(({ label, input }) => el("label", {}, label, input))),
       problem,
       el(
         "div.actions",

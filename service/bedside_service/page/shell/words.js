@@ -8,13 +8,8 @@ export const LABELS = {
   Q: "Paced/unknown",
 };
 
-const ALARMS = {
-  ventricular_tachycardia: "V tach",
-  ventricular_fibrillation: "V fib",
-  device_silent: "No data from device",
-  store_full: "Store full: data refused",
-  analysis_late: "Analysis late",
-};
+/** The service's kinds of alarm, by name. They are loaded before any view is shown. */
+export const alarmKinds = new Map();
 
 const TIME = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
@@ -22,7 +17,7 @@ const NUMBER = new Intl.NumberFormat("en-GB");
 
 export const spaced = (code) => code.replaceAll("_", " ");
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const alarmName = (kind) => ALARMS[kind] ?? capitalised(spaced(kind));
+export const alarmName = (kind) => alarmKinds.get(kind)?.title ?? capitalised(spaced(kind));
 export const number = (value) => NUMBER.format(value);
 export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
 

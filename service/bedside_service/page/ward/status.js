@@ -7,11 +7,10 @@ import { alarmName, clock } from "../shell/words.js";
 
 const LEVELS = ["critical", "warning", "technical", "past", "none"]; // most urgent first
 const MARKS = { critical: "▲▲▲", warning: "▲▲", technical: "◆" }; // so that colour is not the only sign
-const RATE_ALARMS = ["bradycardia", "tachycardia"];
 
 export function alarmLevel(alarm) {
   if (alarm.technical) return "technical";
-  return RATE_ALARMS.includes(alarm.kind) ? "warning" : "critical";
+  return alarm.priority === "high" ? "critical" : "warning";
 }
 
 export const alarmTitle = (alarm) => `${MARKS[alarmLevel(alarm)]} ${alarmName(alarm.kind)}`;

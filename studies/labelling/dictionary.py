@@ -9,7 +9,8 @@ import pywt
 from scipy import sparse
 
 from bedside.errors import InputError
-from bedside.stages.label.sparse.pursuit import matching_pursuit, orthogonal_pursuit
+from bedside.stages.label.sparse.pursuit import matching_pursuit
+from studies.labelling.pursuit import orthogonal_pursuit
 
 Pursuit = Literal["MP", "OMP", "OOMP"]
 Criterion = Literal["Ia", "Ib", "II", "III"]

@@ -1,0 +1,157 @@
+"""The engine: the stages in their order, for one recording. A Monitor and a worker each drive one."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bedside.channel import Channel
+from bedside.engine import format_1, snapshot, upgrade
+from bedside.engine.beat import CLASSES
+from bedside.engine.records import joined
+from bedside.engine.stage import Span, Stage
+from bedside.results import Alarm, Representative, Update
+from bedside.stages.condition import Conditioner
+from bedside.stages.detect import Detector
+from bedside.stages.encode import Encoder
+from bedside.stages.label import Labeller
+from bedside.stages.library.stream import Library
+from bedside.stages.rhythm.limits import AlarmLimits
+from bedside.stages.rhythm.stage import Rhythm
+
+LIBRARY_SIZE = 32  # representatives
+
+
+@dataclass(frozen=True)
+class Reported:
+    """What users have been told of a recording, by whichever engine."""
+
+    beats: int
+    last_beat_time: float
+    since_snapshot: np.ndarray  # the packed beats
+    representatives: Sequence[Representative]
+    library_version: int
+    alarms: Sequence[Alarm]  # all that the analysis has raised
+
+
+class Engine:
+    def __init__(
+        self, channels: Sequence[Channel], limits: AlarmLimits | None = None, library_size: int = LIBRARY_SIZE
+    ) -> None:
+        self.channels = tuple(channels)
+        self.names = [channel.name for channel in channels]
+        self.conditioner = Conditioner(self.channels)
+        self.detector = Detector(self.channels)
+        self.encoder = Encoder(self.channels)
+        self.labeller = Labeller()
+        self.library = Library(self.channels, library_size)
+        self.rhythm = Rhythm(self.channels, limits or AlarmLimits())
+        self.restarted: list[str] = []  # the stages that had changed since the snapshot it came from
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        # Labels come before the library, so that it can keep a place for a rare class.
+        return self.conditioner, self.detector, self.encoder, self.labeller, self.library, self.rhythm
+
+    @property
+    def editions(self) -> upgrade.Editions:
+        return upgrade.editions_of(self.stages)
+
+    def feed(self, samples: Sequence[ArrayLike], gap: float = 0.0) -> Update:
+        self.conditioner.accept(samples, gap)
+        return self._update(self._analyse())
+
+    def feed_joined(self, chunks: Sequence[tuple[np.ndarray, Sequence[int]]]) -> Update | None:
+        """`feed` for the values and counts of short, checked frames. None if no step is whole."""
+        for values, counts in chunks:
+            self.conditioner.accept_joined(values, counts)
+        return self._update(self._analyse()) if self.conditioner.has_step else None
+
+    def flush(self) -> Update:
+        if self.conditioner.ended:
+            return Update(self.names)
+        self.conditioner.end()
+        spans = [*self._analyse(), Span(self.conditioner.signals)]
+        for stage in self.stages:
+            stage.finish(spans[-1])
+        return self._update(spans)
+
+    def _analyse(self) -> list[Span]:
+        spans = []
+        while self.conditioner.advance():
+            spans.append(span := Span(self.conditioner.signals))
+            for stage in self.stages:
+                stage.process(span)
+        return spans
+
+    def _update(self, spans: list[Span]) -> Update:
+        if not spans:
+            return Update(self.names)
+        return Update(
+            self.names,
+            joined([span.beats for span in spans]),
+            joined([span.pulses for span in spans]),
+            [alarm for span in spans for alarm in span.alarms],
+            [pair for span in spans for pair in span.retired],
+        )
+
+    def confirm(self, representative: int, label: str) -> None:
+        self.library.confirm(representative, CLASSES.index(label))
+        self._teach_labeller()
+
+    def withdraw(self, representative: int) -> None:
+        self.library.withdraw(representative)
+        self._teach_labeller()
+
+    def _teach_labeller(self) -> None:
+        self.labeller.adapt(*self.library.confirmed_beats())
+
+    def snapshot(self) -> bytes:
+        header = {
+            "channels": [asdict(channel) for channel in self.channels],
+            "max_representatives": self.library.size,
+            "stages": self.editions,
+        }
+        arrays = {name: array for stage in self.stages for name, array in upgrade.save(stage).items()}
+        return snapshot.pack(header, arrays)
+
+    @classmethod
+    def restore(cls, data: bytes) -> Self:
+        """Stages that have changed since keep what they owe, and learn the rest again."""
+        number, header, arrays = snapshot.unpack(data)
+        if number == 1:
+            header, arrays = format_1.upgraded(header, arrays)
+        engine = cls(
+            [Channel(**fields) for fields in header["channels"]], None, header["max_representatives"]
+        )
+        upgrade.refuse_newer(header["stages"], engine.editions)
+        engine._restart(
+            [stage for stage in engine.stages if not upgrade.load(stage, header["stages"], arrays)]
+        )
+        return engine
+
+    def _restart(self, stages: Sequence[Stage]) -> None:
+        """Let stages that hold only what they owe learn from the recent past."""
+        self.restarted = [stage.name for stage in stages]
+        signals = self.conditioner.signals
+        if signals.stop_step:
+            for stage in stages:
+                stage.relearn(Span(signals.past(), self.library.typical_beats()))
+        if self.labeller in stages:
+            self._teach_labeller()
+
+    def go_on_from(self, reported: Reported, library: Library, found: np.ndarray) -> Update:
+        """Make what was reported this engine's own past, when it has read the same samples and differed.
+
+        `library` is as the snapshot had it, and `found` holds this engine's beats since. The update has
+        those of them that come after the last one reported.
+        """
+        self.library = library
+        library.go_on_from(reported.since_snapshot, reported.representatives, reported.library_version)
+        self._teach_labeller()
+        self.rhythm.go_on_from(reported.alarms, self.conditioner.seconds)
+        self.detector.numbering.go_on_from(reported.beats, reported.last_beat_time)
+        beats = self.detector.numbering.number(found)
+        return Update(self.names, beats, retired=library.take(beats))

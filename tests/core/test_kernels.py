@@ -1,0 +1,81 @@
+"""Kernels run without the compiler, and their cache neither goes stale nor needs a home."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bedside
+from bedside.engine import kernel_cache
+from tests.harness import clean_environment
+
+ANALYSE = """
+import json
+from bedside import Monitor
+from bedside_clients.simulator import Patient
+
+patient = Patient("ectopic", seed=2, signals=("ECG", "BP", "SV"))
+monitor = Monitor(patient.channels)
+beats = monitor.feed(patient.read(15)).beats + monitor.flush().beats
+print(json.dumps([[beat.time, beat.label, beat.source, beat.representative] for beat in beats]))
+"""
+CALLER = """
+from bedside.callee import answer
+from bedside.engine.kernel import kernel
+
+
+@kernel
+def ask():
+    return answer()
+"""
+CALLEE = "from bedside.engine.kernel import kernel\n\n@kernel\ndef answer():\n    return {}\n"
+ASK = "from bedside.caller import ask; print(ask(), sum(ask.stats.cache_hits.values()))"
+
+
+def run(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=clean_environment(**environment)
+    )
+    assert done.returncode == 0 and not done.stderr, done.stderr
+    return done.stdout.strip()
+
+
+def test_a_monitor_finds_the_same_beats_without_the_compiler():
+    compiled = json.loads(run(ANALYSE))
+    assert json.loads(run(ANALYSE, NUMBA_DISABLE_JIT="1")) == compiled
+    assert len(compiled) > 15
+
+
+@pytest.fixture
+def package(tmp_path):
+    copy = shutil.copytree(
+        Path(bedside.__file__).parent, tmp_path / "bedside", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (copy / "caller.py").write_text(CALLER)
+    (copy / "callee.py").write_text(CALLEE.format(1))
+    return copy
+
+
+def test_a_change_in_another_file_is_compiled_in(package):
+    assert [run(ASK, PYTHONPATH=package.parent) for _ in range(2)] == ["1 0", "1 1"]
+    (package / "callee.py").write_text(CALLEE.format(22))
+    assert run(ASK, PYTHONPATH=package.parent) == "22 0"
+    assert len(list(package.glob("__pycache__/kernels/caller-*/*"))) == 1
+
+
+def test_a_read_only_install_with_no_home_caches_in_the_temporary_folder(package, tmp_path):
+    (package / "__pycache__").touch()  # a file in its place stops root too
+    homeless = {"HOME": os.devnull, "XDG_CACHE_HOME": "", "NUMBA_CACHE_DIR": "", "TMPDIR": str(tmp_path)}
+    assert [run(ASK, PYTHONPATH=package.parent, **homeless) for _ in range(2)] == ["1 0", "1 1"]
+    (private,) = tmp_path.glob("bedside-kernels-*")
+    private.chmod(0o777)
+    assert run(ASK, PYTHONPATH=package.parent, **homeless) == "1 0"
+
+
+def test_the_rules_of_alarms_count_as_source_of_the_kernel_that_runs_them():
+    rhythm = Path(bedside.__file__).parent / "stages/rhythm"
+    assert rhythm / "technical.py" in kernel_cache._with_imports(rhythm / "steps.py")

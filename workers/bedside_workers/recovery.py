@@ -1,0 +1,91 @@
+"""An engine as it was at a recording's cursor: restore the checkpoint, read on, and discard the results.
+
+If another version made those results, this engine will have found other beats. What is stored stays, and the
+engine goes on from it.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from itertools import groupby
+from typing import NamedTuple
+
+from bedside import Alarm, Representative, Update
+from bedside.engine.pipeline import Engine, Reported
+from bedside.engine.upgrade import refuse_newer
+from bedside.errors import InputError
+from bedside.stages.rhythm.limits import stored_limits
+from bedside_store.beats import fetch, join
+from bedside_store.inbox import START, Entry, entry_order
+from bedside_store.ledger import Checkpoint, Ledger
+from bedside_store.store import Store
+from bedside_store.summary import Summary
+from bedside_workers.feeding import apply_command, feed_slowly
+
+log = logging.getLogger(__name__)
+
+
+class Recovery(NamedTuple):
+    engine: Engine
+    checkpointed: bytes  # the entry that it was restored at
+    last_chunk: Entry | None  # of those that it read again
+    upgraded: bool
+    update: Update  # beats that it found after the last stored one
+
+
+async def recover(store: Store, summary: Summary, ledger: Ledger, turn: asyncio.Lock) -> Recovery:
+    checkpoint = await ledger.last_checkpoint()
+    engine = _restore(summary, checkpoint)
+    refuse_newer(checkpoint.editions, engine.editions)
+    found, last_chunk = [], None
+    async for entries in _entries(store, summary, checkpoint):
+        for is_chunk, run in groupby(entries, lambda entry: entry.is_chunk):
+            if is_chunk:
+                chunks = list(run)
+                found += [update.packed async for update in feed_slowly(engine, chunks, turn)]
+                last_chunk = chunks[-1]
+                continue
+            for command in map(Entry.command, run):  # never a close, whose commit has a checkpoint
+                with suppress(InputError):  # as it was refused before
+                    apply_command(engine, command["action"], command)
+
+    if changed := checkpoint.editions != engine.editions:
+        ledger.set_editions(engine.editions)
+    # Another kind of processor can also find other beats.
+    differs = changed or bool(engine.restarted) or engine.detector.numbering.beats != summary.status.beats
+    if not differs or summary.cursor == START:
+        return Recovery(engine, checkpoint.cursor, last_chunk, False, Update(engine.names))
+    log.info("recording upgraded", extra={"recording": summary.id, "restarted": engine.restarted})
+    before = _restore(summary, checkpoint)
+    reported = await _reported(store, summary, before.detector.numbering.beats)
+    update = engine.go_on_from(reported, before.library, join(found))
+    return Recovery(engine, checkpoint.cursor, last_chunk, True, update)
+
+
+def _restore(summary: Summary, checkpoint: Checkpoint) -> Engine:
+    if checkpoint.snapshot is None:
+        return Engine(summary.spec.channels, stored_limits(summary.spec.alarm_limits))
+    return Engine.restore(checkpoint.snapshot)
+
+
+async def _entries(store: Store, summary: Summary, checkpoint: Checkpoint) -> AsyncIterator[list[Entry]]:
+    """From the checkpoint to the cursor."""
+    cursor = entry_order(summary.cursor)
+    if checkpoint.cursor != summary.cursor:
+        async for entries in store.inbox.follow(summary.id, checkpoint.cursor):
+            yield [entry for entry in entries if entry_order(entry.id) <= cursor]
+            if entry_order(entries[-1].id) >= cursor:
+                return
+
+
+async def _reported(store: Store, summary: Summary, beats_at_checkpoint: int) -> Reported:
+    status = summary.status
+    return Reported(
+        status.beats,
+        status.beat_time,
+        await fetch(store.connection, summary, [(beats_at_checkpoint, status.beats)]),
+        [Representative(**each) for each in await store.library.representatives(summary.id)],
+        status.library_version,
+        [Alarm.from_dict(alarm) for alarm in await store.alarms.all(summary) if alarm["id"] >= 0],
+    )
