@@ -17,6 +17,14 @@ from bedside.formats.wording import clock, printable
 BLOCK_SAMPLES = 1 << 17
 
 
+class UnsettledError(InputError):
+    """The file leaves its rate open, or else the kinds of `channels`, and the user must say."""
+
+    def __init__(self, message: str, channels: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.channels = list(channels)
+
+
 @contextmanager
 def explained(problem: str) -> Iterator[None]:
     """Libraries answer a damaged file with whichever exception comes to hand."""

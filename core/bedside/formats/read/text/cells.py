@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-_MISSING = re.compile(r"[-–—.?]*|#?n[./]?a\.?|#nv|[+-]?nan|null|none|\\n", re.IGNORECASE)
+_MISSING = re.compile(r"[-–—.?!]*|#?n[./]?a\.?|#nv|[+-]?nan|null|none|\\n", re.IGNORECASE)
 _PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a\0'\""
 _LARGEST = 1e30  # no signal is larger, and a float32 holds it
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bedside.channel import infer_kind
+from bedside.channel import infer_kind, millivolts_per
 from bedside.errors import InputError
 from bedside.formats.read.kinds import SKIP, TIME, kinds_by_position
 from bedside.formats.read.text.cells import decimal_mark, is_missing, is_number, parse_numbers, trim
@@ -18,6 +18,7 @@ from bedside.formats.read.text.stamps import is_stamp, readings
 _SAMPLE_CELLS = 200  # show whether a column holds numbers, times or text
 _HALF_QRS, _SLOW_BEAT = 0.03, 1.5  # s
 _BEND_OVER_RANGE, _BEND_OVER_USUAL = 0.6, 7  # nearly all real ECG leads pass both, and few pressures do
+_MOSTLY = 0.75
 _FEWEST_LEVELS = 16  # a column of markers has fewer
 
 
@@ -29,11 +30,17 @@ class Column:
     holds: str  # "numbers", "stamps", "dates", "text" or "nothing"
     mark: str  # decimal
     opening: np.ndarray  # the numbers in the first block
+    amplified: bool  # it comes from an amplifier, which gives volts whatever it measures
+
+    @property
+    def kind(self) -> str:
+        """By its name and units."""
+        return infer_kind(self.name, None if self.amplified and millivolts_per(self.units) else self.units)
 
     @property
     def is_unknown(self) -> bool:
         """Whether neither the name nor the units say what it is."""
-        return infer_kind(self.name, self.units) == "other" and infer_kind(self.name, "mV") == "ecg"
+        return self.kind == "other" and infer_kind(self.name, "mV") == "ecg"
 
     @property
     def counts_samples(self) -> bool:
@@ -65,18 +72,23 @@ class Table:
     time: Column | None
     date: Column | None  # where the date has a column of its own
     signals: list[Column]
-    chosen: dict[int, str]  # the kinds that the user gave
+    chosen: dict[int, str]  # the kinds that the user or the header gave
 
 
 def read_columns(layout: Layout, block: Block, kinds: Mapping[str, str], notes: list[str]) -> Table:
     columns = _describe(layout, block, notes)
     names = [column.name for column in columns]
-    by_heading = dict(zip(layout.headings, names, strict=True))
-    chosen = kinds_by_position({by_heading.get(k, k): kind for k, kind in kinds.items()}, names, [TIME])
+    header = layout.header
+    aliases = dict(zip([*layout.headings, *(header.aliases if header else ())], names * 2, strict=False))
+    asked = {key if key in names else aliases.get(key, key): kind for key, kind in kinds.items()}
+    chosen = kinds_by_position(asked, names, [TIME])
+    if header:
+        timed = TIME in chosen.values()
+        chosen = {i: SKIP if timed and kind == TIME else kind for i, kind in header.kinds.items()} | chosen
     for column in columns:
         _refuse_unreadable(column, chosen.get(column.position), layout, block)
 
-    free = [column for column in columns if column.position not in chosen]
+    free = [column for column in columns if column.position not in chosen and not header]
     clocks = [column for column in columns if chosen.get(column.position) == TIME]
     clocks += sorted(
         filter(_is_clock, free), key=lambda c: (c.counts_samples, not c.is_named_time, _ties(c, block))
@@ -102,17 +114,18 @@ def _describe(layout: Layout, block: Block, notes: list[str]) -> list[Column]:
         for c, holds in zip(block.columns, contents, strict=True)
     ]
     shown = next(filter(None, marks), None)
+    stated = layout.header.mark if layout.header else None
     columns = []
     for i, (cells, holds) in enumerate(zip(block.columns, contents, strict=True)):
         name, units = split_heading(layout.headings[i], layout.units[i])
-        name, mark = name or f"column {i + 1}", marks[i] or shown
+        name, mark = name or f"column {i + 1}", stated or marks[i] or shown
         if mark is None:
             example = next((c for c in cells if holds == "numbers" and ("," in c or "." in c)), "")
             mark = "," if "," in example or (not example and layout.delimiter == ";") else "."
             if example:
                 notes.append(f"{name}: the {mark!r} in {trim(example)} is read as a decimal mark")
         opening = parse_numbers(cells if holds == "numbers" else (), mark, text_is_missing=True)
-        columns.append(Column(i, name, units, holds, mark, opening))
+        columns.append(Column(i, name, units, holds, mark, opening, amplified=layout.header is not None))
     return columns
 
 
@@ -123,7 +136,7 @@ def _refuse_unreadable(column: Column, kind: str | None, layout: Layout, block: 
     line, cell = next(
         pair for pair in zip(block.lines, block.columns[column.position], strict=True) if pair[1]
     )
-    wanted = column.is_named_time or infer_kind(column.name, column.units) != "other"
+    wanted = column.is_named_time or column.kind != "other"
     if kind or (wanted and column.holds == "text" and re.match(r"\W{0,2}\d", cell)):
         raise InputError(
             f"{layout.file}, line {line}, {column.name}: {trim(cell)[:40]!r} is not a number or a time; "
@@ -164,7 +177,7 @@ def _ties(column: Column, block: Block) -> bool:
 
 def _is_signal(column: Column, chosen: Mapping[int, str]) -> bool:
     if column.holds == "nothing":  # a lead may be off at first, but a column for remarks is no signal
-        return column.position in chosen or infer_kind(column.name, column.units) != "other"
+        return column.position in chosen or column.kind != "other"
     return column.holds == "numbers" and (column.position in chosen or column.name.lower() != "date")
 
 
@@ -173,6 +186,8 @@ def looks_like_ecg(samples: np.ndarray, fs: float) -> bool:
     samples = samples[~np.isnan(samples)]
     lag, span = max(round(_HALF_QRS * fs), 1), max(round(_SLOW_BEAT * fs), 4)
     if len(samples) < span or len(np.unique(samples)) < _FEWEST_LEVELS:
+        return False
+    if np.mean(np.diff(samples) == 1) > _MOSTLY:  # a counter, which bends sharply where it wraps
         return False
     windows = samples[: len(samples) // span * span].reshape(-1, span)
     bends = np.abs(windows[:, 2 * lag :] - 2 * windows[:, lag:-lag] + windows[:, : -2 * lag])

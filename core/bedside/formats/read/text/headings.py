@@ -4,17 +4,18 @@ import re
 
 _SECONDS = {
     r"s|secs?|seconds?|sek|sekunden": 1.0,
-    r"ms|msecs?|millis|milliseconds?": 1e-3,
-    r"[uµμ]s|[uµμ]secs?|micros|microseconds?": 1e-6,
+    r"ms|msecs?|millis|millisecs?|milliseconds?": 1e-3,
+    r"[uµμ]s|[uµμ]secs?|micros|microsecs?|microseconds?": 1e-6,
     r"ns|nanoseconds?": 1e-9,
     r"mins?|minutes?": 60.0,
     r"h|hours?": 3600.0,
 }
 _VOLTS = {r"[uµμæ]v|microvolts?": "uV", r"mv|millivolts?": "mV", r"nv": "nV", r"v|volts?": "V"}  # æ: µ in DOS
+_NO_UNITS = r"-+|no[_ ]?units?|unitless"
 _OTHER_UNITS = (
     r"mm ?hg|kpa|cmh2o|%|bpm|1?/min|ml|l/min|ohms?|°[cf]|degc|hz|"
-    r"a\.?u\.?|nu|ad[uc]|lsb|counts?|raw|samples?|#|-"
-)
+    r"a\.?u\.?|nu|ad[uc]|lsb|counts?|raw|samples?|#|"
+) + _NO_UNITS
 _TIME_LAYOUT = r"[hmsdy]+([-:./ ]+[hmsdyfz]+)+|(?P<interval>\d*\.?\d+) ?sec"
 _UNIT = re.compile("|".join([*_SECONDS, *_VOLTS, _OTHER_UNITS, _TIME_LAYOUT]), re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)[\s_]*[\[({<]\s*(?:in )?([^\[\](){}<>]*?)\s*[\])}>]")
@@ -24,7 +25,7 @@ _TIME_NAME = re.compile(
     r"time|elapsed|zeit|temps\b|tiempo|tempo\b|tijd|czas|clock|epoch|^(t|ts|tid)$", re.IGNORECASE
 )
 _COUNTER_NAME = re.compile(
-    r"sample|index|count|frame|row|unnamed|^(n|i|idx|nr|no|id|seq|#)\.?$", re.IGNORECASE
+    r"sample|index|count|frame|row|unnamed|^(n|i|idx|nr|no|id|n?seq|#)\.?$", re.IGNORECASE
 )
 
 
@@ -39,7 +40,7 @@ def split_heading(heading: str, unit_cell: str = "") -> tuple[str, str | None]:
     elif not unit and heading.upper() != "V" and _UNIT.fullmatch(heading):  # V alone is a chest lead
         unit = heading
     unit = next((plain for spelling, plain in _VOLTS.items() if re.fullmatch(spelling, unit, re.I)), unit)
-    return name, unit if unit.strip("-") else None
+    return name, None if re.fullmatch(_NO_UNITS, unit or "-", re.I) else unit
 
 
 def seconds_per_unit(unit: str | None) -> float | None:

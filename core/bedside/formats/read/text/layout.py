@@ -1,20 +1,19 @@
-"""Finds the table in a text file: its encoding, its delimiter, its headings and its first row."""
+"""Finds the table in a text file: its delimiter, its headings and its first row."""
 
-import codecs
-import csv
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from datetime import datetime
 from pathlib import Path
 
 from bedside.channel import infer_kind
 from bedside.errors import InputError
-from bedside.formats.read.text.cells import is_missing, is_number, trim
+from bedside.formats.read.text.cells import is_missing, is_number
+from bedside.formats.read.text.head import ONE_COLUMN, Head, split
 from bedside.formats.read.text.headings import is_unit, names_time
 from bedside.formats.read.text.stamps import is_stamp
 
-ONE_COLUMN = "\x1f"  # a delimiter that no file holds
 DELIMITERS = {
     "\t": "tabs",
     ";": "semicolons",
@@ -23,18 +22,15 @@ DELIMITERS = {
     " ": "spaces",
     ONE_COLUMN: "one column",
 }
-LEGACY_ENCODING = "cp1252"
 
-_HEAD_BYTES = 1 << 18
-_HEAD_LINES, _SAMPLE_LINES = 1000, 100  # the table must begin in the head, whose last lines show its form
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_SAMPLE_LINES = 100  # at the end of the head, which show the form of the table
 _FAILED_NUMBER = re.compile(r"[+-]?(?i:inf|infinity|∞)|#[A-Z/0]+[!?]|#{3,}")
+_PERSONAL = re.compile(
+    r"\W*(?:(?:patient|subject|participant|first|last|full|date of)\W*)?"
+    r"(?:name|patient|subject|participant|id|dob|birth\w*(?: date)?|born|geburts\w+|nom|nombre|nome|naam)"
+    r"[\" ]*([:=,;\t])(.*)",
+    re.IGNORECASE,
+)
 _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|abtastrate)\W*(?:hz\W*)?"
     r"(\d+(?:[.,]\d+)?)[\s,;\"]*(k?)(?:hz|hertz|sps|$)",
@@ -43,25 +39,43 @@ _STATED_RATE = re.compile(
 
 
 @dataclass(frozen=True)
+class Header:
+    """What a known program says of its table, so that it need not be guessed."""
+
+    program: str
+    kinds: Mapping[int, str]  # by column: a kind, TIME or SKIP; the others are signals to tell by their names
+    started_at: datetime | None = None
+    aliases: Sequence[str] = ()  # other names for the columns
+    mark: str | None = None  # decimal
+    rows: int | None = None  # that it promises
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Layout:
-    file: Path
-    encoding: str
+    head: Head
     delimiter: str
     skipped: int  # lines before the first row of samples
+    lines: Callable[[], Iterable[str]]  # from that row to the last
     headings: list[str]  # one for each column; empty where there is none
     units: list[str]
     key: int  # a column that holds a number or a time in ordinary rows
-    stated_rate: float | None  # Hz, if the title gives it
+    stated_rate: float | None  # Hz, if the title or the header gives it
+    header: Header | None = None
+
+    @property
+    def file(self) -> Path:
+        return self.head.file
 
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
-def find_layout(file: Path) -> Layout:
-    encoding, lines = _head(file)
-    delimiter = _delimiter(file, lines)
-    rows = [_split(line, delimiter) for line in lines]
+def find_layout(head: Head) -> Layout:
+    file, lines = head.file, ["" if _is_personal(line) else line for line in head.lines]
+    delimiter = find_delimiter(file, lines)
+    rows = [split(line, delimiter) for line in lines]
     sample = [row for row in rows if any(map(is_value, row))][-_SAMPLE_LINES:]
     if not sample:
         raise InputError(f"{file} holds no rows of numbers; give a WFDB, EDF, BDF or CSV recording")
@@ -77,10 +91,10 @@ def find_layout(file: Path) -> Layout:
     width = max(width, len(headings))
     rate = next(filter(None, (_STATED_RATE.search(line.strip()) for line in lines[:first])), None)
     return Layout(
-        file,
-        encoding,
+        head,
         delimiter,
         first,
+        lambda: head.lines_from(first),
         (headings + [""] * width)[:width],
         (units + [""] * width)[:width],
         max(numeric, key=lambda i: len(columns[i])),
@@ -88,53 +102,26 @@ def find_layout(file: Path) -> Layout:
     )
 
 
+def _is_personal(line: str) -> bool:
+    """Whether a line such as `Name: …` is about the patient, and so must never pass for the headings."""
+    match = _PERSONAL.match(line)
+    if not match or _STATED_RATE.search(line):
+        return False
+    cells = [
+        cell
+        for cell in re.split(r"\s*[,;\t]\s*", re.sub(r'"[^"]*"', lambda m: m[0].replace(",", ""), match[2]))
+        if cell
+    ]
+    return match[1] in ":=" or (len(cells) == 1 and infer_kind(cells[0], None) == "other")
+
+
 def _hertz(text: str) -> float:
     return float(re.sub(r"^(\d\d?),(\d{3})$", r"\1\2", text).replace(",", "."))
 
 
-def _head(file: Path) -> tuple[str, list[str]]:
-    with file.open("rb") as stream:
-        data = stream.read(_HEAD_BYTES)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{file} is a workbook or an archive; save the sheet as CSV, or unpack it")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(
-        data
-    )
-    text = data.decode(encoding, "replace")
-    if len(re.findall(r"[\0-\x08\x0e-\x19]", text.rstrip("\0"))) > len(text) / 100:
-        cure = (
-            f"its header {file.stem}.hea is missing"
-            if file.suffix == ".dat"
-            else "give WFDB, EDF, BDF or CSV"
-        )
-        raise InputError(f"{file} is a binary file of unknown format; {cure}")
-    lines = list(islice(re.split(r"\r\n|\r|\n", text), _HEAD_LINES))
-    for i in range(len(lines) - 1):  # a quoted heading may run over two lines
-        if lines[i].count('"') % 2 and lines[i + 1].count('"') % 2:
-            lines[i : i + 2] = "", f"{lines[i]} {lines[i + 1]}"
-    return encoding, lines
-
-
-def _unmarked_encoding(data: bytes) -> str:
-    if data[1:400:2].count(0) > len(data[:400]) / 4:
-        return "utf-16-le"
-    if data[:400:2].count(0) > len(data[:400]) / 4:
-        return "utf-16-be"
-    # One stray byte does not make UTF-8 a code page.
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
-    invalid = text.count("\ufffd")
-    return LEGACY_ENCODING if 2 * invalid > len(re.findall(r"[^\0-\x7f]", text)) else "utf-8"
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.strip() if delimiter == " " else line
-    cells = next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True), [])
-    return [" ".join(trim(cell).split()) for cell in cells]
-
-
-def _delimiter(file: Path, lines: list[str]) -> str:
+def find_delimiter(file: Path, lines: list[str]) -> str:
     sample = [line for line in lines if re.search(r"\d", line)][-_SAMPLE_LINES:]
-    tables = {delimiter: [_split(line, delimiter) for line in sample] for delimiter in DELIMITERS}
+    tables = {delimiter: [split(line, delimiter) for line in sample] for delimiter in DELIMITERS}
     splitting = [d for d, rows in tables.items() if 2 * sum(len(row) > 1 for row in rows) > len(rows)]
 
     def share_of_values(delimiter: str) -> float:

@@ -7,7 +7,8 @@ from itertools import chain, islice, repeat
 
 from bedside.errors import InputError
 from bedside.formats.read.text.cells import is_missing, trim
-from bedside.formats.read.text.layout import ONE_COLUMN, Layout, is_value
+from bedside.formats.read.text.head import ONE_COLUMN
+from bedside.formats.read.text.layout import Layout, is_value
 
 _BLOCK_CELLS = 1 << 16
 _FEWEST_BLOCK_ROWS = 4096  # the first block has to show what each column is
@@ -46,20 +47,16 @@ class Rows:
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         layout, line = self.layout, self.layout.skipped
-        with layout.file.open(encoding=layout.encoding, errors="replace") as stream:
-            lines = islice(stream, layout.skipped, None)
-            source = map(str.strip, lines) if layout.delimiter in (" ", ONE_COLUMN) else lines
-            reader = csv.reader(source, delimiter=layout.delimiter, skipinitialspace=True)
-            try:
-                for row in reader:
-                    first, line = line + 1, layout.skipped + reader.line_num
-                    if line - first > _LONGEST_NOTE:
-                        raise InputError(f"{layout.file}, line {first}: a quote opens and is not closed")
-                    yield first, row
-            except csv.Error as error:
-                raise InputError(
-                    f"{layout.file}, line {line + 1}: a quote is not closed, or {error}"
-                ) from error
+        lines = map(str.strip, layout.lines()) if layout.delimiter in (" ", ONE_COLUMN) else layout.lines()
+        reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
+        try:
+            for row in reader:
+                first, line = line + 1, layout.skipped + reader.line_num
+                if line - first > _LONGEST_NOTE:
+                    raise InputError(f"{layout.file}, line {first}: a quote opens and is not closed")
+                yield first, row
+        except csv.Error as error:
+            raise InputError(f"{layout.file}, line {line + 1}: a quote is not closed, or {error}") from error
 
     def _samples(self) -> Iterator[tuple[int, list[str]]]:
         width, key = len(self.layout.headings), self.layout.key
@@ -79,7 +76,9 @@ class Rows:
                 if not (is_value(cell) or is_missing(cell)):
                     footer = footer or (line, cell)
                     continue
-                if any(cells[width:]):
+                if "".join(cells[width:]).startswith("#"):
+                    self.notes.setdefault("comments beside the samples are left out", line)
+                elif any(cells[width:]):
                     raise InputError(
                         f"{self.layout.file}, line {line}: {len(row)} cells where the table has {width}; "
                         f"correct the line"

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bedside.formats.read.text.cells import BadCellError, is_missing, trim
+from bedside.formats.read.text.cells import BadCellError, is_missing, parse_numbers, trim
 
 _STAMP = re.compile(
     r"\[?(?:(?P<date>.*?\w),?[\sT_]+)??(?P<clock>\d{1,3}:\d\d?(?::\d\d?)?)(?:[.,:](?P<fraction>\d+))?"
@@ -20,6 +20,7 @@ _DATE = re.compile(
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _HOUR, _DAY = 3600, 86400
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
 def is_stamp(cell: str) -> bool:
@@ -105,3 +106,17 @@ def _zone_offset(zone: str) -> int | None:
     if not match:
         return 0 if zone else None
     return int(match[1] + "1") * (int(match[2]) * _HOUR + int(match[3] or 0) * 60)
+
+
+def moment(cell: str) -> datetime | None:
+    """The date and time in a cell, if it leaves no doubt about them."""
+    stamps = StampReader()
+    if is_stamp(cell):
+        stamps([cell])
+    return stamps.started_at
+
+
+def spreadsheet_moment(cell: str) -> datetime | None:
+    """From a spreadsheet's number of days."""
+    (days,) = parse_numbers([cell], "," if "," in cell else ".", text_is_missing=True)
+    return _SPREADSHEET_EPOCH + timedelta(milliseconds=round(days * _DAY * 1000)) if 1 < days < 1e5 else None
