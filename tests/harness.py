@@ -17,8 +17,10 @@ import httpx
 import psutil
 import pytest
 import redis
+from redis.crc import key_slot
 
 from bedside_store.embedded import EmbeddedServer
+from bedside_store.keys import shard_key
 
 PATIENCE_S = 120  # generous: the machine may be busy
 COMPILE_PATIENCE_S = 280
@@ -256,6 +258,28 @@ class RedisCluster:
         folder = self._folder / f"node-{len(self.nodes)}"
         self.nodes.append(RedisServer(folder, cluster_enabled="yes", cluster_port=bus, **self._options))
         return self.nodes[-1]
+
+    def owner(self, shard):
+        """The node that says it is this shard's primary. All must be running."""
+        slot = key_slot(shard_key(shard).encode())
+        for node in self.nodes:
+            for first, last, (_, port, *_), *_ in node.client.execute_command("CLUSTER", "SLOTS"):
+                if first <= slot <= last and port == node.port:
+                    return node
+        return None
+
+    def move(self, shard, target, batch=3, between_batches=lambda: None):
+        """Move a shard's slot as `redis-cli --cluster reshard` does. A key on both sides is an error."""
+        slot, source = key_slot(shard_key(shard).encode()), self.owner(shard)
+        at_source, at_target = source.client.execute_command, target.client.execute_command
+        source_name, target_name = at_source("CLUSTER", "MYID"), at_target("CLUSTER", "MYID")
+        at_target("CLUSTER", "SETSLOT", slot, "IMPORTING", source_name)
+        at_source("CLUSTER", "SETSLOT", slot, "MIGRATING", target_name)
+        while keys := at_source("CLUSTER", "GETKEYSINSLOT", slot, batch):
+            at_source("MIGRATE", "127.0.0.1", target.port, "", 0, 1000 * PATIENCE_S, "KEYS", *keys)
+            between_batches()
+        for run in (at_target, at_source):
+            run("CLUSTER", "SETSLOT", slot, "NODE", target_name)
 
     def add_replica(self, primary):
         name, replica = primary.client.execute_command("CLUSTER", "MYID"), self._add_node().start()

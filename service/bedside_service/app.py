@@ -10,6 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
 from bedside.protocol import Problem
@@ -24,6 +25,7 @@ from bedside_service.routes import alarms, export, ingest, live, operations, rec
 from bedside_service.routes.page import install_page
 from bedside_service.settings import ServiceSettings
 from bedside_service.store_watch import watch_store
+from bedside_store.erasure import erase_deleted
 from bedside_store.store import Store
 
 _DESCRIPTION = """Streaming bedside monitoring. Research software, not a certified medical device.
@@ -44,12 +46,16 @@ def _stop_if_failed(task: asyncio.Task[None]) -> None:
         os.kill(os.getpid(), signal.SIGTERM)
 
 
-class _Api(FastAPI):
-    def openapi(self) -> dict[str, Any]:
-        document = super().openapi()
+def _describe_tokens(app: FastAPI) -> None:
+    plain = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = plain()
         document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{"token": []}, {}]
         return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
 
 
 def create_app(settings: ServiceSettings, store: Store) -> FastAPI:
@@ -58,19 +64,21 @@ def create_app(settings: ServiceSettings, store: Store) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        tasks = [asyncio.create_task(job) for job in (ingestor.run(), watcher.run(), watch_store(store))]
+        jobs = (ingestor.run(), watcher.run(), watch_store(store), erase_deleted(store.connection))
+        tasks = [asyncio.create_task(job) for job in jobs]
         for task in tasks:
             task.add_done_callback(_stop_if_failed)
         yield
         for task in tasks:
             task.cancel()
 
-    app = _Api(
+    app = FastAPIOffline(  # a hospital's network may not reach the CDN from which /docs would load
         title="Bedside",
         version=version("bedside"),
         description=_DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        static_url="/docs/files",
         responses={"4XX": _PROBLEM, "503": _PROBLEM},
         generate_unique_id_function=lambda route: route.name,
     )
@@ -78,6 +86,7 @@ def create_app(settings: ServiceSettings, store: Store) -> FastAPI:
     for topic in (ingest, recordings, results, teaching, alarms, export, live):
         app.include_router(topic.router, prefix="/v1")
     app.include_router(operations.router)
+    _describe_tokens(app)
     install_page(app)
     install_handlers(app)
     app.add_middleware(Guard, settings=settings)

@@ -29,7 +29,7 @@ _MAX_ITEMS = 512  # in one script, which blocks the server while it runs
 # A lone server is waited for: a disk can stall it for many seconds, and there is no other to turn to.
 _PATIENCE_S = 20.0
 _RETRY_S = 0.05
-_NEED_NO_REPLICA = ("heartbeat", "clusters", "refused")  # what these write is soon written again
+_NEED_NO_REPLICA = ("heartbeat", "clusters", "refused", "erased")  # what these write is soon written again
 
 log = logging.getLogger(__name__)
 

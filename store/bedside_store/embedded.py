@@ -3,6 +3,8 @@
 import contextlib
 import hashlib
 import os
+import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -14,9 +16,14 @@ from urllib.parse import quote
 import redis
 
 from bedside.errors import BedsideError
+from bedside_store import log_repair
+from bedside_store.address import connection_options
+from bedside_store.disk import Disk
+from bedside_store.node import Node
 
 _MAX_SOCKET_PATH = 100  # bytes; macOS allows 104 and Linux 108
 _PREDECESSOR_WAIT_S = 30.0
+_GUARD_PATIENCE_S = 60.0
 _MEMORY_SHARE = 0.5  # of the machine's, by default: rewriting the log can double what the server uses
 # The server is built on glibc's malloc, whose small default cache costs it a tenth of its time.
 _MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024:glibc.malloc.mxfast=0"}
@@ -37,11 +44,12 @@ class EmbeddedServer:
                 f"another bedside serve is using {self.folder}; stop it, or give another --data-dir"
             )
         self._socket = socket_path(self.folder)
-        self._max_memory = max_memory_mb * 2**20 if max_memory_mb else int(_memory() * _MEMORY_SHARE)
+        self._disk = Disk(self.folder, (max_memory_mb or int(_memory() * _MEMORY_SHARE) >> 20) << 20)
         self._server: subprocess.Popen[bytes] | None = None
         self._watchdog: subprocess.Popen[bytes] | None = None
         self.url = f"unix://{quote(str(self._socket))}"
         self.log_file = self.folder / "store.log"
+        self._logged_before = 0  # bytes, at the last start
 
     def start(self) -> subprocess.Popen[bytes]:
         """Start the server, or start it again after its death. It answers once it has loaded its data."""
@@ -55,13 +63,13 @@ class EmbeddedServer:
             "dir": self.folder,
             "save": "",
             "appendonly": "yes",
-            "appendfsync": "always",
+            "aof-load-truncated": "no",  # it would cut without a copy, and take a damaged length for the end
             # A rewrite copies everything, so it should not begin over a few minutes of checkpoints.
             "auto-aof-rewrite-min-size": "512mb",
             "rdbcompression": "no",  # it would double a rewrite's time, to save a fifth of the disk
             # A recording's hash, which every chunk and commit goes through, then lies in one piece of memory.
             "hash-max-listpack-value": 2048,
-            "maxmemory": self._max_memory,
+            **self._disk.first_settings(),
             "maxmemory-policy": "noeviction",
             "shutdown-on-sigterm": "force",
             "set-proc-title": "no",
@@ -71,6 +79,9 @@ class EmbeddedServer:
         # The server inherits this lock, so that no two ever write the same files.
         with (self.folder / "store.lock").open("w") as lock, self.log_file.open("ab") as log:
             self._outwait_predecessor(lock)
+            if self.has_failed or log_repair.looks_torn(self.folder):
+                log_repair.repair(self.folder)
+            self._logged_before = log.tell()
             self._server = server = subprocess.Popen(
                 [get_binary_path(), *options],
                 env={**_MALLOC, **os.environ},
@@ -90,6 +101,35 @@ class EmbeddedServer:
         )
         return server
 
+    @property
+    def has_failed(self) -> bool:
+        """It has ended with an error or a crash, and was not killed."""
+        return self._server is not None and self._server.poll() not in (None, 0, -signal.SIGKILL)
+
+    def last_words(self) -> str:
+        """Why it has failed, as far as can be told."""
+        if not self.has_failed:
+            return ""
+        if self._disk.is_full:
+            return f"the disk of {self.folder} is full; free some of it"
+        with self.log_file.open("rb") as log:
+            log.seek(self._logged_before)
+            before_crash_report = log.read().decode(errors="replace").partition("=== VALKEY BUG REPORT")[0]
+        lines = re.findall(r"^\d+:M .*? # (.*)", before_crash_report, re.MULTILINE)
+        # Its advice is to run a tool that does not come with it.
+        words = [
+            re.split(r"[:.] (?=[Mm]ake a backup|You can)", line)[0] for line in lines if "WARNING" not in line
+        ]
+        return "; ".join([*words[-3:], f"see {self.log_file}"])
+
+    async def guard_disk(self) -> None:
+        """For ever."""
+        node = Node(connection_options(self.url), _GUARD_PATIENCE_S)
+        try:
+            await self._disk.guard(node)
+        finally:
+            await node.close()
+
     def restrain_rewrite(self) -> None:
         """Leave the fork that rewrites the log, if there is one now, only the time that live beds leave."""
         if sys.platform == "linux" and self._server is not None and self._server.returncode is None:
@@ -101,6 +141,7 @@ class EmbeddedServer:
     def close(self) -> None:
         """Give up the folder, once the server has stopped."""
         self._dismiss_watchdog()
+        self._disk.release()
         self._socket.unlink(missing_ok=True)
         if self._socket.parent != self.folder:
             with contextlib.suppress(OSError):

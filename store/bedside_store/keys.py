@@ -54,7 +54,7 @@ class ShardPart(StrEnum):
     WARD = ":ward"  # sorted set of ids, by when they ended; infinite until then
     ACTIVE = ":active"  # set of the ids that need a worker
     TO_CLUSTER = ":to-cluster"
-    DELETIONS = ":deletions"  # counter; it exists while a deleted recording may still be in a log on disk
+    DELETED = ":deleted"  # the id of its last deleted recording, while that may still be in a log on disk
     BARRIER = ":barrier"  # written only so that replicas have something to confirm
 
 

@@ -89,6 +89,7 @@ def test_the_store_rewrites_its_log_in_idle_time(tmp_path):
         (["--tokens-file", "no-such-file"], "cannot read no-such-file"),
         (["--tls-cert", "no-such-file"], "PEM"),
         (["--redis-url", "localhost"], "redis://"),
+        (["--replicas", "1"], "--redis-url"),
     ],
 )
 def test_a_bad_option_gets_one_line(tmp_path, arguments, cause):

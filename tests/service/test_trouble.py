@@ -18,8 +18,12 @@ from tests.service.roles import bearer
 
 
 def metrics(service):
-    families = text_string_to_metric_families(service.http.get("/metrics").text)
-    return {sample.name: sample.value for family in families for sample in family.samples}
+    """Each summed over its labels."""
+    totals = {}
+    for family in text_string_to_metric_families(service.http.get("/metrics").text):
+        for sample in family.samples:
+            totals[sample.name] = totals.get(sample.name, 0) + sample.value
+    return totals
 
 
 def post(service, path, seq, samples):
@@ -65,7 +69,9 @@ def test_a_full_or_absent_store_gives_503_and_no_acknowledgement(tmp_path):
             ingest.send(encode_frame(1, [[2]]))
             assert receive(ingest).items() >= {"type": "error", "status": 503}.items()
         assert [api.http.get(route).status_code for route in (path, "/readyz", "/healthz")] == [503, 503, 200]
+        refused = metrics(api)["bedside_refusals_total"]
         assert post(api, path, 1, [2]).status_code == 503
+        assert metrics(api)["bedside_refusals_total"] == refused + 1
         assert metrics(api)["bedside_store_up"] == 0
         store.start()
         wait_until(lambda: post(api, path, 1, [2]).status_code == 202)

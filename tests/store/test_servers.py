@@ -4,11 +4,11 @@ import stat
 import pytest
 
 from bedside import Channel
-from bedside.errors import BedsideError
+from bedside.errors import BedsideError, InputError
 from bedside_store.embedded import EmbeddedServer
 from bedside_store.errors import StoreUnavailable
 from bedside_store.inbox import stream_of
-from bedside_store.keys import FORMAT_KEY
+from bedside_store.keys import FORMAT_KEY, Part, recording_key
 from bedside_store.store import open_store
 from tests.harness import RedisCluster, RedisServer, embedded_server, free_port, wait_until
 from tests.store.support import append, create, entries, frame
@@ -93,6 +93,32 @@ def test_an_unreachable_server_is_named_without_its_password():
     with pytest.raises(StoreUnavailable, match=f"redis://127.0.0.1:{port}") as error:
         on(f"redis://:hunter2@127.0.0.1:{port}", write_one, patience=0)
     assert "hunter2" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "query", ["protocol=3", "decode_responses=1&max_connections=1", "db=1&socket_timeout=9"]
+)
+def test_options_in_the_url_do_no_harm(tmp_path, query):
+    async def write_and_read(store):
+        recordings = await asyncio.gather(write_one(store), write_one(store))
+        return await store.inbox.read({stream_of(each): b"0-0" for each in recordings}, 10)
+
+    with RedisServer(tmp_path) as server:
+        assert [len(found) for found in on(f"{server.url}?{query}", write_and_read).values()] == [1, 1]
+
+
+@pytest.mark.parametrize("option", ["colour=blue", "db=first", "ssl_ca_certs=only-for-rediss"])
+def test_a_wrong_option_in_the_url_is_named(option):
+    with pytest.raises(InputError, match=f"--redis-url: .* {option.partition('=')[0]}"):
+        on(f"redis://127.0.0.1:{free_port()}?{option}", write_one)
+
+
+def test_these_tests_notice_a_key_that_is_not_declared(tmp_path):
+    async def read_past_the_declaration(store):
+        await store.connection.read(recording_key(await write_one(store)), ("XLEN", Part.INBOX.encode()))
+
+    with embedded_server(tmp_path) as server, pytest.raises(StoreUnavailable, match="UNDECLARED"):
+        on(server.url, read_past_the_declaration)
 
 
 def test_a_connection_follows_a_replica_that_takes_over(tmp_path):

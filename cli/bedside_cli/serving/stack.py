@@ -69,7 +69,7 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
         if not url:
             embedded = EmbeddedServer(plan.data_dir, plan.max_memory_mb)
             cleanup.callback(embedded.close)
-            url, stores = embedded.url, [Child("store", embedded.start)]
+            url, stores = embedded.url, [Child("store", embedded.start, embedded.last_words)]
         listener = cleanup.enter_context(listen(plan.host, plan.port))
         service, worker = (
             replace(plan.service, redis_url=url, loopback=loopback),
@@ -83,15 +83,12 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
 
         async def run() -> None:
             _cancel_on_signals()
-            for store in stores:
-                store.start()
-            await _unless_one_dies(
-                stores, _await_store(url), f"; see {embedded.log_file}" if embedded else ""
-            )
+            await (_start_store(stores[0], url) if embedded else _await_store(url))
             for child in children:
                 child.start()
             address = _address(listener, tls=service.tls_cert is not None)
-            await _unless_one_dies(children[:1], await_ready(address), "; its log above says why")
+            if not await _outlives(children[0], await_ready(address)):
+                raise BedsideError("the api could not start; its log above says why")
             try:
                 async with asyncio.TaskGroup() as group:
                     group.create_task(on_ready(address))
@@ -99,6 +96,7 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
                         group.create_task(child.keep_running())
                     if embedded:
                         group.create_task(_restrain_rewrites(embedded))
+                        group.create_task(embedded.guard_disk())
             except ExceptionGroup as errors:
                 raise errors.exceptions[0] from None
 
@@ -120,6 +118,17 @@ async def await_ready(address: str, analysing: bool = False) -> None:
             await asyncio.sleep(_LOOK_S)
 
 
+async def _start_store(store: Child, url: str) -> None:
+    for _ in range(2):  # a start after a failure examines the log, and mends a torn end
+        store.start()
+        if await _outlives(store, _await_store(url)):
+            return
+    raise BedsideError(
+        f"the store could not start: {store.last_words() or 'it was killed, perhaps for lack of memory'}. "
+        "If its files are damaged, restore the folder from a backup"
+    )
+
+
 async def _await_store(url: str) -> None:
     async with open_store(url):
         pass
@@ -131,13 +140,14 @@ async def _restrain_rewrites(server: EmbeddedServer) -> None:
         await asyncio.sleep(_LOOK_S)
 
 
-async def _unless_one_dies(children: list[Child], start: Awaitable[None], advice: str) -> None:
+async def _outlives(child: Child, start: Awaitable[None]) -> bool:
     task = asyncio.ensure_future(start)
     while not (await asyncio.wait([task], timeout=_LOOK_S))[0]:
-        for child in children:
-            if child.has_died:
-                raise BedsideError(f"the {child.name} could not start{advice}")
+        if child.has_died:
+            task.cancel()
+            return False
     task.result()
+    return True
 
 
 def _cancel_on_signals() -> None:

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 class Child:
     name: str
     launch: Callable[[], Process]
+    last_words: Callable[[], str] = str
     process: Process | None = None
     started_at: float = 0.0
     pause: float = 0.0
@@ -38,9 +39,9 @@ class Child:
         while True:
             await asyncio.sleep(_LOOK_S)
             if self.process is not None and self.has_died:
-                log.warning(
-                    "died; starting it again", extra={"child": self.name, "code": self.process.returncode}
-                )
+                facts = {"child": self.name, "code": self.process.returncode}
+                cause = {"cause": words} if (words := self.last_words()) else {}
+                log.warning("died; starting it again", extra=facts | cause)
                 _reap(self.process)
                 steady = time.monotonic() - self.started_at > _STEADY_S
                 self.pause = 0.0 if steady else min(max(2 * self.pause, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)

@@ -8,6 +8,6 @@ return each(function(key)
   end
   for _, set in ipairs({ALL, WARD}) do call('ZREM', shard(key) .. set, id(key)) end
   for _, set in ipairs({ACTIVE, TO_CLUSTER}) do call('SREM', shard(key) .. set, id(key)) end
-  call('INCR', shard(key) .. DELETIONS)
+  call('SET', shard(key) .. DELETED, id(key))
   return 1
 end)
