@@ -32,6 +32,10 @@ class FaultyLink:
         _hang_up(self._listener)
         self.cut()
 
+    def redirect(self, url):
+        """New connections go there, and open ones stay, as when a name is given to another server."""
+        self._port = urlsplit(url).port
+
     def lose_answers(self):
         """From now on, what the service says on the connections open now goes nowhere."""
         self._deaf.update(self._open)

@@ -1,0 +1,78 @@
+"""One primary and its replica behind one address, and a store that stalls."""
+
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from bedside.protocol import encode_frame
+from tests.beds import RemoteBed, new_recording, open_socket, receive
+from tests.faulty_link import FaultyLink
+from tests.harness import RedisServer, Service, wait_until
+
+
+@pytest.fixture
+def pair(tmp_path):
+    with ExitStack() as stack:
+        primary = stack.enter_context(RedisServer(tmp_path / "a", repl_diskless_sync_delay=0))
+        replica = stack.enter_context(RedisServer(tmp_path / "b", repl_diskless_sync_delay=0))
+        follow(replica, primary)
+        yield primary, replica
+
+
+def follow(replica, primary):
+    replica.client.replicaof("127.0.0.1", primary.port)
+    wait_until(lambda: replica.client.info("replication")["master_link_status"] == "up", "the replica")
+
+
+def test_the_api_and_the_worker_leave_a_primary_that_has_become_a_replica(tmp_path, pair):
+    old, new = pair
+    with FaultyLink(old.url) as address:
+        url = address.url.replace("http", "redis")
+        with Service(tmp_path, redis_url=url, replicas=1) as service:
+            bed = RemoteBed(service).send(20).analysed()
+            new.client.replicaof("NO", "ONE")
+            address.redirect(new.url)
+            follow(old, new)
+            frame = bed.frame(20)
+            wait_until(lambda: bed.post(frame).status_code == 202)
+            wait_until(lambda: service.http.get("/readyz").is_success)
+            assert bed.close().beats() == bed.reference.beats()
+
+
+def test_with_the_option_nothing_is_acknowledged_that_no_replica_has(tmp_path, pair):
+    primary, replica = pair
+    with Service(tmp_path, 0, primary.url, replicas=1) as service:
+        path = new_recording(service)
+        with open_socket(f"{service.ws_url}{path}/ingest") as ingest:
+            receive(ingest)
+            replica.freeze()
+            primary.client.client_kill_filter(_type="replica")
+            ingest.send(encode_frame(0, [[1]]))
+            wait_until(lambda: service.http.get(path).json()["next_seq"] == 1, "the primary to have it")
+            # A device that connects again must not learn from the greeting that the chunk is safe.
+            with open_socket(f"{service.ws_url}{path}/ingest") as again:
+                greeting = receive(again)
+            assert (greeting["type"], greeting["status"]) == ("error", 503)
+            assert "--replicas" in greeting["detail"]
+            assert "--replicas" in service.http.get("/readyz").json()["detail"]
+            with pytest.raises(TimeoutError):
+                ingest.recv(1)
+            replica.thaw()
+            assert receive(ingest) == {"type": "ack", "next_seq": 1}
+            assert [replica.client.xlen(key) for key in replica.client.keys("*:inbox")] == [1]
+
+
+def test_a_store_that_stalls_for_seconds_drops_no_sender_and_no_viewer(tmp_path):
+    with RedisServer(tmp_path) as store, Service(tmp_path, 0, store.url) as service:
+        url = service.ws_url + new_recording(service)
+        with open_socket(f"{url}/ingest") as ingest, open_socket(f"{url}/live") as viewer:
+            receive(ingest), receive(viewer)
+            store.freeze()
+            ingest.send(encode_frame(0, [[1]]))
+            assert service.http.get("/readyz").status_code == 503
+            time.sleep(3)
+            store.thaw()
+            assert receive(ingest) == {"type": "ack", "next_seq": 1}
+            assert receive(viewer, lambda update: update.get("waveform", True))["type"] == "update"
+        assert any(event.get("seconds", 0) > 5 and "slow" in event["message"] for event in service.events())
