@@ -2,6 +2,7 @@
 
 import json
 import os
+import tomllib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -20,6 +21,7 @@ DS2 = (
 )  # fmt: skip
 PACED = (102, 104, 107, 217)
 
+MANIFEST = tomllib.loads(Path(__file__).with_name("manifest.toml").read_text())
 CACHE = Path(os.environ.get("BEDSIDE_STUDY_CACHE", Path(__file__).parents[1] / ".cache"))
 
 
@@ -42,7 +44,15 @@ def data_folder() -> Path:
 
 
 def names(database: str) -> list[str]:
-    return [f"{database}/{path.stem}" for path in sorted((data_folder() / database).glob("*.hea"))]
+    """The records that the manifest lists, whatever else the folder holds."""
+    entry = MANIFEST[database]
+    if series := entry.get("numbered"):
+        records = [
+            series["name"].format(n) for n in range(series["first"], series["last"] + 1, series["step"])
+        ]
+    else:
+        records = [entry.get("prefix", "") + record for record in entry["records"].split()]
+    return [f"{database}/{record}" for record in records]
 
 
 def mitdb(numbers: tuple[int, ...]) -> list[str]:
@@ -67,7 +77,8 @@ def _decode(name: str, path: Path) -> None:
     record = wfdb.rdrecord(source)
     channels = [Channel(n, record.fs, u) for n, u in zip(record.sig_name, record.units, strict=True)]
     header = {"channels": [asdict(c) | {"kind": None} for c in channels], "comments": record.comments}
-    marks = wfdb.rdann(source, "atr") if Path(f"{source}.atr").exists() else None
+    annotator = next((suffix for suffix in ("atr", "ii") if Path(f"{source}.{suffix}").exists()), None)
+    marks = wfdb.rdann(source, annotator) if annotator else None
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(f".{os.getpid()}.npz")
     np.savez(
