@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -54,6 +55,25 @@ def test_apple_watch_in_any_language(read, language, fs):
     check(source, fs, ("ecg", "uV", MICROVOLTS), start=datetime(2020, 1, 15, 11, tzinfo=UTC))
 
 
+def test_apple_watch_with_its_samples_in_quotes(read):
+    text = re.sub(r"(?m)^-?\d+(,\d+)?$", r'"\g<0>"', programs.apple(MICROVOLTS, 512, "de"))
+    check(read(text), 512, ("ecg", "uV", MICROVOLTS), start=datetime(2020, 1, 15, 11, tzinfo=UTC))
+
+
+@pytest.mark.parametrize(
+    ("rate", "fs"), [('"1,000 Hz"', 1000), ("1.024 Hz", 1024), ("64 Hz", 64), ("500", 500)]
+)
+@pytest.mark.parametrize("time", ["3:00:00\u202fp.\xa0m.", "下午3:00:00", "15.00.00"])
+def test_apple_watch_at_any_rate_and_on_any_clock(read, rate, fs, time):
+    text = programs.apple(MICROVOLTS, 512).replace("512 hertz", rate).replace("12:00:00", time)
+    check(read(text), fs, ("ecg", "uV", MICROVOLTS), start=datetime(2020, 1, 15, 14, tzinfo=UTC))
+
+
+def test_a_name_is_no_rate(read):
+    with pytest.raises(InputError, match="give --fs"):
+        read(programs.apple(MICROVOLTS, 512).replace("512 hertz", "").replace(SECRETS[0], "Study 123 B"))
+
+
 def test_apple_watch_after_a_spreadsheet(read):
     text = programs.apple(MICROVOLTS, 512).replace("\n", ",,checked\r\n")
     check(read(text, "cp1252"), 512, ("ecg", "uV", MICROVOLTS), start=datetime(2020, 1, 15, 11, tzinfo=UTC))
@@ -89,6 +109,13 @@ def test_biopac(read, form):
     assert source.notes == []
 
 
+@pytest.mark.parametrize("row", ["\t2,880", "\t2.880", "\t2880.0", "\t2.88E+03", "-\t-\n\t2880", ""])
+def test_biopacs_count_is_no_sample_however_it_is_written(read, row):
+    source = read(programs.biopac([("ECG", "mV", ECG)], FS).replace("\t2880\t", row))
+    check(source, FS, ("ecg", "mV", ECG))
+    assert source.notes == []
+
+
 def test_biopac_tells_of_what_is_lacking(read):
     text = programs.biopac([("Analog input", "Volts", ECG), ("PPG100C", "Volts", PULSE[::4])], FS)
     source = read(text[: text.index("\n7\t") + 1])
@@ -119,6 +146,13 @@ def test_labchart_blocks_keep_their_times_units_and_channels(read):
         source, FS, ("ecg", "mV", with_gap(ECG, 720, 1800)), ("ppg", "mmHg", with_gap(PULSE, 720, len(ECG)))
     )
     assert "2 blocks, at 0:00:00, 0:00:05" in source.describe()
+
+
+def test_labchart_may_begin_with_missing_samples_and_respell_its_header(read):
+    text = programs.labchart([("ECG", "2 mV", "*", samples := with_gap(ECG, 0, 9))], FS, timed=False)
+    source = read(text.replace("ChannelTitle", "Channel title").replace("Range", "RANGE"))
+    check(source, FS, ("ecg", "mV", samples))
+    assert source.channels[0].name == "ECG"
 
 
 def test_labchart_blocks_without_headers_follow_on(read):
@@ -170,8 +204,8 @@ def test_shimmer(read, sep, formatted):
 
 
 def test_no_units_is_a_unit_in_any_table(read):
-    source = read("Status,ECG,Resp\nno_units,mV,no_units\n" + rows(COUNTS, ECG, BREATH, sep=","), fs=FS)
-    check(source, FS, ("other", None, COUNTS), ("ecg", "mV", ECG), ("other", None, BREATH), start=None)
+    source = read("Status,ECG,Resp\nno_units,[mV],m/(s^2)\n" + rows(COUNTS, ECG, BREATH, sep=","), fs=FS)
+    check(source, FS, ("other", None, COUNTS), ("ecg", "mV", ECG), ("other", "m/(s^2)", BREATH), start=None)
 
 
 @pytest.mark.parametrize(("fs", "start"), [(500, 0), (128, 0), (360, 12.5), (62.5, 0)])
@@ -180,6 +214,14 @@ def test_vitaldb_keeps_its_empty_rows(read, fs, start):
     source = read(programs.vitaldb("SNUADC/ART", samples, fs, start))
     check(source, fs, ("bp", None, samples), start=None)
     assert source.notes == []
+
+
+@pytest.mark.parametrize("timed", [(0, 2879), (0, 1, 2, 2879), (0, 1), range(0, 2880, 360)], ids=str)
+def test_a_time_in_any_few_rows_gives_the_rate(read, timed):
+    times = [i / FS if i in timed else "" for i in range(len(ECG))]
+    source = read("Time,ECG_II,ART\n" + rows(times, ECG, PULSE, sep=","))
+    assert [channel.fs for channel in source.channels] == pytest.approx([FS, FS])
+    np.testing.assert_allclose(whole(source), [ECG, PULSE], rtol=1e-6)
 
 
 def test_vitaldb_tells_of_rows_that_are_lost(read):
@@ -191,6 +233,8 @@ def test_vitaldb_tells_of_rows_that_are_lost(read):
 def test_withings(read):
     long = np.tile(ECG * 1000, 20)  # longer than a cell of the csv module may be
     check(read(programs.withings((NOON, 500, long))), 500, ("ecg", "uV", long))
+    german = programs.withings((NOON, FS, ECG * 1000)).replace("date,type,frequency", "Datum,Typ,Frequenz")
+    check(read(german.replace(",ecg,", ",EKG,")), FS, ("ecg", "uV", ECG * 1000))
     two = programs.withings(("2020-01-15 12:00:10", FS, ECG * 1000), (NOON, FS, ECG * 2000))
     check(read(two), FS, ("ecg", "uV", np.concatenate([ECG * 2000, [np.nan] * 2 * FS, ECG * 1000])))
     months_apart = read(two.replace("01-15 12:00:10", "06-15 12:00:10"))

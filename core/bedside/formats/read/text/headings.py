@@ -34,7 +34,7 @@ def is_unit(cell: str) -> bool:
 
 
 def split_heading(heading: str, unit_cell: str = "") -> tuple[str, str | None]:
-    name, unit = heading, unit_cell.strip("[]() ")
+    name, unit = heading, re.sub(r"^[\[(](.*)[\])]$", r"\1", unit_cell.strip()).strip()
     if (match := _BRACKETED.fullmatch(heading) or _SUFFIXED.fullmatch(heading)) and _UNIT.fullmatch(match[2]):
         name, unit = match[1], match[2]
     elif not unit and heading.upper() != "V" and _UNIT.fullmatch(heading):  # V alone is a chest lead

@@ -7,7 +7,7 @@ from itertools import islice
 
 from bedside.errors import InputError
 from bedside.formats.read.kinds import SKIP, TIME
-from bedside.formats.read.text.cells import is_number, trim
+from bedside.formats.read.text.cells import is_number, parse_numbers, trim
 from bedside.formats.read.text.head import Head, split
 from bedside.formats.read.text.headings import seconds_per_unit
 from bedside.formats.read.text.layout import Header, Layout, find_delimiter
@@ -16,8 +16,7 @@ from bedside.formats.read.text.stamps import moment
 
 _INTERVAL = re.compile(r"([\d.,]+(?:e[+-]?\d+)?) ?(\w+)/sample\b.*", re.IGNORECASE)
 _CHANNELS = re.compile(r"(\d+) channels?", re.IGNORECASE)
-_HEADING = re.compile(r"CH ?\d+")
-_COUNT = re.compile(r"(\d+)(?: samples)?")
+_HEADING = re.compile(r"CH ?\d+", re.IGNORECASE)
 
 
 def recognise(head: Head) -> list[Layout]:
@@ -37,13 +36,7 @@ def recognise(head: Head) -> list[Layout]:
 
     cells = [cell for cell in rows[table] if cell]
     leading = len(cells) - count  # a column of times, or none
-    first, counts = table, []
-    if not is_number(cells[-1]):
-        first = next((i for i in range(table + 1, len(rows)) if any(rows[i])), table + 1)
-        row = rows[first] if first < len(rows) else []
-        found = [int(match[1]) for cell in row if (match := _COUNT.fullmatch(cell))]
-        if len(found) == count == sum(map(bool, row)) and all(found):
-            first, counts = first + 1, found
+    first, counts = (table, []) if is_number(cells[-1]) else _below_headings(rows, table + 1, count, leading)
     names = ["Time"] * leading + described[::2]
     units = [cells[0] if seconds_per_unit(cells[0]) else ""] * leading + described[1::2]
     kinds = amplifier_kinds(names, units) | dict.fromkeys(range(leading), TIME)
@@ -65,6 +58,26 @@ def _opens_table(row: list[str], channels: int) -> bool:
     cells = [cell for cell in row if cell]
     fits = 0 < channels <= len(cells) <= channels + 1
     return fits and all(_HEADING.fullmatch(cell) or is_number(cell) for cell in cells[-channels:])
+
+
+def _below_headings(rows: list[list[str]], first: int, channels: int, leading: int) -> tuple[int, list[int]]:
+    """The first row of samples, and each channel's count of them if the file gives it."""
+    counts: list[int] = []
+    for i in range(first, len(rows)):
+        numbers = [cell for each in rows[i] if is_number(cell := each.removesuffix(" samples"))]
+        found = [_count(cell) if leading or cell.isdigit() else 0 for cell in numbers]
+        if not counts and len(found) == channels == sum(map(bool, rows[i])) and all(found):
+            counts = found
+        elif numbers and (not leading or is_number(rows[i][0])):  # a row of samples has its time
+            return i, counts
+    return len(rows), counts
+
+
+def _count(cell: str) -> int:
+    """0 unless it is a whole number above 0, however a spreadsheet has written it."""
+    whole = re.sub(r"[,.](?=\d{3}$)", "", cell) if re.fullmatch(r"[1-9]\d{0,2}[,.]\d{3}", cell) else cell
+    (number,) = parse_numbers([whole], "," if whole.count(",") == 1 else ".", text_is_missing=True)
+    return int(number) if number > 0 and number % 1 == 0 else 0
 
 
 def _packed(head: Head, delimiter: str, first: int, counts: dict[int, int]) -> list[int]:

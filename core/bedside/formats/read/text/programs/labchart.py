@@ -8,14 +8,14 @@ from itertools import chain, islice, takewhile
 
 from bedside.errors import InputError
 from bedside.formats.read.kinds import SKIP, TIME
-from bedside.formats.read.text.cells import is_number
+from bedside.formats.read.text.cells import is_missing, is_number
 from bedside.formats.read.text.head import Head, split
 from bedside.formats.read.text.headings import seconds_per_unit
 from bedside.formats.read.text.layout import Header, Layout, is_value
 from bedside.formats.read.text.programs.amplifier import amplifier_kinds, rate_of
 from bedside.formats.read.text.stamps import moment, spreadsheet_moment
 
-_SETTING = re.compile(r'\W{0,3}([A-Za-z]+)=["\s]*?([\t,;|]|$)')
+_SETTING = re.compile(r'\W{0,3}([A-Za-z][A-Za-z _]*)=["\s]*?([\t,;|]|$)')
 _AT_ZERO = re.compile(r"0(?:[.,]0+)?[\t;]")
 _QUANTITY = re.compile(r"([\d.,]+(?:[eE][+-]?\d+)?) *(.*)")
 _WHOLE_SERIAL = 10  # digits of a day number that give the second
@@ -31,13 +31,22 @@ class _Block:
 
 
 def recognise(head: Head) -> list[Layout]:
-    found = {match[1]: match[2] for match in map(_SETTING.match, head.top) if match}
-    if not found.get("Interval") or not found.keys() & {"ChannelTitle", "Range", "TimeFormat"}:
+    found = {_name(match[1]): match[2] for match in map(_SETTING.match, head.top) if match}
+    delimiter = found.get("interval")
+    if not delimiter or not found.keys() & {"channeltitle", "range", "timeformat"}:
         return []
-    blocks = _blocks(head, found["Interval"])
+    blocks = _blocks(head, delimiter)
     if not blocks:
         raise InputError(f"{head.file} holds no samples")
-    return [_layout(head, found["Interval"], block) for block in blocks]
+    return [_layout(head, delimiter, block) for block in blocks]
+
+
+def _name(written: str) -> str:
+    return re.sub("[ _]", "", written.lower())
+
+
+def _holds_samples(cells: list[str]) -> bool:
+    return any(map(is_value, cells)) or (any(cells) and all(map(is_missing, cells)))
 
 
 def _blocks(head: Head, delimiter: str) -> list[_Block]:
@@ -47,14 +56,14 @@ def _blocks(head: Head, delimiter: str) -> list[_Block]:
     with head.open() as stream:
         for number, line in enumerate(iter(stream.readline, "")):
             if "=" in line and (match := _SETTING.match(line)):
-                settings[match[1]] = split(line, delimiter)[1:]
-            elif "Interval" in settings and any(map(is_value, split(line, delimiter))):
+                settings[_name(match[1])] = split(line, delimiter)[1:]
+            elif "interval" in settings and _holds_samples(split(line, delimiter)):
                 blocks.append(_Block(settings, number, line, stream.tell()))
                 settings = {}
                 restarts = _leading_columns(blocks[-1], delimiter) == 1 and not line.startswith("-")
             elif restarts and _AT_ZERO.match(line):
                 blocks.append(
-                    _Block(blocks[-1].settings | {"ExcelDateTime": []}, number, line, stream.tell())
+                    _Block(blocks[-1].settings | {"exceldatetime": []}, number, line, stream.tell())
                 )
             elif blocks and not settings:
                 blocks[-1].length += 1
@@ -72,8 +81,8 @@ def _less_empty_end(cells: list[str]) -> list[str]:
 
 
 def _titles(block: _Block) -> list[str]:
-    titles = _less_empty_end(block.settings.get("ChannelTitle", []))
-    return titles + [""] * (len(_less_empty_end(block.settings.get("Range", []))) - len(titles))
+    titles = _less_empty_end(block.settings.get("channeltitle", []))
+    return titles + [""] * (len(_less_empty_end(block.settings.get("range", []))) - len(titles))
 
 
 def _leading_columns(block: _Block, delimiter: str) -> int:
@@ -88,9 +97,11 @@ def _layout(head: Head, delimiter: str, block: _Block) -> Layout:
             yield from chain([block.row], islice(stream, block.length - 1))
 
     def setting(name: str, channel: int) -> str:
-        return "".join(block.settings.get(name, [])[channel : channel + 1]).strip("*")
+        return "".join(block.settings.get(_name(name), [])[channel : channel + 1]).strip("*")
 
     cells, leading = _cells(block, delimiter), _leading_columns(block, delimiter)
+    if not _titles(block) and not any(map(is_value, cells[:1])):
+        raise InputError(f"{head.file}, line {block.skipped + 1}: no ChannelTitle= line names these columns")
     titles = _titles(block) or [""] * (len(cells) - leading)
     interval = _QUANTITY.fullmatch(setting("Interval", 0))
     fs = rate_of(interval[1], interval[2] or "s") if interval else None

@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any
 
+from bedside.channel import MIN_ECG_FS
 from bedside.errors import InputError
 from bedside.formats.read.kinds import SKIP, TIME
 from bedside.formats.read.text.head import Head
@@ -44,6 +45,8 @@ def _layout(head: Head, first: int, devices: list[dict[str, Any]]) -> Layout:
         labels = columns[:leading] + list(map(str, device.get("label") or columns[leading:]))
         for i, (column, label) in enumerate(zip(columns, labels, strict=True)):
             kind = _kind(sensors[i - leading]) if i >= leading else SKIP
+            if kind == "ecg" and float(device["sampling rate"]) < MIN_ECG_FS:
+                kind = "other"
             if column == "nSeq" and number == 1:
                 kind = TIME
             if kind:

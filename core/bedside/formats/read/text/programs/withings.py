@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from itertools import pairwise
 
 from bedside.errors import InputError
 from bedside.formats.read.text.cells import BadCellError, is_number, parse_numbers, trim
@@ -11,15 +12,22 @@ from bedside.formats.read.text.layout import Header, Layout
 from bedside.formats.read.text.stamps import moment, spreadsheet_moment
 
 _COLUMNS = {"date", "frequency", "signal"}
+_USUAL_ORDER = ["date", "type", "frequency", "duration", "wearposition", "signal"]
+_MANY_SAMPLES = re.compile(r"\[?(?:-?[\d.]+, ?){50}")
 _ARMS = ("2", "3")  # the wear positions of a blood pressure monitor
 
 
 def recognise(head: Head) -> list[Layout]:
-    for at, line in enumerate(head.top):
+    for at, (line, below) in enumerate(pairwise([*head.top, ""])):
         for delimiter in ",;\t":
             headings = [heading.lower() for heading in split(line, delimiter)]
             if set(headings) >= _COLUMNS:
                 return _layouts(head, delimiter, at + 1, headings)
+            if len(headings) >= len(_USUAL_ORDER) and not any(map(is_number, headings)):
+                # Headings in another language
+                row = dict(zip(_USUAL_ORDER, split(below, delimiter), strict=False))
+                if _MANY_SAMPLES.match(row.get("signal", "")):
+                    return _layouts(head, delimiter, at + 1, _USUAL_ORDER)
     return []
 
 
@@ -35,7 +43,7 @@ def _layouts(head: Head, delimiter: str, first: int, headings: list[str]) -> lis
             continue
         if not found and "," not in row["signal"]:  # an ordinary table with the same headings
             return []
-        if row.get("type", "").lower() not in ("ecg", "1", ""):
+        if row.get("type", "").lower() not in ("ecg", "ekg", "экг", "心電図", "心电图", "1", ""):
             notes.append(f"line {number} is left out, since its type is not ecg")
             continue
         if not is_number(row.get("frequency", "")):
