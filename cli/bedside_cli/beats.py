@@ -65,7 +65,7 @@ def _row(beat: Beat) -> str:
         f"{beat.time:.3f}",
         rr,
         beat.label,
-        beat.label_source,
+        "artefact" if beat.artefact else beat.label_source,
         representative,
         printable(beat.source),
     )

@@ -158,6 +158,8 @@ class Client(_Blocking[AsyncClient]):
     representatives = _call(AsyncClient.representatives)
     confirm = _call(AsyncClient.confirm)
     withdraw = _call(AsyncClient.withdraw)
+    confirm_beat = _call(AsyncClient.confirm_beat)
+    withdraw_beat = _call(AsyncClient.withdraw_beat)
     clusters = _call(AsyncClient.clusters)
     confirm_cluster = _call(AsyncClient.confirm_cluster)
     withdraw_cluster = _call(AsyncClient.withdraw_cluster)

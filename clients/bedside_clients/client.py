@@ -29,6 +29,11 @@ PATIENCE = 60.0  # s; outlasts a restart of the service
 POLL_SECONDS = 0.1  # between looks at work that a worker is doing
 
 
+def _label(label: str, artefact: bool) -> dict[str, Any]:
+    # An older service refuses the field.
+    return {"label": label, "artefact": True} if artefact else {"label": label}
+
+
 class AsyncClient:
     """A Bedside service. Methods take a recording's id, and times in seconds from its start.
 
@@ -160,15 +165,26 @@ class AsyncClient:
     async def representatives(self, recording: str) -> list[Representative]:
         return parse(answers.RepresentativeList, await self._call("GET", recording, "/representatives")).items
 
-    async def confirm(self, recording: str, representative: int, label: str) -> Representative:
-        """Give a representative its true label. Returns once the beats that resemble it have followed."""
+    async def confirm(
+        self, recording: str, representative: int, label: str, *, artefact: bool = False
+    ) -> Representative:
+        """Give a representative its true label, or call it an artefact. Returns once its beats follow."""
         path = f"/representatives/{representative:d}/label"
-        return parse(Representative, await self._call("PUT", recording, path, json={"label": label}))
+        return parse(Representative, await self._call("PUT", recording, path, json=_label(label, artefact)))
 
     async def withdraw(self, recording: str, representative: int) -> Representative:
         """Undo `confirm`."""
         path = f"/representatives/{representative:d}/label"
         return parse(Representative, await self._call("DELETE", recording, path))
+
+    async def confirm_beat(self, recording: str, beat: int, label: str, *, artefact: bool = False) -> Beat:
+        """Label the one beat with this index, whatever its representative and its cluster say."""
+        path = f"/beats/{beat:d}/label"
+        return parse(Beat, await self._call("PUT", recording, path, json=_label(label, artefact)))
+
+    async def withdraw_beat(self, recording: str, beat: int) -> Beat:
+        """Undo `confirm_beat`."""
+        return parse(Beat, await self._call("DELETE", recording, f"/beats/{beat:d}/label"))
 
     async def clusters(self, recording: str) -> answers.ClusterList:
         """Waits until a worker has computed them."""
@@ -177,12 +193,12 @@ class AsyncClient:
         return parse(answers.ClusterList, answer)
 
     async def confirm_cluster(
-        self, recording: str, cluster: int, label: str, *, version: int | None = None
+        self, recording: str, cluster: int, label: str, *, version: int | None = None, artefact: bool = False
     ) -> ClusterRecord:
         """Label every beat of a cluster. Pass the `version` that `clusters` gave."""
         path, query = f"/clusters/{cluster:d}/label", {"version": version}
         return parse(
-            ClusterRecord, await self._call("PUT", recording, path, query=query, json={"label": label})
+            ClusterRecord, await self._call("PUT", recording, path, query=query, json=_label(label, artefact))
         )
 
     async def withdraw_cluster(

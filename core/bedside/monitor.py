@@ -6,7 +6,6 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from bedside.channel import MAX_CHANNELS, Channel
-from bedside.engine.beat import CLASSES
 from bedside.engine.pipeline import LIBRARY_SIZE, Engine
 from bedside.errors import InputError
 from bedside.results import Alarm, Representative, Update
@@ -48,11 +47,12 @@ class Monitor:
     def representatives(self) -> list[Representative]:
         return self._engine.library.representatives()
 
-    def confirm(self, representative: int, label: str) -> None:
-        """Give a representative its true label. The beats that resemble it follow."""
-        if label not in tuple(CLASSES):
-            raise InputError(f"the label is {label!r}; use one of {', '.join(CLASSES)}")
-        self._engine.confirm(representative, label)
+    def confirm(self, representative: int, label: str, *, artefact: bool = False) -> None:
+        """Give a representative its true label, or say that it is no beat. Those that resemble it follow.
+
+        An artefact's label is Q, whatever is given. Raises `InputError` for an unknown label or id.
+        """
+        self._engine.confirm(representative, label, artefact)
 
     def withdraw(self, representative: int) -> None:
         """Undo `confirm`."""

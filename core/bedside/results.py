@@ -8,7 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from bedside.engine.beat import CLASSES, NO_BEATS, NO_PULSES, NO_REPRESENTATIVE, ORIGINS
+from bedside.engine.artefacts import bridge
+from bedside.engine.beat import ARTEFACT, CLASSES, NO_BEATS, NO_PULSES, NO_REPRESENTATIVE, ORIGINS
 from bedside.stages.rhythm.kinds import KINDS
 
 _UNPACKED = (
@@ -27,8 +28,9 @@ class Beat:
     confidence: float  # that there is a beat here
     machine_label: str
     label_confidence: float  # of the machine's label
-    label_source: str  # "machine", or "confirmed" when it follows a confirmed representative
-    rr: float | None  # s since the last beat; None after a gap
+    label_source: str  # "machine", or "confirmed" when a clinician gave it or it follows one that they gave
+    rr: float | None  # s since the last beat that is no artefact; None after a gap, and for an artefact
+    artefact: bool = False  # a clinician says that it is no beat; its label is then Q
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +46,8 @@ class Representative:
     fs: float  # of the waveform, Hz
     offset: float  # s from the R time to the first sample of the waveform; negative
     lead: str
+    artefact: bool = False
+    doubt: float = 0.0  # how many of its beats the machine expects to have labelled wrongly
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,10 +80,14 @@ class Update:
     pulses: np.ndarray = field(default_factory=lambda: NO_PULSES, repr=False)
     alarms: list[Alarm] = field(default_factory=list)
     retired: list[tuple[int, int]] = field(default_factory=list)  # representative id, its successor
+    skipped: float = field(default=0.0, repr=False)  # s that artefacts took just before its first beat
 
     @cached_property
     def beats(self) -> list[Beat]:
-        return unpack_beats(self.packed, self.channel_names)
+        bridged = self.packed
+        if self.skipped or ARTEFACT in bridged["origin"]:
+            bridge(bridged := bridged.copy(), self.skipped)
+        return unpack_beats(bridged, self.channel_names)
 
 
 def unpack_beats(packed: np.ndarray, channel_names: Sequence[str]) -> list[Beat]:
@@ -95,6 +103,7 @@ def unpack_beats(packed: np.ndarray, channel_names: Sequence[str]) -> list[Beat]
             label_confidence=round(certainty, 3),
             label_source=ORIGINS[origin],
             rr=None if math.isnan(rr) else round(rr, 3),
+            artefact=origin == ARTEFACT,
         )
         for index, time, label, source, representative, confidence, machine, certainty, origin, rr in zip(
             *(packed[name].tolist() for name in _UNPACKED), strict=True

@@ -21,7 +21,17 @@ from bedside_service.live.ward_reader import WardReader
 from bedside_service.live.watcher import Watcher
 from bedside_service.metrics import Metrics
 from bedside_service.problems import MEDIA_TYPE, install_handlers
-from bedside_service.routes import alarms, export, ingest, live, operations, recordings, results, teaching
+from bedside_service.routes import (
+    alarms,
+    export,
+    ingest,
+    live,
+    operations,
+    recordings,
+    results,
+    review,
+    teaching,
+)
 from bedside_service.routes.page import install_page
 from bedside_service.settings import ServiceSettings
 from bedside_service.store_watch import watch_store
@@ -83,7 +93,7 @@ def create_app(settings: ServiceSettings, store: Store) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.parts = Parts(settings, store, metrics, ingestor, watcher, WardReader(store))
-    for topic in (ingest, recordings, results, teaching, alarms, export, live):
+    for topic in (ingest, recordings, results, teaching, review, alarms, export, live):
         app.include_router(topic.router, prefix="/v1")
     app.include_router(operations.router)
     _describe_tokens(app)

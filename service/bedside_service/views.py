@@ -30,6 +30,7 @@ def recording_view(summary: Summary, active: list[AlarmJson]) -> dict[str, Any]:
         "heart_rate": None if stale or status.heart_rate is None else round(status.heart_rate, 1),
         "beats": status.beats,
         "counts": counts_view(status.counts),
+        "artefacts": status.beats - sum(status.counts) if status.has_artefacts else 0,
         "quality": status.quality or ["missing"] * len(spec.channels),
         "source": None if status.source is None else spec.names[status.source],
         "alarms": active,

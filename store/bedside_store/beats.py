@@ -11,12 +11,14 @@ from typing import Self
 
 import numpy as np
 
-from bedside.engine.beat import BEAT, CLASSES, CONFIRMED
+from bedside.engine.artefacts import LOOK_BACK, bridge
+from bedside.engine.beat import ARTEFACT, BEAT, CLASSES
 from bedside.engine.records import converted, joined
 from bedside.stages.library.codebook import Codebook
 from bedside_store.connection import Connection, Operation
 from bedside_store.keys import BLOCK, Part, recording_key
 from bedside_store.layouts import Layouts, pieces
+from bedside_store.marks import apply_marks
 from bedside_store.summary import Summary
 
 # Of a representative's id it has the low byte.
@@ -57,15 +59,6 @@ def write_beats(beats: np.ndarray, first: int, layouts: Layouts) -> list[Operati
     return operations
 
 
-def apply_marks(beats: np.ndarray, marks: bytes, first: int = 0) -> None:
-    """Marks are a byte per beat from `first` on: 0, or one more than the label that its cluster was given."""
-    places = beats["index"] - first
-    within = np.flatnonzero(places < len(marks))
-    codes = np.frombuffer(marks, np.uint8)[places[within]]
-    marked = within[codes > 0]
-    beats["label"][marked], beats["origin"][marked] = codes[codes > 0] - 1, CONFIRMED
-
-
 async def fetch(connection: Connection, summary: Summary, spans: Sequence[tuple[int, int]]) -> np.ndarray:
     """The beats of some ranges of indexes, as they were when reported, in today's layout."""
     wanted = [piece for first, stop in spans for piece in pieces(summary.layouts, first, stop)]
@@ -88,6 +81,7 @@ class BeatFilter:
     end: float | None = None
     label: int | None = None
     representative: int | None = None
+    artefact: bool | None = None
 
     def matches(self, beats: np.ndarray) -> np.ndarray:
         keep = np.ones(len(beats), bool)
@@ -99,6 +93,8 @@ class BeatFilter:
             keep &= beats["label"] == self.label
         if self.representative is not None:
             keep &= beats["representative"] == self.representative
+        if self.artefact is not None:
+            keep &= (beats["origin"] == ARTEFACT) == self.artefact
         return keep
 
 
@@ -107,7 +103,7 @@ class BeatReader:
         self._connection = connection
         self._summary = summary
         self._key = recording_key(summary.id)
-        self._codebook = codebook
+        self.codebook = codebook
         self._first = summary.number("beats_from")
 
     @classmethod
@@ -116,15 +112,22 @@ class BeatReader:
         return cls(connection, summary, Codebook.from_bytes(codebook or b""))
 
     async def batches(self, marked: bool = True) -> AsyncIterator[np.ndarray]:
-        """Every beat that has not expired; unless `marked`, without the labels given to clusters."""
+        """Every beat that has not expired; unless `marked`, as the codebook alone has it."""
         for first in range(self._first, self._summary.status.beats, _BATCH):
             yield await self._resolved([(first, min(first + _BATCH, self._summary.status.beats))], marked)
+
+    async def at(self, indexes: Sequence[int]) -> np.ndarray:
+        """Those of these beats that exist and have not expired, in order."""
+        hits = np.unique(np.array(indexes, np.int64))
+        hits = hits[(hits >= self._first) & (hits < self._summary.status.beats)]
+        parts = [await self._resolved(_spans(hits[k : k + _BATCH])) for k in range(0, len(hits), _BATCH)]
+        return join([select(beats, np.isin(beats["index"], hits)) for beats in parts])
 
     async def page(self, after: int, limit: int, wanted: BeatFilter) -> tuple[np.ndarray, int | None]:
         """Up to `limit` beats, and the index that the next page comes after."""
         at, stop = await self._bounds(wanted)
         at = max(at, after + 1)
-        selective = wanted.label is not None or wanted.representative is not None
+        selective = wanted.label is not None or wanted.representative is not None or wanted.artefact
         parts: list[np.ndarray] = []
         missing, passed_over = limit + 1, 0  # one more than the page, to know whether it is the last
         while at < stop and missing > 0:
@@ -181,16 +184,35 @@ class BeatReader:
         hits = np.flatnonzero(keep) + first
         if len(hits) > (count := min(count, _BATCH)):
             hits, stop = hits[:count], int(hits[count])
-        if not len(hits):
-            return [], stop
-        breaks = np.flatnonzero(np.diff(hits) > _NEAR)
-        firsts, lasts = hits[np.r_[0, breaks + 1]], hits[np.r_[breaks, -1]]
-        return list(zip(firsts.tolist(), (lasts + 1).tolist(), strict=True)), stop
+        return _spans(hits), stop
 
     async def _resolved(self, spans: Sequence[tuple[int, int]], marked: bool = True) -> np.ndarray:
-        beats = self._codebook.resolve(await fetch(self._connection, self._summary, spans))
+        status = self._summary.status
+        if not (marked and status.has_artefacts):
+            return await self._labelled(spans, marked)
+        # An interval may reach back over artefacts that come before its span.
+        wanted = np.concatenate([np.arange(first, stop) for first, stop in spans])
+        wider = np.concatenate(
+            [np.arange(max(first - LOOK_BACK, self._first), stop) for first, stop in spans]
+        )
+        beats = await self._labelled(_spans(np.unique(wider)), marked)
+        for run in np.split(beats, np.flatnonzero(np.diff(beats["index"]) > 1) + 1):
+            bridge(run)
+        return select(beats, np.isin(beats["index"], wanted))
+
+    async def _labelled(self, spans: Sequence[tuple[int, int]], marked: bool) -> np.ndarray:
+        beats = self.codebook.resolve(await fetch(self._connection, self._summary, spans))
         if marked and self._summary.status.marks_version:
             first, stop = spans[0][0], spans[-1][1]
             (marks,) = await self._connection.read(self._key, ("GETRANGE", Part.MARKS, first, stop - 1))
             apply_marks(beats, marks, first)
         return beats
+
+
+def _spans(indexes: np.ndarray) -> list[tuple[int, int]]:
+    """Ranges that hold some ascending indexes, and few others."""
+    if not len(indexes):
+        return []
+    breaks = np.flatnonzero(np.diff(indexes) > _NEAR)
+    firsts, lasts = indexes[np.r_[0, breaks + 1]], indexes[np.r_[breaks, -1]]
+    return list(zip(firsts.tolist(), (lasts + 1).tolist(), strict=True))

@@ -6,18 +6,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import orjson
 
+from bedside.engine.artefacts import heartbeats
 from bedside.engine.beat import BEAT, CLASSES
 from bedside.engine.records import joined
 from bedside.results import Representative, Update
 from bedside.stages.library.codebook import Codebook
 from bedside_store import trend
-from bedside_store.beats import INDEX_ENTRY, BeatReader, apply_marks, index_of, join, write_beats
+from bedside_store.beats import INDEX_ENTRY, BeatReader, index_of, join, write_beats
 from bedside_store.connection import Connection, Item, Operation, flatten
 from bedside_store.errors import Superseded
 from bedside_store.inbox import START
 from bedside_store.keys import Part, recording_key
 from bedside_store.layouts import Layout, pack_layouts
 from bedside_store.library import successor_field
+from bedside_store.marks import Mark, apply_marks
 from bedside_store.pulses import write_pulses
 from bedside_store.summary import Summary
 
@@ -94,11 +96,11 @@ class Ledger:
     def has_representatives(self) -> bool:
         return bool(self._representatives)
 
-    def set_counts(self, counts: dict[int, int]) -> None:
-        """Of the representatives last set, by id."""
+    def set_counts(self, tallies: dict[int, tuple[int, float]]) -> None:
+        """The count and the doubt of the representatives last set, by id."""
         entries = orjson.loads(self._representatives)
         for entry in entries:
-            entry["count"] = counts[entry["id"]]
+            entry["count"], entry["doubt"] = tallies[entry["id"]]
         entries.sort(key=lambda entry: (-entry["count"], entry["id"]))
         self._operations.append(("HSET", Part.LIBRARY, "representatives", _json(entries)))
 
@@ -111,33 +113,34 @@ class Ledger:
     def refuse(self, entry: bytes, reason: str) -> None:
         self._operations += [("HSET", Part.REFUSALS, entry, reason), ("EXPIRE", Part.REFUSALS, _REFUSAL_S)]
 
-    async def survey(
-        self, summary: Summary, codebook: Codebook, mark: tuple[Sequence[int], str | None] | None = None
-    ) -> None:
-        """Bring the index, the trend and the counts in line with a codebook, and with a cluster's new label.
+    async def survey(self, summary: Summary, codebook: Codebook, mark: Mark | None = None) -> None:
+        """Bring the index, the trend and the counts in line with a codebook, and with a new mark.
 
         Expired beats count as they last did.
         """
         (stored,) = await self._connection.read(self.key, ("GET", Part.MARKS))
         marks = stored or b""
         if mark is not None:
-            codes = np.frombuffer(bytearray(marks.ljust(self.status.beats, b"\0")), np.uint8)
-            codes[mark[0]] = 0 if mark[1] is None else CLASSES.index(mark[1]) + 1
-            marks = codes.tobytes()
+            marks = mark.added_to(marks, self.status.beats)
             self._operations.append(("SET", Part.MARKS, marks))
             self.status.marks_version += 1
         index: list[bytes] = []
         rows: dict[int, list[int]] = {}
+        skipped = 0.0
 
         def count(beats: np.ndarray) -> None:
+            nonlocal skipped
             apply_marks(beats, marks)
             index.append(index_of(beats))
-            trend.tally(rows, beats)
+            trend.open_rows(rows, beats)
+            true, skipped = heartbeats(beats, skipped)
+            trend.tally(rows, true)
 
         async for beats in BeatReader(self._connection, summary, codebook).batches(marked=False):
             count(beats)
         count(codebook.resolve(join(self._beats)))
         self._write_beats()
+        self.status.skipped = skipped
         self.status.surveyed, self.status.surveyed_version = self.status.beats, self.status.version
         first = summary.number("beats_from")
         if first:  # this interval has lost beats, and cannot be counted again
@@ -179,6 +182,9 @@ class Ledger:
         self._operations += write_beats(beats, status.beats, self._layouts)
         status.beats += len(beats)
         status.source, status.beat_time = int(beats["source"][-1]), float(beats["time"][-1])
+        if status.has_artefacts:
+            trend.open_rows(self._trend, beats)
+            beats, status.skipped = heartbeats(beats, status.skipped)
         for label in beats["label"].tolist():
             status.counts[label] += 1
         trend.tally(self._trend, beats)

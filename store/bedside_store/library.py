@@ -1,15 +1,18 @@
 """Representatives and clusters, as a worker left them."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
-from bedside.engine.beat import CLASSES
+from bedside.engine.artefacts import label_of
+from bedside.engine.beat import CLASSES, NO_BEAT
 from bedside_store.beats import INDEX_ENTRY
 from bedside_store.connection import Connection
 from bedside_store.errors import NotFound, StoreUnavailable
 from bedside_store.keys import Part, recording_key
+from bedside_store.marks import CLUSTER, OWN, UNMARKED, verdicts
 from bedside_store.shards import ring
 from bedside_store.summary import Summary
 
@@ -35,7 +38,18 @@ class Library:
             recording_key(recording), ("HMGET", Part.LIBRARY, "representatives", "waveforms")
         )
         shapes = orjson.loads(waveforms or b"{}")
-        return [{**entry, "waveform": shapes[str(entry["id"])]} for entry in orjson.loads(entries or b"[]")]
+        return [
+            {"artefact": False, "doubt": 0.0, **entry, "waveform": shapes[str(entry["id"])]}
+            for entry in orjson.loads(entries or b"[]")
+        ]
+
+    async def own_verdicts(self, recording: str, beats: Sequence[int]) -> np.ndarray:
+        """What has been said of each of these beats itself, or UNMARKED."""
+        first = min(beats)
+        (marks,) = await self._connection.read(
+            recording_key(recording), ("GETRANGE", Part.MARKS, first, max(beats))
+        )
+        return verdicts(marks, np.subtract(beats, first), OWN)
 
     async def current_id(self, recording: str, representative: int) -> int:
         """The id itself, or if it has retired, that of the representative that stands for it now."""
@@ -69,13 +83,16 @@ class Library:
         if clusters and index is None:
             raise NotFound(recording)
         labels = np.frombuffer(index or b"", INDEX_ENTRY)["label"]
-        marked = np.frombuffer((marks or b"").ljust(len(labels), b"\0"), np.uint8)
         for cluster in clusters:
             counts = np.bincount(labels[cluster["beats"]], minlength=len(CLASSES))
             cluster["count"] = len(cluster["beats"])
             cluster["label"] = CLASSES[counts.argmax()]
             cluster["labels"] = {label: n for label, n in zip(CLASSES, counts.tolist(), strict=True) if n}
-            cluster["confirmed"] = bool((marked[cluster["beats"]] == counts.argmax() + 1).all())
+            given = verdicts(marks or b"", cluster["beats"], CLUSTER)
+            cluster["confirmed"] = bool(given[0] != UNMARKED and (given == given[0]).all())
+            cluster["artefact"] = bool((given == NO_BEAT).all())
+            if cluster["confirmed"]:  # even if most of its beats have since been labelled one by one
+                cluster["label"] = label_of(given[0])
 
     async def request_clusters(self, recording: str) -> None:
         if await self._connection.run_one("clusters", recording_key(recording)):

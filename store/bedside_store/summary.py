@@ -66,8 +66,10 @@ class Status:
     beat_time: float = 0.0  # of the last beat
     pulse_time: int = 0  # of the last pulse, µs
     library_version: int = 0
-    marks_version: int = 0  # rises whenever a cluster is labelled
+    marks_version: int = 0  # rises whenever a cluster or a beat is labelled
     taught: str = ""  # the labels that have ever been given
+    has_artefacts: bool = False  # some have been marked, if only for a while
+    skipped: float = 0.0  # s that artefacts have taken since the last true beat
     surveyed: int = 0  # beats whose entries in the index were true at `surveyed_version`
     surveyed_version: int = 0
 

@@ -26,8 +26,14 @@ def rows_from(data: bytes) -> np.ndarray:
     return np.frombuffer(data, "<u2").reshape(-1, COLUMNS)
 
 
+def open_rows(rows: dict[int, list[int]], beats: np.ndarray) -> None:
+    """Rows for the first and the last of packed beats, which are then rewritten even if all are artefacts."""
+    for time in beats["time"][:1].tolist() + beats["time"][-1:].tolist():
+        rows.setdefault(interval_of(time), [0] * COLUMNS)
+
+
 def tally(rows: dict[int, list[int]], beats: np.ndarray) -> None:
-    """Add packed beats to the rows of their intervals."""
+    """Add packed beats, none of them an artefact, to the rows of their intervals."""
     for time, label, rr in zip(
         *(beats[name].tolist() for name in ("time", "label", "rr_before")), strict=True
     ):

@@ -15,6 +15,8 @@ from scipy.signal import resample_poly
 import bedside
 from bedside import Monitor
 from bedside.engine.beat import SHAPE_LENGTH
+from bedside.engine.pipeline import Engine
+from bedside.engine.stage import Stage
 from bedside.scoring import Confusion, beat_classes, match_beats, score_record
 from bedside.stages.label import Labeller
 from bedside.stages.label.lda import INPUTS, Lda
@@ -69,12 +71,25 @@ def run(record: Record, form: str = "recorded") -> Case:
     return Case(record.name, form, beats, record.times, record.symbols)
 
 
+class _UpToLabels(Engine):
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return self.conditioner, self.detector, self.encoder, self.labeller
+
+
+def detect(record: Record, form: str) -> Case:
+    """The beats as the labeller gets them."""
+    with mock.patch("bedside.engine.pipeline.Labeller", partial(Labeller, model=BLANK)):
+        engine = _UpToLabels(record.channels)
+    beats = np.concatenate([engine.feed(record.signals).packed, engine.flush().packed])
+    return Case(record.name, form, beats, record.times, record.symbols)
+
+
 def cases_of(patient: str) -> list[Case]:
     path = corpus.CACHE / "labelling" / _code_digest() / f"{patient}.npz"
     names = [field.name for field in fields(Case)]
     if not path.exists():
-        with mock.patch("bedside.monitor.Labeller", partial(Labeller, model=BLANK)):
-            cases = [run(record, form) for form, record in _forms(corpus.load(patient))]
+        cases = [detect(record, form) for form, record in _forms(corpus.load(patient))]
         path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(
             path, **{f"{k}.{name}": getattr(case, name) for k, case in enumerate(cases) for name in names}

@@ -8,11 +8,13 @@ from itertools import groupby
 from typing import Any, Self
 
 from bedside import Update
+from bedside.engine.artefacts import verdict_of
 from bedside.engine.pipeline import Engine
 from bedside.errors import InputError
 from bedside_store.connection import Item
 from bedside_store.inbox import Entry, entry_seconds, stream_of
 from bedside_store.ledger import Ledger, commit
+from bedside_store.marks import CLUSTER, OWN, UNMARKED, Mark
 from bedside_store.position import newest_sample
 from bedside_store.store import Store
 from bedside_store.summary import Summary
@@ -108,7 +110,7 @@ class Bed:
             if changed or not ledger.has_representatives:
                 ledger.set_representatives(library.representatives(), library.codebook())
             else:
-                ledger.set_counts(library.counts_by_id())
+                ledger.set_counts(library.tallies_by_id())
             status.library_version = library.revision
             self._counted_at, self._counts_stale = status.seconds, False
         if self._wants_checkpoint(now):
@@ -182,16 +184,24 @@ class Bed:
         else:
             status = self.ledger.status
             status.taught = "".join(sorted({*status.taught, *command.get("label", "")}))
-            beats = command.pop("beats", None)
-            await self._survey(None if beats is None else (beats, command.get("label")))
+            status.has_artefacts |= command.get("artefact", False)
+            await self._survey(_take_mark(action, command))
         at, author = command.pop("at"), command.pop("author")
         self.ledger.log(
             {"at": at, "author": author, "action": action, "time": entry_seconds(self.at), "details": command}
         )
 
-    async def _survey(self, mark: tuple[list[int], str | None] | None = None) -> None:
+    async def _survey(self, mark: Mark | None = None) -> None:
         library = self._engine.library
         codebook = library.codebook()
         self.ledger.set_representatives(library.representatives(), codebook)
         self.ledger.status.library_version, self._counts_stale = library.revision, False
         await self.ledger.survey(await self._store.recordings.summary(self.id), codebook, mark)
+
+
+def _take_mark(action: str, command: dict[str, Any]) -> Mark | None:
+    """Takes the beats out of a command that names some, since they can be too many for the log."""
+    if "beats" not in command:
+        return None
+    verdict = verdict_of(command["label"], command.get("artefact", False)) if "label" in command else UNMARKED
+    return Mark(CLUSTER if action.endswith("cluster") else OWN, command.pop("beats"), verdict)

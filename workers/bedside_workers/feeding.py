@@ -19,9 +19,11 @@ _SLICE_SAMPLES = 250_000
 
 
 def apply_command(engine: Engine, action: str, command: dict[str, Any]) -> None:
-    """Commands about clusters do not concern the engine."""
+    """Commands about clusters and beats do not concern the engine."""
+    if "beats" in command:
+        return
     if action == "confirm":
-        engine.confirm(command["representative"], command["label"])
+        engine.confirm(command["representative"], command["label"], command.get("artefact", False))
     elif action == "withdraw":
         engine.withdraw(command["representative"])
     elif action == "set_limits":

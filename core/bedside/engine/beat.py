@@ -4,8 +4,9 @@ import numpy as np
 
 CLASSES = "NSVFQ"  # AAMI
 N, S, V, F, Q = range(5)
-ORIGINS = ("machine", "confirmed")  # where a beat's final label came from
-MACHINE, CONFIRMED = range(2)
+NO_BEAT = len(CLASSES)  # a clinician's verdict is a class, or this
+MACHINE, CONFIRMED, ARTEFACT = range(3)  # where a beat's final label came from; an artefact's is Q
+ORIGINS = ("machine", "confirmed", "confirmed")  # as users see them
 NO_REPRESENTATIVE = -1
 
 SHAPE_RATE = 125  # Hz

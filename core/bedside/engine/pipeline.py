@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bedside.channel import Channel
 from bedside.engine import format_1, snapshot, upgrade
-from bedside.engine.beat import CLASSES
+from bedside.engine.artefacts import verdict_of
 from bedside.engine.records import joined
 from bedside.engine.stage import Span, Stage
 from bedside.results import Alarm, Representative, Update
@@ -95,10 +95,11 @@ class Engine:
             joined([span.pulses for span in spans]),
             [alarm for span in spans for alarm in span.alarms],
             [pair for span in spans for pair in span.retired],
+            spans[0].skipped,
         )
 
-    def confirm(self, representative: int, label: str) -> None:
-        self.library.confirm(representative, CLASSES.index(label))
+    def confirm(self, representative: int, label: str, artefact: bool = False) -> None:
+        self.library.confirm(representative, verdict_of(label, artefact))
         self._teach_labeller()
 
     def withdraw(self, representative: int) -> None:

@@ -23,6 +23,13 @@ class Span:
     pulses: np.ndarray = field(default_factory=lambda: NO_PULSES)
     alarms: list[Alarm] = field(default_factory=list)  # that began or ended
     retired: list[tuple[int, int]] = field(default_factory=list)  # representative id, its successor
+    skipped: float = 0.0  # s that artefacts took just before these beats
+    sifted: np.ndarray | None = None  # set if some of the beats are artefacts, or come after one
+
+    @property
+    def heartbeats(self) -> np.ndarray:
+        """The beats that are no artefacts, with the intervals between them."""
+        return self.beats if self.sifted is None else self.sifted
 
 
 class Stage(Protocol):

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from bedside.channel import KINDS
-from bedside.protocol.requests import ChannelSpec, Label
+from bedside.protocol.requests import BeatsChange, ChannelSpec, Label
 from bedside.results import Beat, Representative
 from bedside.stages.rhythm.kinds import Priority
 
@@ -85,8 +85,9 @@ class Recording(BaseModel):
     seconds_received: float
     seconds_analysed: float
     heart_rate: float | None = Field(description="Null when no signal shows the heart, and while stale.")
-    beats: int
-    counts: dict[_Label, int]
+    beats: int = Field(description="Found so far, artefacts included.")
+    counts: dict[_Label, int] = Field(description="Without the artefacts.")
+    artefacts: int = 0
     quality: list[str] = Field(description="Per channel: good, noisy, clipped, flat or missing.")
     source: str | None = Field(description="The channel that gave the latest beat.")
     alarms: list[AlarmRecord] = Field(description="Those that last.")
@@ -109,6 +110,34 @@ class BeatPage(BaseModel):
     items: list[Beat]
     next: int | None = Field(description="The next `after`, or null at the end.")
     expired_before: float = 0.0
+
+
+class BeatsChanged(BaseModel):
+    undo: list[BeatsChange] = Field(description="Send these to put back what the beats had.")
+
+
+class BeatTable(BaseModel):
+    """Consecutive beats, as columns."""
+
+    first: int = Field(description="Index of the first.")
+    labels: str = Field(description="A letter a beat; X for an artefact.")
+    confirmed: list[bool]
+    rr: list[float | None]
+    representative: list[int] = Field(description="-1 for none.")
+    distance: list[float | None] = Field(description="From its representative: 0.02 is alike, 0.5 unrelated.")
+    next: int | None = Field(description="The next `after`, or null at the end.")
+
+
+class BeatShape(BaseModel):
+    index: int
+    waveforms: list[list[float] | None] = Field(description="Per lead; null if it does not show the beat.")
+
+
+class ShapeList(BaseModel):
+    items: list[BeatShape]
+    leads: list[str]
+    fs: float
+    offset: float = Field(description="From the R time to the first sample; negative.")
 
 
 class RepresentativeList(BaseModel):
@@ -180,6 +209,7 @@ class ClusterRecord(BaseModel):
     label: _Label = Field(description="The commonest.")
     labels: dict[_Label, int]
     confirmed: bool = Field(description="Whether it was labelled as a whole.")
+    artefact: bool = False
     waveform: list[float]
     fs: float
     offset: float

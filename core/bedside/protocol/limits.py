@@ -13,4 +13,7 @@ MAX_NAME_LENGTH = 200
 DEFAULT_PAGE, MAX_PAGE = 1000, 10_000  # beats, recordings, alarms, log entries, trend points
 DEFAULT_PULSES, MAX_PULSES = 10_000, 100_000
 MAX_WAVEFORM_SAMPLES = 2_000_000  # in one answer, over all channels
+MAX_LABELLED = 5000  # beats in one request; their indexes fit in a body
+MAX_SHAPES = 500  # in one answer; their indexes fit in an address
+MAX_TABLE = 50_000  # beats in one page of the table
 MAX_WATCHED = 100  # traces on one ward feed

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, FailFast, Field, create_model, model_validator
 
 from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
-from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
+from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_LABELLED, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
 from bedside.stages.rhythm.kinds import LIMITS, PRESETS, Limit
 
 Label = Literal["N", "S", "V", "F", "Q"]
@@ -94,3 +94,19 @@ class LabelChange(_Request):
     model_config = _example(label="V")
 
     label: Label
+    artefact: bool = Field(False, strict=True, description="It is no beat. Its label is then Q.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _artefacts_need_no_label(cls, body: Any) -> Any:
+        return {"label": "Q"} | body if isinstance(body, dict) and body.get("artefact") is True else body
+
+
+class BeatsChange(_Request):
+    model_config = _example(beats=[12, 40, 57], label="V")
+
+    beats: list[Annotated[int, Field(ge=0, le=MAX_SEQ, strict=True)]] = Field(
+        min_length=1, max_length=MAX_LABELLED, fail_fast=True, description="Indexes."
+    )
+    label: Label | None = Field(description="Null withdraws the labels that these beats were given.")
+    artefact: bool = Field(False, strict=True, description="They are no beats. Their label is then Q.")

@@ -73,7 +73,8 @@ class Tap:
         self.next_beat = max(first, min(stop, first + _MAX_BEATS))
         if first >= stop:
             return []
-        if stop - first <= _FRESH_BEATS and first >= summary.status.surveyed:
+        status = summary.status
+        if stop - first <= _FRESH_BEATS and first >= status.surveyed and not status.has_artefacts:
             beats = await fetch(self._store.connection, summary, [(first, stop)])
         else:
             reader = await BeatReader.open(self._store.connection, summary)

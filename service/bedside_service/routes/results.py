@@ -44,12 +44,14 @@ async def list_beats(
     limit: Limit = DEFAULT_PAGE,
     label: Label | None = None,
     representative: Annotated[int | None, Query(ge=0, lt=2**31)] = None,
+    artefact: bool | None = None,
 ) -> Response:
     """With the labels and representatives that they have now."""
     expired = times.expired_before(summary, "beats")
     if representative is not None:
         representative = (await find_representative(service.store, summary, representative))["id"]
-    wanted = BeatFilter(times.start, times.end, CLASSES.index(label) if label else None, representative)
+    code = CLASSES.index(label) if label else None
+    wanted = BeatFilter(times.start, times.end, code, representative, artefact)
     reader = await BeatReader.open(service.store.connection, summary)
     beats, following = await reader.page(after, limit, wanted)
     return answer(

@@ -29,6 +29,11 @@ Version = Annotated[int | None, Query(ge=0, le=MAX_SEQ, description="Of the clus
 router = APIRouter(prefix="/recordings/{id}", tags=["teaching"], dependencies=[needs("view")])
 
 
+def given(label: str | None, artefact: bool) -> dict[str, Any]:
+    """As a command and the log have it. Nothing, for a withdrawal."""
+    return {"label": "Q", "artefact": True} if artefact else {"label": label} if label else {}
+
+
 async def find_representative(store: Store, summary: Summary, rid: int) -> dict[str, Any]:
     """For a retired id, its successor."""
     representatives = {each["id"]: each for each in await store.library.representatives(summary.id)}
@@ -55,7 +60,9 @@ async def confirm_label(
     service: Service, summary: Found, rid: Number, change: LabelChange, author: Author
 ) -> Response:
     """Past and future beats that resemble the representative follow. Answers once that is in effect."""
-    return await _teach(service.store, summary, rid, "confirm", author, label=change.label)
+    return await _teach(
+        service.store, summary, rid, "confirm", author, **given(change.label, change.artefact)
+    )
 
 
 @router.delete("/representatives/{rid}/label", response_model=Representative, dependencies=[needs("label")])
@@ -64,7 +71,7 @@ async def withdraw_label(service: Service, summary: Found, rid: Number, author: 
 
 
 async def _teach(
-    store: Store, summary: Summary, rid: int, action: str, author: str, **label: str
+    store: Store, summary: Summary, rid: int, action: str, author: str, **label: Any
 ) -> Response:
     before = await _unretired(store, summary, rid)
     details = {"representative": rid, "beat": before["beat"], "previous": before["label"], **label}
@@ -110,7 +117,8 @@ async def label_cluster(
     version: Version = None,
 ) -> Response:
     """Labels exactly the beats of the cluster, whatever their representatives say."""
-    return await _mark(service.store, summary, cid, version, "label_cluster", author, label=change.label)
+    label = given(change.label, change.artefact)
+    return await _mark(service.store, summary, cid, version, "label_cluster", author, **label)
 
 
 @router.delete("/clusters/{cid}/label", response_model=ClusterRecord, dependencies=[needs("label")])
@@ -121,7 +129,7 @@ async def withdraw_cluster_label(
 
 
 async def _mark(
-    store: Store, summary: Summary, cid: int, version: int | None, action: str, author: str, **label: str
+    store: Store, summary: Summary, cid: int, version: int | None, action: str, author: str, **label: Any
 ) -> Response:
     clusters = await store.library.clusters(summary)
     if clusters is not None and version not in (None, clusters.version):

@@ -1,14 +1,14 @@
 """Everything known about a recording, whether it comes from a file or from the store."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bedside.channel import Channel, millivolts_per, shape_leads
-from bedside.engine.beat import CLASSES
+from bedside.engine.beat import ARTEFACT, CLASSES, NO_BEATS
 from bedside.formats.wording import clock, expiries
 from bedside.results import Alarm, Beat, Representative, unpack_beats
 
@@ -43,6 +43,13 @@ class Results:
     beats_from: float = 0.0
     analysed: float | None = None  # s, if the analysis has not reached the end
     totals: Mapping[str, int] | None = None  # beats by class, if some have expired
+    artefacts: np.ndarray = field(default_factory=lambda: NO_BEATS)  # only the tables of beats list them
+
+    def __post_init__(self) -> None:
+        """Artefacts among the beats are set apart."""
+        if (artefact := self.beats["origin"] == ARTEFACT).any():
+            object.__setattr__(self, "artefacts", self.beats[artefact])
+            object.__setattr__(self, "beats", self.beats[~artefact])
 
     @property
     def beats_until(self) -> float:
@@ -78,8 +85,11 @@ class Results:
 
     def beat_batches(self) -> Iterator[list[Beat]]:
         names = [channel.name for channel in self.channels]
-        for first in range(0, len(self.beats), _BEATS_AT_ONCE):
-            yield unpack_beats(self.beats[first : first + _BEATS_AT_ONCE], names)
+        listed = self.beats
+        if len(self.artefacts):
+            listed = np.insert(listed, listed["index"].searchsorted(self.artefacts["index"]), self.artefacts)
+        for first in range(0, len(listed), _BEATS_AT_ONCE):
+            yield unpack_beats(listed[first : first + _BEATS_AT_ONCE], names)
 
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each RR interval's end and length, less those in fibrillation, which has no true beats."""

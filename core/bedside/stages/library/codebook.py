@@ -4,10 +4,10 @@ import struct
 
 import numpy as np
 
-from bedside.engine.beat import BEAT, CONFIRMED, MACHINE, NO_REPRESENTATIVE
+from bedside.engine.beat import ARTEFACT, BEAT, CONFIRMED, MACHINE, NO_BEAT, NO_REPRESENTATIVE, Q
 from bedside.engine.kernel import kernel
 from bedside.errors import InputError
-from bedside.stages.library.vectors import GRID, LABEL_WEIGHT, VECTOR_SIZE, beat_vectors, distance
+from bedside.stages.library.vectors import GRID, LABEL_WEIGHT, VECTOR_SIZE, beat_vectors, distance, distances
 
 UNCONFIRMED = -1
 REACH = 0.45  # a beat further than this from a confirmed representative does not resemble it
@@ -37,6 +37,10 @@ class Codebook:
         _assign_all(resolved, *beat_vectors(resolved), self._entries, self._vectors)
         return resolved
 
+    def distances(self, beats: np.ndarray) -> np.ndarray:
+        """From each packed beat to its representative."""
+        return distances(*beat_vectors(beats), self._vectors).min(axis=1, initial=np.inf)
+
     def to_bytes(self) -> bytes:
         return _PREFIX.pack(_MAGIC, _VERSION, len(self._entries)) + self._entries.tobytes()
 
@@ -59,7 +63,7 @@ class Codebook:
 
 def load_kernels() -> None:
     """Now, so that no request waits for them."""
-    Codebook().resolve(np.zeros(0, BEAT))
+    Codebook().distances(Codebook().resolve(np.zeros(0, BEAT)))
 
 
 @kernel
@@ -90,7 +94,9 @@ def assign(beat: np.ndarray, entries: np.ndarray, apart: np.ndarray) -> float:
     teacher, to_teacher = own, np.inf
     for s in range(len(entries)):
         entry = entries[s]
-        if entry["confirmed"] == UNCONFIRMED or (own_confirmed and s != own):
+        if entry["confirmed"] == UNCONFIRMED or (
+            s != own and (own_confirmed or entry["confirmed"] == NO_BEAT)
+        ):
             continue
         same = beat["machine_label"] == entry["machine_label"]
         # The machine learns from corrections too, and a beat is no less alike for that.
@@ -99,5 +105,7 @@ def assign(beat: np.ndarray, entries: np.ndarray, apart: np.ndarray) -> float:
             teacher, to_teacher = s, eased
     resembles = to_teacher <= REACH and to_teacher <= apart[own] + TWIN
     if resembles or (own_confirmed and apart[own] <= OVERRULE and beat["label_confidence"] <= SURE):
-        beat["label"], beat["origin"] = entries[teacher]["confirmed"], CONFIRMED
+        verdict = entries[teacher]["confirmed"]
+        beat["label"] = Q if verdict == NO_BEAT else verdict
+        beat["origin"] = ARTEFACT if verdict == NO_BEAT else CONFIRMED
     return apart[own]

@@ -18,6 +18,7 @@ TALLY = np.dtype(
     [
         ("count", "<i8"),  # beats that it stands for
         ("weight", "<f4"),  # the same, with old beats fading
+        ("doubt", "<f4"),  # how many of them the machine expects to have labelled wrongly
         ("share", "<f4"),  # of the first lead in its distances
         ("clean", "?"),
     ]
@@ -27,7 +28,7 @@ SEAT = np.dtype(
         ("id", "<i4"),
         ("slot", "<i4"),  # in the pool
         ("since", "<i8"),  # the review before which it came
-        ("confirmed", "i1"),  # a class, or UNCONFIRMED
+        ("confirmed", "i1"),  # a verdict, or UNCONFIRMED
         ("machine_label", "u1"),
     ]
 )
@@ -93,4 +94,5 @@ def _open_tally(beat: np.ndarray, tally: np.ndarray) -> None:
         if beat["usable"] >> lead & 1:
             noise = min(noise, lead_noise(beat, lead))
     tally["count"], tally["weight"], tally["share"] = 1, 1.0, first_lead_share(beat)
+    tally["doubt"] = 1 - beat["label_confidence"]
     tally["clean"] = noise <= MAX_NOISE and beat["confidence"] >= MIN_CONFIDENCE

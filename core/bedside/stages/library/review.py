@@ -139,7 +139,7 @@ def thin(vectors: np.ndarray, tallies: np.ndarray, slots: np.ndarray, room: int)
     gone, kept = np.split(claim.argsort(kind="stable"), [len(tallies) - room])
     if len(slots):
         heirs = slots[distances(vectors[gone], tallies["share"][gone], vectors[slots]).argmin(axis=1)]
-        for name in ("count", "weight"):
+        for name in ("count", "weight", "doubt"):
             np.add.at(tallies[name], heirs, tallies[name][gone])
     return np.sort(kept)
 
@@ -230,5 +230,6 @@ def _merge(
         gone, heir = cheapest, neighbour[cheapest]
         matters[heir] += matters[gone]
         tallies[heir]["weight"] += tallies[gone]["weight"]
+        tallies[heir]["doubt"] += tallies[gone]["doubt"]
         tallies[heir]["count"] += tallies[gone]["count"]
         tallies[gone]["count"] = 0

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bedside.channel import Channel, shape_leads
-from bedside.engine.beat import BEAT, CLASSES, CONFIRMED, SHAPE_BEFORE, SHAPE_RATE
+from bedside.engine.artefacts import heartbeats, label_of, verdict_of
+from bedside.engine.beat import BEAT, CLASSES, CONFIRMED, NO_BEAT, SHAPE_BEFORE, SHAPE_RATE
 from bedside.engine.records import carry, converted, joined
 from bedside.engine.snapshot import State
 from bedside.engine.stage import Span, Stage
@@ -44,6 +45,7 @@ class Library(Stage):
         self._seats = np.zeros(size, SEAT)
         self._counters = np.zeros(1, COUNTERS)
         self._now = self._counters[0]
+        self._skipped = np.zeros(1)  # s that artefacts have taken since the last true beat
         self._basis = np.zeros((MAX_RANK + 1, VECTOR_SIZE))
         self._gram = np.zeros((MAX_RANK + 1, MAX_RANK + 1))
 
@@ -53,8 +55,15 @@ class Library(Stage):
         return int(self._now["version"])
 
     def process(self, span: Span) -> None:
+        span.skipped = self._skipped.item()
         if len(span.beats):
             span.retired += self.take(span.beats)
+            if span.skipped or self._has_artefacts:
+                span.sifted, self._skipped[0] = heartbeats(span.beats, span.skipped)
+
+    @property
+    def _has_artefacts(self) -> bool:
+        return NO_BEAT in self._seats["confirmed"].tolist()
 
     def take(self, beats: np.ndarray) -> list[tuple[int, int]]:
         """Fill `representative`, `label` and `origin`. Return the retired ids with their successors."""
@@ -70,18 +79,20 @@ class Library(Stage):
 
     def representatives(self) -> list[Representative]:
         """The largest first."""
-        seats, counts = self._seated(), self._counts()
+        seats, (counts, doubts) = self._seated(), self._tallied()
         beats = self.codebook().resolve(self._beats(seats["slot"]))
-        described = [self._describe(*each) for each in zip(seats, beats, counts.tolist(), strict=True)]
+        described = [self._describe(*each) for each in zip(seats, beats, counts, doubts, strict=True)]
         return sorted(described, key=lambda representative: (-representative.count, representative.id))
 
-    def counts_by_id(self) -> dict[int, int]:
-        return dict(zip(self._seated()["id"].tolist(), self._counts().tolist(), strict=True))
+    def tallies_by_id(self) -> dict[int, tuple[int, float]]:
+        """The `count` and `doubt` of each representative."""
+        ids, counts, doubts = self._seated()["id"].tolist(), *self._tallied()
+        return dict(zip(ids, zip(counts, doubts, strict=True), strict=True))
 
-    def confirm(self, representative: int, label: int) -> None:
+    def confirm(self, representative: int, verdict: int) -> None:
         seat = self._seat_of(representative)
-        if seat["confirmed"] != label:
-            seat["confirmed"] = label
+        if seat["confirmed"] != verdict:
+            seat["confirmed"] = verdict
             self._now["version"] += 1
 
     def withdraw(self, representative: int) -> None:
@@ -90,12 +101,12 @@ class Library(Stage):
     def confirmed_beats(self) -> tuple[np.ndarray, np.ndarray]:
         """The confirmed representatives as packed beats with their `label`, and their counts."""
         seats = self._seated()
-        confirmed = seats["confirmed"] != UNCONFIRMED
+        confirmed = (seats["confirmed"] != UNCONFIRMED) & (seats["confirmed"] != NO_BEAT)
         beats = self._beats(seats["slot"][confirmed])
         beats["representative"] = seats["id"][confirmed]
         beats["label"] = seats["confirmed"][confirmed]
         beats["origin"] = CONFIRMED
-        return beats, self._counts()[confirmed]
+        return beats, np.array(self._tallied()[0], np.int64)[confirmed]
 
     def codebook(self) -> Codebook:
         seats = self._seated()
@@ -119,11 +130,13 @@ class Library(Stage):
             "tallies": self._tallies,
             "seats": self._seats,
             "counters": self._counters,
+            "skipped": self._skipped,
         }
 
     def inherit(self, owed: State) -> None:
         carry(owed["counters"], self._counters)
         carry(owed["seats"], self._seats)
+        carry(owed.get("skipped", self._skipped), self._skipped)
         pool, tallies = converted(owed["pool"], BEAT), converted(owed["tallies"], TALLY)
         now, seats = self._now, self._seated()
         seats["machine_label"] = pool["machine_label"][seats["slot"]]
@@ -160,7 +173,7 @@ class Library(Stage):
                     vector[0],
                     share[0],
                 )
-            label = CLASSES.index(each.label) if each.confirmed else UNCONFIRMED
+            label = verdict_of(each.label, each.artefact) if each.confirmed else UNCONFIRMED
             seat = each.id, np.argmax(indexes == each.beat), since.get(each.id, now["reviews"])
             self._seats[place] = *seat, label, CLASSES.index(each.machine_label)
         now["seated"], now["version"] = len(shown), revision + 1
@@ -180,15 +193,17 @@ class Library(Stage):
             raise InputError(f"representative {representative} has retired; label its successor")
         raise InputError(f"there is no representative {representative!r}")
 
-    def _counts(self) -> np.ndarray:
+    def _tallied(self) -> tuple[list[int], list[float]]:
+        """By seat: the counts, and the doubts."""
         slots, tallies = self._seated()["slot"], self._tallies[: self._now["pooled"]]
         if not len(slots):
-            return np.zeros(0, np.int64)
+            return [], []
         vectors = self._vectors[: len(tallies)]
         own = owners(distances(vectors, tallies["share"], vectors[slots]), slots)
-        return np.bincount(own, tallies["count"], len(slots)).astype(np.int64)
+        counts, doubts = (np.bincount(own, tallies[name], len(slots)) for name in ("count", "doubt"))
+        return counts.astype(np.int64).tolist(), doubts.round(1).tolist()
 
-    def _describe(self, seat: np.void, beat: np.void, count: int) -> Representative:
+    def _describe(self, seat: np.void, beat: np.void, count: int, doubt: float) -> Representative:
         first, second = beat["noise"]
         lead = int(beat["usable"] == 2 or (beat["usable"] == 3 and first > MAX_NOISE and second < first))
         confirmed = bool(seat["confirmed"] != UNCONFIRMED)
@@ -199,13 +214,15 @@ class Library(Stage):
             beat=int(beat["index"]),
             time=float(beat["time"]),
             count=count,
-            label=CLASSES[seat["confirmed"] if confirmed else beat["label"]],
+            label=label_of(seat["confirmed"] if confirmed else beat["label"]),
             confirmed=confirmed,
             machine_label=CLASSES[beat["machine_label"]],
             waveform=(beat["shape"][lead] * scale).round(decimals).tolist(),
             fs=float(SHAPE_RATE),
             offset=-SHAPE_BEFORE / SHAPE_RATE,
             lead=self._lead_names[lead],
+            artefact=bool(seat["confirmed"] == NO_BEAT),
+            doubt=doubt,
         )
 
     def review(self) -> list[tuple[int, int]]:

@@ -113,7 +113,7 @@ class Rhythm(Stage):
         samples, quality = signals.samples, signals.quality
         count = run_steps(
             self._memory, self._witnesses, samples.data, samples.start, quality.data, quality.start,
-            signals.first_step, signals.duration, span.beats, span.outlook,
+            signals.first_step, signals.duration, span.heartbeats, span.outlook,
             *self._weights, events, self.examples,
         )  # fmt: skip
         return events[:count]
