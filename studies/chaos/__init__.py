@@ -1,0 +1,1 @@
+"""Beds on a cluster with replicas, through seeded faults."""
