@@ -1,20 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test lint studies lock
+# With the oldest libraries: every command, file format and transport, once. `LOWEST_TESTS=tests` runs all.
+LOWEST := .cache/lowest
+LOWEST_TESTS ?= tests/cli/test_analyze.py tests/cli/test_serve.py tests/clients/test_commands.py \
+	tests/service/test_ingest.py tests/service/test_server.py tests/store/test_servers.py
 
-install: .venv/.installed
+.PHONY: install demo test lint lowest studies lock
 
-.venv/.installed: pyproject.toml constraints.txt
+install: .venv/.dev
+
+$(BIN)/python:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
 	touch $@
 
-demo: install
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev]'
+	touch .venv/.product $@
+
+demo: .venv/.product
 	exec $(BIN)/bedside demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python $(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .
@@ -22,9 +35,17 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-studies: install
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[studies]'
+# The tests' own tools have no lower bounds, so only Bedside's dependencies are held down.
+lowest: install
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile pyproject.toml --quiet --python $(LOWEST) --resolution lowest-direct \
+		--output-file $(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt --editable '.[dev]'
+	$(LOWEST)/bin/python $(PYTEST) $(LOWEST_TESTS)
 
-lock:
-	uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+studies: install
+	$(INSTALL) '.[studies]'
+
+lock: install
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
 		--no-annotate --no-header --output-file constraints.txt

@@ -13,7 +13,7 @@ from bedside.stages.library.codebook import load_kernels
 from bedside_service.app import create_app
 from bedside_service.settings import ServiceSettings
 from bedside_service.shortcut import ShortcutProtocol
-from bedside_store.store import open_store
+from bedside_store.store import Store, open_store
 
 _GRACE_S = 3  # for requests under way at shutdown
 _KEEP_ALIVE_S = 75  # longer than proxies and clients keep an idle connection, so that they close it first
@@ -21,24 +21,28 @@ _YOUNG_OBJECTS = 20_000  # between collections; thousands of sockets make each o
 _BACKLOG = 4096  # connections; a whole ward comes back at once after a restart
 
 
+def server_config(settings: ServiceSettings, store: Store) -> uvicorn.Config:
+    return uvicorn.Config(
+        create_app(settings, store),
+        ws=ShortcutProtocol,
+        ws_max_size=MAX_CHUNK_BYTES,
+        ws_per_message_deflate=False,
+        ws_ping_timeout=None,  # a simple device answers no pings; TCP still finds a dead peer by them
+        ssl_certfile=settings.tls_cert,
+        ssl_keyfile=settings.tls_key,
+        backlog=_BACKLOG,
+        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_graceful_shutdown=_GRACE_S,
+        log_config=None,
+        log_level="warning",
+        access_log=False,
+        server_header=False,
+    )
+
+
 async def _serve(settings: ServiceSettings, listener: socket.socket) -> None:
     async with open_store(settings.redis_url, replicas=settings.replicas) as store:
-        config = uvicorn.Config(
-            create_app(settings, store),
-            ws=ShortcutProtocol,
-            ws_max_size=MAX_CHUNK_BYTES,
-            ws_per_message_deflate=False,
-            ws_ping_timeout=None,  # a simple device answers no pings; TCP still finds a dead peer by them
-            ssl_certfile=settings.tls_cert,
-            ssl_keyfile=settings.tls_key,
-            backlog=_BACKLOG,
-            timeout_keep_alive=_KEEP_ALIVE_S,
-            timeout_graceful_shutdown=_GRACE_S,
-            log_config=None,
-            log_level="warning",
-            access_log=False,
-            server_header=False,
-        )
+        config = server_config(settings, store)
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)
         await uvicorn.Server(config).serve([listener])

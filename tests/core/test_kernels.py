@@ -7,10 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from numba import TypingError
 
 import bedside
 from bedside.engine import kernel_cache
+from bedside.engine.kernel import lean_kernel
 from tests.harness import clean_environment
 
 ANALYSE = """
@@ -48,6 +51,16 @@ def test_a_monitor_finds_the_same_beats_without_the_compiler():
     compiled = json.loads(run(ANALYSE))
     assert json.loads(run(ANALYSE, NUMBA_DISABLE_JIT="1")) == compiled
     assert len(compiled) > 15
+
+
+def test_a_lean_kernel_is_compiled_without_reference_counts():
+    """The option that does so is not one that numba documents."""
+
+    def allocate():
+        return np.empty(3)[0]
+
+    with pytest.raises(TypingError, match="empty"):
+        lean_kernel(allocate)()
 
 
 @pytest.fixture
