@@ -34,11 +34,12 @@ def evaluate(
     fs: FsOption = None,
     channel: ChannelOption = None,
 ) -> None:
-    """Analyse a folder of recordings and score the beats by ANSI/AAMI EC57, per record and in total."""
+    """Analyse a folder of recordings and score their beats and episodes by ANSI/AAMI EC57."""
     from bedside.formats import open_record, parse_kinds
-    from bedside.formats.read.wfdb_record import read_annotations
+    from bedside.formats.read.wfdb_record import read_noted_annotations
     from bedside.scoring import Confusion, score_record, tables
     from bedside.scoring.ec57 import LEARNING_PERIOD
+    from bedside.scoring.episodes import EpisodeScore, score_episodes
 
     start = LEARNING_PERIOD if start is None else start
     if not 0 <= start < math.inf:
@@ -47,30 +48,34 @@ def evaluate(
     references, skipped = _find_references(folder, split_commas(records), annotator.lstrip("."))
     width = max(len(path.stem) for path in references)
     scores: dict[str, Confusion] = {}
+    episodes: dict[str, dict[str, EpisodeScore]] = {}
     failed: dict[str, str] = {}
     for path, reference in references.items():
         try:
             source = open_record(path, fs=fs, kinds=kinds)
             if source.format != "WFDB" or source.notes:  # a WFDB header leaves nothing to understand
                 typer.echo(source.describe(), err=True)
-            marks = read_annotations(reference, max(c.fs for c in source.channels))
-            beats = run_monitor(source).beats
+            times, symbols, notes = read_noted_annotations(reference, max(c.fs for c in source.channels))
+            results = run_monitor(source)
         except (BedsideError, OSError) as error:
             failed[path.stem] = str(error)
             typer.echo(f"bedside: {error}", err=True)
             continue
         if source.seconds <= start:
             typer.echo(f"{path.stem}: ends before scoring starts at {start:g} s; try --start 0", err=True)
-        scores[path.stem] = score_record(*marks, beats["time"], beats["label"], start)
+        scores[path.stem] = score_record(times, symbols, results.beats["time"], results.beats["label"], start)
+        episodes[path.stem] = score_episodes(times, symbols, notes, results.alarms, results.seconds, start)
         if not as_json:
             if len(scores) == 1:
                 typer.echo(tables.heading(width))
             typer.echo(tables.record_row(path.stem, scores[path.stem], width))
 
     if as_json:
-        typer.echo(tables.as_json(scores, start, skipped=skipped, failed=failed))
+        typer.echo(tables.as_json(scores, start, episodes, skipped=skipped, failed=failed))
     elif scores:
         typer.echo(tables.totals(list(scores.values()), start, width))
+        if table := tables.episode_table(episodes.values()):
+            typer.echo(f"\n{table}")
     if failed:
         typer.echo(f"bedside: not read, and so not in the totals: {', '.join(failed)}", err=True)
         raise typer.Exit(1)

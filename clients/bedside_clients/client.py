@@ -34,6 +34,9 @@ def _label(label: str, artefact: bool) -> dict[str, Any]:
     return {"label": label, "artefact": True} if artefact else {"label": label}
 
 
+_LIMITS = dict[str, float | bool]
+
+
 class AsyncClient:
     """A Bedside service. Methods take a recording's id, and times in seconds from its start.
 
@@ -222,14 +225,15 @@ class AsyncClient:
         return parse(AlarmRecord, await self._call("POST", recording, f"/alarms/{alarm:d}/acknowledge"))
 
     async def alarm_limits(self, recording: str) -> dict[str, float]:
-        return parse(dict[str, float], await self._call("GET", recording, "/alarm-limits"))
+        """The limits in force, and the switches of the kinds, such as `pause_on`, as booleans."""
+        return parse(_LIMITS, await self._call("GET", recording, "/alarm-limits"))
 
     async def set_alarm_limits(
         self, recording: str, preset: str = "adult", **limits: float
     ) -> dict[str, float]:
-        """The limits of a preset, with any of them replaced, as in `tachycardia_bpm=150`."""
+        """The limits of a preset, with any of them replaced, as in `tachycardia_bpm=150, pause_on=False`."""
         answer = await self._call("PUT", recording, "/alarm-limits", json={"preset": preset, **limits})
-        return parse(dict[str, float], answer)
+        return parse(_LIMITS, answer)
 
     async def log(self, recording: str) -> list[answers.LogEntry]:
         """Who changed labels and limits, and who acknowledged alarms."""

@@ -67,10 +67,21 @@ def reference_beats(record: Record) -> tuple[np.ndarray, np.ndarray]:
     return record.times[classes >= 0], classes[classes >= 0]
 
 
+def rhythms(record: Record) -> dict[str, list[Span]]:
+    """The episodes of each rhythm that the annotations name, as in "(VT"."""
+    noted = np.char.startswith(record.notes, "(")
+    edges = np.append(record.times[noted], len(record.signals[0]) / record.channels[0].fs).tolist()
+    found: dict[str, list[Span]] = {}
+    for note, start, end in zip(record.notes[noted].tolist(), edges, edges[1:], strict=False):
+        found.setdefault(note, []).append((start, end))
+    return found
+
+
 def fibrillation_episodes(record: Record) -> list[Span]:
-    """From each `[` to its `]`, or to the end of the record."""
+    """Of the ventricles: from each `[` to its `]`, or as the rhythms are named."""
     ends = np.append(record.times[record.symbols == "]"], len(record.signals[0]) / record.channels[0].fs)
-    return [(start, ends[ends > start][0]) for start in record.times[record.symbols == "["]]
+    bracketed = [(start, ends[ends > start][0]) for start in record.times[record.symbols == "["]]
+    return bracketed or sorted(s for note in ("(VF", "(VFIB", "(VFL") for s in rhythms(record).get(note, []))
 
 
 def overlaps(starts: np.ndarray, ends: np.ndarray, spans: list[Span]) -> np.ndarray:

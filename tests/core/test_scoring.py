@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bedside import Alarm
 from bedside.errors import InputError
 from bedside.scoring import (
     Score,
@@ -14,6 +15,7 @@ from bedside.scoring import (
     match_beats,
     score_record,
 )
+from bedside.scoring.episodes import EpisodeScore, score_episodes
 
 ticks = st.lists(st.integers(0, 200), max_size=25)
 
@@ -66,3 +68,36 @@ def test_challenge_scores():
     perfect, silent = score_record([1, 2, 3], "NNN", [1, 2, 3], start=0), score_record([1], "N", [], start=0)
     assert challenge2014_score([perfect, silent]) == (75 + 100 + 50 + 50) / 4
     assert challenge2015_score([1, 1, 0, 0], [1, 0, 1, 0]) == 100 * 2 / 8
+
+
+def scored_episodes(marks, kind, spans, start=0):
+    times, symbols, notes = map(np.array, zip(*marks, strict=True))
+    alarms = [Alarm(i, kind, *span, span[0], False, {}) for i, span in enumerate(spans)]
+    return score_episodes(times, symbols, notes, alarms, 1000, start)
+
+
+def test_episodes_match_by_overlap_and_flutter_counts_neither_way():
+    rhythms = {
+        0: "(N",
+        100: "(AFIB",
+        150: "(AFIB",
+        200: "(N",
+        400: "(AFL",
+        500: "(N",
+        600: "(AFIB",
+        610: "(N",
+    }
+    marks = [(time, "+", note) for time, note in (rhythms | {900: "(AFIB"}).items()]
+    ours = [(150, 250), (300, 320), (410, 490), (950, None)]
+    score = scored_episodes(marks, "atrial_fibrillation", ours)["atrial_fibrillation"]
+    assert score == EpisodeScore(3, 2, 3, 2, 210, 170, 100)
+    assert list((score + score).percentages().values()) == pytest.approx([66.7, 66.7, 47.6, 58.8], abs=0.1)
+    late = scored_episodes(marks, "atrial_fibrillation", ours, start=180)["atrial_fibrillation"]
+    assert (late.reference_seconds, late.shared_seconds) == (130, 70)
+
+
+def test_a_record_with_no_rhythm_notes_is_scored_for_bracketed_fibrillation_alone():
+    kind = "ventricular_fibrillation"
+    assert scored_episodes([(5, "N", "")], kind, [(1, 2)]) == {}
+    scores = scored_episodes([(5, "N", ""), (10, "[", ""), (30, "]", "")], kind, [(20, 30)])
+    assert scores == {kind: EpisodeScore(1, 1, 1, 1, 20, 10, 10)}

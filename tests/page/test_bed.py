@@ -76,9 +76,12 @@ def test_limits_are_changed_and_results_exported(page, admit, visit):
     visit(f"bed/{device.id}/monitor")
     page.get_by_role("button", name="Limits 40–140").click()
     page.get_by_label("Tachycardia over").fill("125")
+    page.get_by_role("checkbox", name="Bigeminy").uncheck()
+    expect(page.get_by_role("checkbox", name="Asystole")).to_have_count(0)
     page.get_by_role("button", name="Save").click()
-    expect(page.get_by_role("button", name="Limits 40–125")).to_be_visible()
-    assert device.get("/alarm-limits")["tachycardia_bpm"] == 125
+    expect(page.get_by_role("button", name="Limits 40–125 · 1 off")).to_be_visible()
+    saved = {"tachycardia_bpm": 125, "ventricular_bigeminy_on": False, "pause_on": True}
+    assert device.get("/alarm-limits").items() >= saved.items()
     with page.expect_download() as download:
         page.get_by_label("Export").select_option("csv")
     assert download.value.suggested_filename.endswith(".csv")

@@ -50,6 +50,43 @@ def test_alarms_come_first_are_named_and_can_be_acknowledged(page, admit, visit)
     assert {alarm["acknowledged"]["by"] for alarm in racing.get("/alarms")["items"]} == {"test-clinician"}
 
 
+COUNT_BURSTS = """
+window.bursts = 0;
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function () { window.bursts += 1; start.call(this); };
+"""
+
+
+def test_priority_orders_and_sounds_and_a_mute_ends_by_itself_or_by_a_grave_alarm(page, admit, visit):
+    admit("Bed 1", "bigeminy").send(40)
+    fast, racing = admit("Bed 2", "tachycardia"), admit("Bed 3", "vt").send(15)
+    page.clock.install()
+    page.add_init_script(COUNT_BURSTS)
+    visit()
+    sound, names = page.locator("#sound"), page.locator(".tile .bed-name")
+    expect(page.locator('.tile[data-level="advisory"]')).to_contain_text("▲ Bigeminy")
+    page.get_by_role("heading", name="Ward").click()
+    expect(sound).to_have_text("Mute 2 min")
+    assert page.evaluate("bursts") == 0
+
+    fast.send(45)
+    expect(names).to_have_text(["Bed 2", "Bed 1", "Bed 3"])
+    wait_until(lambda: page.evaluate("bursts"))
+    sound.click()
+    expect(sound).to_contain_text("Muted")
+    before = page.evaluate("bursts")
+    page.clock.fast_forward(30_000)
+    assert page.evaluate("bursts") == before
+    page.clock.fast_forward(91_000)
+    wait_until(lambda: page.evaluate("bursts") > before)
+
+    sound.click()
+    expect(sound).to_contain_text("Muted")
+    racing.send(19)
+    expect(names).to_have_text(["Bed 3", "Bed 2", "Bed 1"])
+    assert sound.text_content() == "Mute 2 min"
+
+
 def test_an_alarm_that_ended_unseen_stays_until_acknowledged(page, admit, visit):
     device = admit("Bed 1", "vt").send(15)
     visit()

@@ -71,7 +71,7 @@ class AlarmRecord(BaseModel):
 
 class AlarmKindList(BaseModel):
     items: list[dict[str, Any]] = Field(
-        description="Each has `name`, `title`, `priority`, `technical`, `limits`."
+        description="Each has `name`, `title`, `priority`, `technical`, `limits`, `switch`."
     )
 
 
@@ -179,6 +179,7 @@ class TrendPoint(BaseModel):
     time: float = Field(description="Start of the interval.")
     heart_rate: float | None
     counts: dict[_Label, int]
+    atrial_fibrillation_seconds: float = 0.0
 
 
 class Trend(BaseModel):

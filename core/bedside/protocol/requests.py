@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, FailFast, Field, create_model, model
 
 from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
 from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_LABELLED, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
-from bedside.stages.rhythm.kinds import LIMITS, PRESETS, Limit
+from bedside.stages.rhythm.kinds import LIMITS, PRESETS, SWITCHES, Limit
 
 Label = Literal["N", "S", "V", "F", "Q"]
 Magnitude = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, strict=True)]
@@ -53,10 +53,12 @@ class ChannelSpec(_Request):
 
 
 _Preset: Any = Literal[PRESETS]
+_SWITCH: Any = bool | None, None  # 1.0 too, as the first clients read it
 _Limits: Any = create_model(
     "Limits",
     __base__=_Request,
     **{"preset": (_Preset, PRESETS[0])} | {name: _field(limit) for name, limit in LIMITS.items()},
+    **dict.fromkeys(SWITCHES, _SWITCH),
 )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import orjson
@@ -9,10 +10,14 @@ import orjson
 from bedside.engine.beat import CLASSES
 from bedside.scoring.challenges import challenge2014_score
 from bedside.scoring.confusion import Confusion, Score
+from bedside.scoring.episodes import EpisodeScore
 
 _COUNTS = ("Beats", "FN", "FP")
 _PERCENTAGES = ("QRS Se", "QRS +P", "QRS F1", "V Se", "V +P", "V F1", "S Se", "S +P", "S F1")
+_EPISODE_COLUMNS = ("Ref", "Alarms", "Ep Se", "Ep +P", "Dur Se", "Dur +P")
 _CELL = 7  # characters
+
+Episodes = Mapping[str, EpisodeScore]  # of one record, by kind
 
 
 def heading(width: int) -> str:
@@ -43,11 +48,31 @@ def totals(records: Sequence[Confusion], start: float, width: int) -> str:
     return "\n".join(lines)
 
 
-def as_json(records: Mapping[str, Confusion], start: float, **more: Any) -> str:
+def episode_table(records: Iterable[Episodes]) -> str:
+    """Gross scores, a row for each kind that the reference or the alarms have. Empty if there is none."""
+    gross = {kind: score for kind, score in _gross(records).items() if score.episodes or score.alarms}
+    if not gross:
+        return ""
+    width = max(map(len, gross))
+    rows = [
+        _row(kind, [score.episodes, score.alarms, *map(_figure, score.percentages().values())], width)
+        for kind, score in gross.items()
+    ]
+    legend = "Ep: by episode, which any overlap matches. Dur: by duration."
+    return "\n".join([_row("Episodes", _EPISODE_COLUMNS, width), *rows, legend])
+
+
+def as_json(
+    records: Mapping[str, Confusion],
+    start: float,
+    episodes: Mapping[str, Episodes] | None = None,
+    **more: Any,
+) -> str:
+    episodes = episodes or {}
     document = {
         "start": start,
-        "records": {name: _plain(confusion) for name, confusion in records.items()},
-        "total": _plain(sum(records.values(), Confusion())),
+        "records": {name: _plain(confusion, episodes.get(name, {})) for name, confusion in records.items()},
+        "total": _plain(sum(records.values(), Confusion()), _gross(episodes.values())),
         "challenge2014": challenge2014_score(records.values()) if start == 0 else None,
     }
     return orjson.dumps(document | more).decode()  # NaN becomes null
@@ -57,10 +82,19 @@ def _scores(confusion: Confusion) -> dict[str, Score]:
     return {"qrs": confusion.qrs, "v": confusion.v, "s": confusion.s}
 
 
-def _plain(confusion: Confusion) -> dict[str, Any]:
+def _gross(records: Iterable[Episodes]) -> Episodes:
+    totals: dict[str, EpisodeScore] = {}
+    for record in records:
+        for kind, score in record.items():
+            totals[kind] = totals.get(kind, EpisodeScore()) + score
+    return totals
+
+
+def _plain(confusion: Confusion, episodes: Episodes) -> dict[str, Any]:
     fields = ("tp", "fn", "fp", "se", "ppv", "f1")
     scores = {name: {f: getattr(score, f) for f in fields} for name, score in _scores(confusion).items()}
-    return {**scores, "matrix": confusion.matrix.tolist()}
+    by_kind = {kind: asdict(score) | score.percentages() for kind, score in episodes.items()}
+    return {**scores, "matrix": confusion.matrix.tolist(), "episodes": by_kind}
 
 
 def _percentages(confusion: Confusion) -> list[float]:

@@ -2,11 +2,12 @@
 
 import { showBed } from "./bed/bed.js";
 import { get, session, signOut } from "./shell/api.js";
-import { markCurrent, setText } from "./shell/dom.js";
+import { markCurrent, setData, setText } from "./shell/dom.js";
 import { signIn } from "./shell/signin.js";
 import { alarmKinds, count } from "./shell/words.js";
 import { showEnded } from "./ward/ended.js";
 import { Roster } from "./ward/roster.js";
+import { soundControl } from "./ward/sound.js";
 import { showWard } from "./ward/ward.js";
 
 const root = document.getElementById("view");
@@ -37,6 +38,7 @@ function showAlarmCount(roster) {
   const link = document.getElementById("ward-alarms");
   const names = calling.length > 2 ? count(calling.length, "bed") : calling.map((bed) => bed.bed).join(", ");
   setText(link, calling.length ? `▲ Alarm: ${names}` : "");
+  setData(link, "level", calling.some((bed) => bed.status.level === "critical") ? "critical" : "warning");
   document.title = calling.length ? `(${calling.length}) Alarm · Bedside` : "Bedside";
 }
 
@@ -49,5 +51,6 @@ if (session.tokens) {
 }
 const roster = new Roster();
 roster.addEventListener("change", () => showAlarmCount(roster));
+document.getElementById("ward-alarms").after(soundControl(roster));
 addEventListener("hashchange", () => route(roster));
 route(roster);

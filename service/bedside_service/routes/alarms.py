@@ -30,6 +30,7 @@ from bedside_store.store import Store
 from bedside_store.summary import Summary
 
 router = APIRouter(tags=["alarms"], dependencies=[needs("view")])
+Limits = dict[str, float | bool]
 
 
 def full_limits(change: AlarmLimitsChange) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def full_limits(change: AlarmLimitsChange) -> dict[str, Any]:
 
 @router.get("/alarm-kinds", response_model=AlarmKindList)
 async def list_alarm_kinds() -> Response:
-    shown = ("name", "title", "raised_by", "priority", "technical", "limits")
+    shown = ("name", "title", "raised_by", "priority", "technical", "limits", "switch")
     return answer({"items": [{name: getattr(kind, name) for name in shown} for kind in KINDS.values()]})
 
 
@@ -82,12 +83,12 @@ async def _find_alarm(store: Store, summary: Summary, aid: int) -> AlarmJson:
     raise Refusal(404, f"there is no alarm {aid}; GET …/alarms lists them")
 
 
-@router.get("/recordings/{id}/alarm-limits", response_model=dict[str, float])
+@router.get("/recordings/{id}/alarm-limits", response_model=Limits)
 async def get_alarm_limits(service: Service, summary: Found) -> Response:
     return answer(dataclasses.asdict(stored_limits(await service.store.recordings.alarm_limits(summary))))
 
 
-@router.put("/recordings/{id}/alarm-limits", response_model=dict[str, float], dependencies=[needs("label")])
+@router.put("/recordings/{id}/alarm-limits", response_model=Limits, dependencies=[needs("label")])
 async def set_alarm_limits(
     service: Service, summary: Found, change: AlarmLimitsChange, author: Author
 ) -> Response:

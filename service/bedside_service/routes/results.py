@@ -6,6 +6,8 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
+from bedside import Alarm
+from bedside.burden import ATRIAL_FIBRILLATION, seconds_between, spans_of
 from bedside.engine.beat import CLASSES
 from bedside.errors import InputError
 from bedside.protocol import BeatPage, PulsePage, Trend, Waveform
@@ -115,14 +117,24 @@ async def get_trend(
     times: Range,
     step: Annotated[int, Query(ge=INTERVAL_S, le=_MAX_STEP_S, multiple_of=INTERVAL_S)] = INTERVAL_S,
 ) -> Response:
-    """Mean heart rate and counts by class in every `step` seconds. It outlives the beats."""
+    """Mean heart rate, counts by class and atrial fibrillation in every `step` seconds. It outlives beats."""
     merge = step // INTERVAL_S
     first = interval_of(times.start or 0.0) // merge * merge
     end = min(summary.status.seconds, math.inf if times.end is None else times.end)
     last = math.ceil(end / INTERVAL_S)
     stop = min(last, first + min(MAX_PAGE, _MAX_INTERVALS // merge) * merge)
     points = await read_trend(service.store.connection, summary.id, first, stop, merge)
+    alarms = map(Alarm.from_dict, await service.store.alarms.all(summary))
+    starts = np.array([time for time, _, _ in points])
+    spans = spans_of(alarms, ATRIAL_FIBRILLATION, summary.status.seconds)
+    fibrillating = seconds_between(spans, starts, starts + step).round(3).tolist()
     items = [
-        {"time": time, "heart_rate": rate, "counts": counts_view(counts)} for time, rate, counts in points
+        {
+            "time": time,
+            "heart_rate": rate,
+            "counts": counts_view(counts),
+            "atrial_fibrillation_seconds": seconds,
+        }
+        for (time, rate, counts), seconds in zip(points, fibrillating, strict=True)
     ]
     return answer({"step": step, "items": items, "next": stop * INTERVAL_S if stop < last else None})

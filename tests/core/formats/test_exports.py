@@ -17,6 +17,7 @@ from bedside.engine.beat import BEAT
 from bedside.errors import InputError
 from bedside.formats import EXPORTS, Results, write_results
 from bedside.formats.write import spool, wfdb_archive
+from bedside.formats.write.annotations import write_annotations
 
 HOSTILE = '=cmd|"<script>alert(1)</script>";@x\n'
 EXPIRED = 20  # s
@@ -208,3 +209,22 @@ def test_an_empty_recording_is_written_in_every_format(tmp_path):
     assert len(wfdb.rdann(str(tmp_path / "r"), "bed").sample) == 0
     with pytest.raises(InputError, match="use one of json"):
         written("pdf")
+
+
+def test_the_burden_of_atrial_fibrillation_is_in_the_exports(tmp_path):
+    spans = [(10, 40), (90, None)]
+    alarms = [Alarm(i, "atrial_fibrillation", *span, span[0] + 20, False, {}) for i, span in enumerate(spans)]
+    results = replace(RESULTS, alarms=alarms)
+    assert json.loads(written("json", results))["atrial_fibrillation_percent"] == 50
+    assert "Atrial fibrillation burden</td><td>50.0 %" in written("html", results).decode()
+    burden = Bundle.model_validate_json(written("fhir", results)).entry[-1].resource
+    assert (burden.code.coding[0].code, burden.valueQuantity.value) == ("49436004", 50)
+    with (tmp_path / "r.bed").open("wb") as file:
+        write_annotations(results, file)
+    marks = wfdb.rdann(str(tmp_path / "r"), "bed")
+    rows = zip(marks.sample / marks.fs, marks.symbol, marks.aux_note, strict=True)
+    assert [(t, note) for t, symbol, note in rows if symbol == "+"] == [
+        (10, "(AFIB"),
+        (40, "(N"),
+        (90, "(AFIB"),
+    ]

@@ -63,9 +63,15 @@ def beating(times, seconds, wide=()):
 
 
 @pytest.mark.parametrize("signals", BEDS, ids="+".join)
-@pytest.mark.parametrize("scenario", ["normal", "ectopic", "bigeminy", "paced", "af"])
+@pytest.mark.parametrize("scenario", ["normal", "paced", "af"])
 def test_a_safe_rhythm_raises_nothing(scenario, signals):
     assert episodes(*simulate(scenario, 118, signals)) == []
+
+
+@pytest.mark.parametrize("signals", BEDS, ids="+".join)
+@pytest.mark.parametrize("scenario", ["ectopic", "bigeminy"])
+def test_ectopic_beats_raise_only_alarms_of_low_priority(scenario, signals):
+    assert {alarm.priority for alarm in episodes(*simulate(scenario, 118, signals))} <= {"low"}
 
 
 @pytest.mark.parametrize("signals", BEDS, ids="+".join)
@@ -101,7 +107,8 @@ def test_a_lasting_rate_is_one_alarm(kind, rate, signals):
     ("rate", "kind"), [(20, "bradycardia"), (39, "bradycardia"), (142, "tachycardia"), (220, "tachycardia")]
 )
 def test_a_change_of_rate_alarms_within_ten_seconds(rate, kind):
-    [alarm] = episodes(*beating([*np.arange(0.4, 30, 0.8), *np.arange(30, 50, 60 / rate)], 50))
+    times = [*np.arange(0.4, 30, 0.8), *np.arange(30, 50, 60 / rate)]
+    [alarm] = episodes(*beating(times, 50), AlarmLimits(pause_on=False))
     assert alarm.kind == kind
     assert 30 <= alarm.start <= alarm.raised <= 40
 
@@ -111,10 +118,64 @@ def test_a_steady_rate_just_inside_the_limits_raises_nothing(rate):
     assert episodes(*beating(np.arange(0.4, 40, 60 / rate), 40)) == []
 
 
-@pytest.mark.parametrize(("pause", "expected"), [(3.8, []), (4.05, ["asystole"]), (4.5, ["asystole"])])
+@pytest.mark.parametrize(
+    ("pause", "expected"),
+    [(2.4, []), (2.6, ["pause"]), (3.8, ["pause"]), (4.05, ["asystole"]), (4.5, ["asystole"])],
+)
 def test_a_pause_is_asystole_from_four_seconds_and_never_bradycardia(pause, expected):
     times = [*np.arange(0.5, 21), *np.arange(20.5 + pause, 40)]
     assert kinds(episodes(*beating(times, 40))) == expected
+
+
+def pattern(letters):
+    """Each V is early, and the beat after it is on time."""
+    letters = np.array(list("N" * 30 + letters + "N" * 20))
+    times = 0.4 + 0.8 * np.arange(len(letters))
+    return beating(times[letters == "N"], int(times[-1]), times[letters == "V"] - 0.3)
+
+
+@pytest.mark.parametrize(
+    ("letters", "limits", "expected"),
+    [
+        ("NV" * 2, {}, []),
+        ("NV" * 3, {}, ["ventricular_bigeminy"]),
+        ("NV" * 5, {"ventricular_bigeminy_beats": 6}, []),
+        ("NNV" * 2, {}, []),
+        ("NNV" * 6, {}, ["ventricular_trigeminy"]),
+        ("NNNNV" * 10, {}, []),
+        ("NNNNV" * 11, {}, ["frequent_ventricular_beats"]),
+        ("NNNNV" * 11, {"frequent_ventricular_beats_bpm": 11}, []),
+        ("NNNNNNNNV" * 14, {}, []),
+        ("NV" * 30, {}, ["frequent_ventricular_beats", "ventricular_bigeminy"]),
+        ("NV" * 30, {"ventricular_bigeminy_on": False}, ["frequent_ventricular_beats"]),
+    ],
+)
+def test_patterns_of_ventricular_beats_alarm_from_their_limits(letters, limits, expected):
+    assert sorted(kinds(episodes(*pattern(letters), AlarmLimits(**limits)))) == expected
+
+
+def test_a_pattern_lasts_from_its_first_ventricular_beat_to_its_last():
+    [alarm] = episodes(*pattern("NV" * 8))
+    assert (alarm.start, alarm.end) == pytest.approx((24.9, 36.1), abs=0.1)
+
+
+def test_a_rate_that_hovers_at_its_limit_alarms_a_few_times_and_then_stays_up():
+    times = np.cumsum(np.tile([60 / 150] * 30 + [60 / 120] * 50, 10))
+    alarms = episodes(*beating(times, int(times[-1])))
+    assert kinds(alarms) == ["tachycardia"] * 2
+    assert alarms[-1].end > times[-55]
+
+
+def test_switching_a_kind_off_ends_its_alarm_and_switching_it_on_raises_another():
+    channels, [ecg] = simulate("tachycardia", 60)
+    monitor = Monitor(channels)
+    [began] = monitor.feed([ecg[span(0, 40)]]).alarms
+    monitor.set_alarm_limits(AlarmLimits(tachycardia_on=False))
+    monitor = Monitor.restore(monitor.snapshot())
+    [ended] = monitor.feed([ecg[span(40, 50)]]).alarms
+    assert (ended.id, ended.end) == (began.id, pytest.approx(40, abs=2))
+    monitor.set_alarm_limits(AlarmLimits())
+    assert [(a.id, a.kind) for a in monitor.feed([ecg[span(50, 60)]]).alarms] == [(1, "tachycardia")]
 
 
 def run_of(count, rr):

@@ -7,11 +7,12 @@ import pytest
 
 from bedside import AlarmLimits
 from bedside.errors import InputError
+from bedside.stages.rhythm.kinds import JUDGED
 
 
 def test_the_adult_preset_is_the_default():
     assert AlarmLimits.preset("adult") == AlarmLimits()
-    assert tuple(asdict(AlarmLimits()).values()) == (4, 40, 5, 140, 17, 100, 5, 4)
+    assert tuple(asdict(AlarmLimits()).values())[:8] == (4, 40, 5, 140, 17, 100, 5, 4)
 
 
 @pytest.mark.parametrize("name", ["child", "", None, ["adult"]])
@@ -30,6 +31,8 @@ def test_an_unknown_preset_names_the_known(name):
         ("bradycardia_bpm", -1),
         ("bradycardia_bpm", 140),
         ("tachycardia_bpm", None),
+        ("pause_on", "no"),
+        ("pause_on", 2),
         ("tachycardia_bpm", 10**400),
         ("tachycardia_beats", 16.5),
         ("ventricular_tachycardia_beats", float("inf")),
@@ -38,6 +41,11 @@ def test_an_unknown_preset_names_the_known(name):
 def test_a_bad_limit_is_named(field, value):
     with pytest.raises(InputError, match=field):
         AlarmLimits(**{field: value})
+
+
+def test_only_kinds_below_high_priority_have_a_switch():
+    switches = {name.removesuffix("_on") for name in asdict(AlarmLimits()) if name.endswith("_on")}
+    assert switches == {kind.name for kind in JUDGED if kind.priority != "high"} >= {"pause", "noise"}
 
 
 def test_limits_become_plain_numbers():

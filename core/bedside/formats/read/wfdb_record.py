@@ -41,11 +41,17 @@ def open_physionet(name: str, kinds: Mapping[str, str]) -> Source:
 
 def read_annotations(file: Path, fs: float) -> tuple[np.ndarray, np.ndarray]:
     """Times in seconds, and symbols. `fs` serves when neither the file nor a header beside it has a rate."""
+    return read_noted_annotations(file, fs)[:2]
+
+
+def read_noted_annotations(file: Path, fs: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same, and the note of each, such as "(AFIB"."""
     if not file.read_bytes().endswith(b"\0\0"):
         raise InputError(f"{file} is cut off, or is not a WFDB annotation file")
     with explained(f"{file} cannot be read as WFDB annotations"):
         marks = wfdb.rdann(str(file.absolute().with_suffix("")), file.suffix[1:])
-    return marks.sample / (marks.fs or fs), np.array(marks.symbol, str)
+    notes = np.array([note.strip("\0 ") for note in marks.aux_note], str)
+    return marks.sample / (marks.fs or fs), np.array(marks.symbol, str), notes
 
 
 def _stated_kinds(comments: Iterable[str]) -> dict[int, str]:

@@ -1,4 +1,4 @@
-"""Beats as a WFDB annotation file. `wfdb.wrann` needs a folder, a plain name and at least one beat."""
+"""Beats and rhythms as a WFDB annotation file. `wfdb.wrann` needs a folder, a plain name and a beat."""
 
 import struct
 from typing import IO
@@ -8,7 +8,7 @@ import numpy as np
 from bedside.formats.write.results import Results
 
 _BEAT_CODES = (1, 9, 5, 6, 13)  # N S V F Q
-_NOTE, _SKIP, _AUX = 22, 59, 63
+_NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
 _INTERVAL_BITS = 10  # of each 16-bit word; the code takes the rest
 _LONGEST_SKIP = 2**31 - 1
 
@@ -22,6 +22,10 @@ def write_annotations(results: Results, file: IO[bytes]) -> None:
     data += _skip(-1) + _word(0, 1)  # ends the opening notes
     samples = np.rint(results.beats["time"] * fs).astype(np.int64).clip(min=0).tolist()
     marks = [(at, _BEAT_CODES[label], "") for at, label in zip(samples, results.beats["label"], strict=True)]
+    for start, end in results.atrial_fibrillation():
+        marks.append((max(1, round(start * fs)), _RHYTHM, "(AFIB"))
+        if end < results.beats_until:
+            marks.append((max(1, round(end * fs)), _RHYTHM, "(N"))
     if results.shortfalls(of_samples=False):  # wfdb for Python hides the notes at sample 0
         marks.append((max(1, round(results.beats_from * fs)), _NOTE, coverage))
     latest = 0

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bedside.burden import ATRIAL_FIBRILLATION
 from bedside.engine.beat import CLASSES, S, V
 from bedside.formats.wording import clock
 from bedside.formats.write.results import Results
@@ -54,7 +55,7 @@ def trend_period(seconds: float) -> float:
 
 
 def trend_figure(results: Results) -> str:
-    """Heart rate, and under it rows that mark V beats, S beats and alarms."""
+    """Heart rate, and under it rows that mark V beats, S beats, alarms and any atrial fibrillation."""
     left, right, top, bottom, row = 60, _WIDTH - 30, 10, 170, 18
     seconds, period = max(results.seconds, 1.0), trend_period(results.seconds)
     starts, rates = results.heart_rates(period)
@@ -62,7 +63,8 @@ def trend_figure(results: Results) -> str:
     levels = np.arange(low, high + 1, 20 * math.ceil((high - low) / 140))
     ticks = np.arange(0, seconds + 1e-6, next((t for t in _TICK_SECONDS if seconds / t <= 9), seconds / 8))
     xs, ys = _scale(ticks, 0, seconds, left, right), _scale(levels, low, high, bottom, top)
-    foot = bottom + 3 * row + 10
+    spans = _marked_spans(results, seconds)
+    foot = bottom + len(spans) * row + 10
     body = _grid(xs, ys, left, right, top, foot)
     body += "".join(_text(x, foot + 16, clock(t), "middle") for x, t in zip(xs, ticks, strict=True))
     body += "".join(_text(left - 8, y + 4, str(level), "end") for y, level in zip(ys, levels, strict=True))
@@ -73,18 +75,25 @@ def trend_figure(results: Results) -> str:
         np.insert(x, breaks, np.nan), np.insert(_scale(rates, low, high, bottom, top), breaks, np.nan)
     )
 
-    times, labels = results.beats["time"], results.beats["label"]
-    spans: dict[str, ArrayLike] = {
-        "V": np.repeat(times[labels == V], 2),
-        "S": np.repeat(times[labels == S], 2),
-        "Alarm": [(a.start, seconds if a.end is None else a.end) for a in results.alarms if not a.technical],
-    }
     for i, (name, edges) in enumerate(spans.items()):
         y = bottom + 10 + i * row
         marks = np.unique(_scale(np.reshape(edges, (-1, 2)), 0, seconds, left, right).round(), axis=0)
         path = "".join(f"M{a:.0f} {y}H{max(b, a + 1):.0f}v12H{a:.0f}z" for a, b in marks)
         body += _text(left - 8, y + 11, name, "end") + f'<path class="marks {name}" d="{path}"/>'
     return _svg(_WIDTH, foot + 22, "heart rate trend", body)
+
+
+def _marked_spans(results: Results, seconds: float) -> dict[str, ArrayLike]:
+    times, labels = results.beats["time"], results.beats["label"]
+    alarms = [a for a in results.alarms if not a.technical and a.kind != ATRIAL_FIBRILLATION]
+    spans: dict[str, ArrayLike] = {
+        "V": np.repeat(times[labels == V], 2),
+        "S": np.repeat(times[labels == S], 2),
+        "Alarm": [(a.start, seconds if a.end is None else a.end) for a in alarms],
+    }
+    if episodes := results.atrial_fibrillation():
+        spans["AF"] = episodes
+    return spans
 
 
 def _scale(values: np.ndarray | float, low: float, high: float, first: float, last: float) -> np.ndarray:

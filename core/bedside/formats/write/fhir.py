@@ -1,4 +1,4 @@
-"""A FHIR R4 Bundle of Observations: the heart rate by the minute, and each representative beat."""
+"""A FHIR R4 Bundle of Observations: heart rate by the minute, atrial fibrillation, representative beats."""
 
 import re
 import uuid
@@ -14,6 +14,11 @@ from bedside.formats.write.results import DISCLAIMER, Results
 from bedside.results import Representative
 
 _LOINC, _UCUM, _MDC = "http://loinc.org", "http://unitsofmeasure.org", "urn:iso:std:iso:11073:10101"
+_ATRIAL_FIBRILLATION = {
+    "system": "http://snomed.info/sct",
+    "code": "49436004",
+    "display": "Atrial fibrillation",
+}
 _CATEGORIES = "http://terminology.hl7.org/CodeSystem/observation-category"
 _TAGS = "http://terminology.hl7.org/CodeSystem/v3-ObservationValue"
 _DATA_ABSENT = "http://hl7.org/fhir/StructureDefinition/data-absent-reason"
@@ -31,6 +36,7 @@ _Json = dict[str, Any]
 
 def write_fhir(results: Results, file: IO[bytes]) -> None:
     observations = [*_heart_rates(results), *(_representative(results, r) for r in results.representatives)]
+    observations += _atrial_burden(results)
     tags = [{"code": "coverage", "display": " ".join(results.coverage(of_samples=False))}]
     if results.shortfalls(of_samples=False):
         tags.append({"system": _TAGS, "code": "SUBSETTED", "display": "subsetted"})
@@ -59,6 +65,17 @@ def _heart_rates(results: Results) -> Iterator[_Json]:
                 "system": _UCUM,
                 "code": "/min",
             }
+        }
+
+
+def _atrial_burden(results: Results) -> Iterator[_Json]:
+    """Only if there was any: a bed may have the alarm switched off, and then 0 % would be untrue."""
+    if episodes := results.atrial_fibrillation():
+        code = {"coding": [_ATRIAL_FIBRILLATION], "text": "Atrial fibrillation burden"}
+        about = f"Share of the time in atrial fibrillation; episodes: {len(episodes)}"
+        percent = {"value": round(results.atrial_burden(), 2), "unit": "%", "system": _UCUM, "code": "%"}
+        yield _observation(results, "procedure", code, 0, results.beats_until, about) | {
+            "valueQuantity": percent
         }
 
 

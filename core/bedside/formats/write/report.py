@@ -71,6 +71,10 @@ def _counts(results: Results) -> str:
             ("Longest RR interval", f"{lengths.max():.2f} s", clock((ends - lengths)[lengths.argmax()])),
             ("Time with a heart rate", clock(lengths.sum()), ""),
         ]
+        if episodes := results.atrial_fibrillation():
+            start, end = max(episodes, key=lambda span: span[1] - span[0])
+            rows.append(("Atrial fibrillation burden", f"{results.atrial_burden():.1f} %", ""))
+            rows.append(("Its longest episode", clock(end - start), clock(start)))
         tables += _table(("Rhythm", "Value", "At"), rows)
     partly = (
         f"The counts are of all beats. Rates and the trend are of those from {clock(results.beats_from)}."

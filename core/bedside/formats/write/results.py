@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bedside.burden import ATRIAL_FIBRILLATION, Span, spans_of
 from bedside.channel import Channel, millivolts_per, shape_leads
 from bedside.engine.beat import ARTEFACT, CLASSES, NO_BEATS
 from bedside.formats.wording import clock, expiries
@@ -99,6 +100,14 @@ class Results:
             if alarm.kind == "ventricular_fibrillation":
                 counted &= (ends <= alarm.start) | (ends - lengths >= (alarm.end or np.inf))
         return ends[counted], lengths[counted]
+
+    def atrial_fibrillation(self) -> list[Span]:
+        """The start and end of each episode."""
+        return spans_of(self.alarms, ATRIAL_FIBRILLATION, self.beats_until)
+
+    def atrial_burden(self) -> float:
+        """The percentage of the analysed time that was in atrial fibrillation, expired beats included."""
+        return 100 * sum(end - start for start, end in self.atrial_fibrillation()) / (self.beats_until or 1)
 
     def heart_rates(self, period: float) -> tuple[np.ndarray, np.ndarray]:
         """The start of each `period` seconds that has RR intervals, and its mean beats a minute."""

@@ -31,6 +31,7 @@ def summary(results: Results) -> dict[str, Any]:
         "channels": results.channels,
         "counts": results.counts(),
         "alarms": results.alarms,
+        "atrial_fibrillation_percent": round(results.atrial_burden(), 2),
         "representatives": results.representatives,
         "waveform_units": {r.lead: results.waveform_units(r.lead) for r in results.representatives},
     }

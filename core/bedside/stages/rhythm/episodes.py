@@ -4,6 +4,9 @@ import numpy as np
 
 from bedside.engine.kernel import lean_kernel
 
+RECURS_WITHIN_S = 300.0  # an alarm that is back so soon is likely to come again
+LINGER_GROWTH = 6.0
+
 
 @lean_kernel
 def hold(episode: np.recarray, now: float, start: float, until: float) -> bool:
@@ -36,13 +39,17 @@ def is_up(episode: np.recarray, now: float) -> bool:
 @lean_kernel
 def settle(heart: np.recarray, episode: np.recarray, events: np.ndarray) -> None:
     """Write the event that the episode has ended, or begun, or both."""
-    up = is_up(episode, heart.now)
+    up = episode.on and is_up(episode, heart.now)
     if episode.active and not up:
         end(episode)
+        episode.lowered = heart.now
     if episode.just_ended:
         events[heart.events] = episode
         episode.just_ended, heart.events = False, heart.events + 1
     if up and not episode.active:
         episode.active, episode.raised = True, heart.now
+        longer = min(LINGER_GROWTH * episode.linger, episode.longest_linger)
+        recurs = heart.now - episode.lowered < RECURS_WITHIN_S
+        episode.linger = max(episode.shortest_linger, longer if recurs else 0.0)
         events[heart.events] = episode
         heart.events += 1

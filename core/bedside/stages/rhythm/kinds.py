@@ -10,6 +10,7 @@ from typing import Literal
 Priority = Literal["high", "medium", "low"]
 PRESETS = ("adult", "neonatal")
 MAX_BEATS = 60  # the longest run that a limit may ask for
+LONGEST_LINGER_S = 180.0
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,15 @@ class Kind:
     evidence: tuple[str, str] = ("seconds", "limit_seconds")  # names for an episode's `value` and `limit`
     limits: tuple[Limit, ...] = ()
     technical: bool = False  # about the signal, not the patient
+    longest_linger: float = 0.0  # s; if given, an alarm that keeps coming back lingers longer each time
+
+    @property
+    def switch(self) -> str | None:
+        """The name of the setting that turns it off, if it may be."""
+        return f"{self.name}_on" if self.rule and self.priority != "high" else None
 
 
-_RATE = ("rate_bpm", "limit_bpm")
+_RATE, _PATTERN = ("rate_bpm", "limit_bpm"), ("seconds", "limit_beats")
 _ROWS = (
     Kind(
         "ventricular_fibrillation", "V fib", "fibrillation or flutter", "high",
@@ -63,6 +70,7 @@ _ROWS = (
             Limit("bradycardia_bpm", "Bradycardia under (beats a minute)", 10, 200, 40.0, 100.0),
             Limit("bradycardia_beats", "Bradycardia for (beats)", 2, MAX_BEATS, 5, 5),
         ),
+        longest_linger=LONGEST_LINGER_S,
     ),
     Kind(
         "tachycardia", "Tachycardia", "a fast rate", "medium",
@@ -71,14 +79,39 @@ _ROWS = (
             Limit("tachycardia_bpm", "Tachycardia over (beats a minute)", 50, 350, 140.0, 200.0),
             Limit("tachycardia_beats", "Tachycardia for (beats)", 2, MAX_BEATS, 17, 17),
         ),
+        longest_linger=LONGEST_LINGER_S,
+    ),
+    Kind(
+        "pause", "Pause", "a long interval, short of asystole", "medium",
+        "bedside.stages.rhythm.rates:judge_pause", 6.0,
+        limits=(Limit("pause_seconds", "Pause from (seconds)", 1, 60, 2.5, 2.0),),
+        longest_linger=LONGEST_LINGER_S,
+    ),
+    Kind(
+        "ventricular_bigeminy", "Bigeminy", "every second beat is V", "low",
+        "bedside.stages.rhythm.ectopy:judge_bigeminy", 6.0, _PATTERN,
+        (Limit("ventricular_bigeminy_beats", "Bigeminy for (V beats)", 2, MAX_BEATS // 2, 3, 3),),
+        longest_linger=LONGEST_LINGER_S,
+    ),
+    Kind(
+        "ventricular_trigeminy", "Trigeminy", "every third beat is V", "low",
+        "bedside.stages.rhythm.ectopy:judge_trigeminy", 8.0, _PATTERN,
+        (Limit("ventricular_trigeminy_beats", "Trigeminy for (V beats)", 2, MAX_BEATS // 3, 3, 3),),
+        longest_linger=LONGEST_LINGER_S,
+    ),
+    Kind(
+        "frequent_ventricular_beats", "Frequent V beats", "many V beats in a minute", "low",
+        "bedside.stages.rhythm.ectopy:judge_frequent", 30.0, _RATE,
+        (Limit("frequent_ventricular_beats_bpm", "V beats over (a minute)", 1, MAX_BEATS, 10, 5),),
+        longest_linger=LONGEST_LINGER_S,
     ),
     Kind(
         "lead_off", "Lead off", "any lead flat or missing for 2 s", "low",
-        "bedside.stages.rhythm.technical:judge_lead_off", 1.0, technical=True,
+        "bedside.stages.rhythm.technical:judge_lead_off", 1.0, technical=True, longest_linger=30.0,
     ),
     Kind(
         "noise", "Noise", "no good lead for 6 s", "low",
-        "bedside.stages.rhythm.technical:judge_noise", 4.0, technical=True,
+        "bedside.stages.rhythm.technical:judge_noise", 4.0, technical=True, longest_linger=LONGEST_LINGER_S,
     ),
     Kind("device_silent", "No data from device", "no chunk for a while", "low", None, technical=True),
     Kind("store_full", "Store full: data refused", "refused chunks", "low", None, technical=True),
@@ -88,3 +121,4 @@ _ROWS = (
 KINDS = {kind.name: kind for kind in _ROWS}
 JUDGED = tuple(kind for kind in _ROWS if kind.rule)
 LIMITS = {limit.name: limit for kind in _ROWS for limit in kind.limits}
+SWITCHES = tuple(kind.switch for kind in _ROWS if kind.switch)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, make_dataclass
 from typing import Any, Self
 
 from bedside.errors import InputError
-from bedside.stages.rhythm.kinds import LIMITS, PRESETS
+from bedside.stages.rhythm.kinds import LIMITS, PRESETS, SWITCHES
 
 # Programs may give these by position. Later limits go by name alone.
 _POSITIONAL = (
@@ -19,7 +19,8 @@ _Fields: Any = make_dataclass(
     [
         (name, type(LIMITS[name].adult), field(default=LIMITS[name].adult, kw_only=name not in _POSITIONAL))
         for name in dict.fromkeys([*_POSITIONAL, *LIMITS])
-    ],
+    ]
+    + [(name, bool, field(default=True, kw_only=True)) for name in SWITCHES],
     frozen=True,
 )
 
@@ -36,6 +37,10 @@ class AlarmLimits(_Fields):
                 number = "a whole number" if whole else "a number"
                 raise InputError(f"{name} is {value!r}; give {number} from {limit.low:g} to {limit.high:g}")
             object.__setattr__(self, name, round(value) if whole else float(value))
+        for name in SWITCHES:
+            if (value := getattr(self, name)) not in (True, False):
+                raise InputError(f"{name} is {value!r}; give true or false")
+            object.__setattr__(self, name, bool(value))
         if self.bradycardia_bpm >= self.tachycardia_bpm:
             raise InputError(
                 f"bradycardia_bpm is {self.bradycardia_bpm:g}; "
@@ -56,4 +61,5 @@ def stored_limits(stored: Mapping[str, Any]) -> AlarmLimits:
     preset = max(
         PRESETS, key=lambda each: sum(getattr(LIMITS[n], each) == value for n, value in known.items())
     )
+    known |= {name: stored[name] for name in SWITCHES if name in stored}
     return AlarmLimits(**{name: getattr(limit, preset) for name, limit in LIMITS.items()} | known)

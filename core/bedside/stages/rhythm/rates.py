@@ -1,4 +1,4 @@
-"""The heart rate, and the alarms that follow from the times of beats: asystole, bradycardia, tachycardia."""
+"""The heart rate, and the alarms that follow from the times of beats: asystole, pause and the rates."""
 
 import math
 
@@ -123,17 +123,32 @@ def _judge_silence(memory: np.recarray, view: View, episode: np.recarray) -> Non
 @lean_kernel
 def _judge_ended_pause(memory: np.recarray, view: View, episode: np.recarray, number: int) -> None:
     """A pause just over the limit can end before it is certain. It is reported with the beat that ends it."""
-    heart, limit = memory.heart, memory.limits.asystole_seconds
-    beat = memory.ring[number % RING]
-    began = beat.time - beat.rr
-    if not beat.rr >= limit or episode.active or began < max(heart.unseen_until, heart.wavy_until):
-        return
-    if (
-        episode.ended <= began + DUE_S
-        and steadiness(view, heart.now, began + T_WAVE_S, beat.time, 1.0) < STEADY
-    ):
-        hold(episode, heart.now, began + DUE_S, beat.time)
+    limit, beat = memory.limits.asystole_seconds, memory.ring[number % RING]
+    due = beat.time - beat.rr + DUE_S
+    if beat.rr >= limit and not episode.active and episode.ended <= due and _stood_still(memory, view, beat):
+        hold(episode, memory.heart.now, due, beat.time)
         give_evidence(episode, beat.rr, limit, 0, math.nan)
+
+
+@lean_kernel
+def _stood_still(memory: np.recarray, view: View, beat: np.recarray) -> bool:
+    """Whether the heart was in sight in the interval before a beat, with no fibrillation and no pulse."""
+    heart, began = memory.heart, beat.time - beat.rr
+    if began < max(heart.unseen_until, heart.wavy_until):
+        return False
+    return steadiness(view, heart.now, began + T_WAVE_S, beat.time, 1.0) < STEADY
+
+
+@lean_kernel
+def judge_pause(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    heart, limits = memory.heart, memory.limits
+    for number in range(heart.first_new, heart.decided):
+        beat = memory.ring[number % RING]
+        began = beat.time - beat.rr
+        if limits.pause_seconds <= beat.rr < limits.asystole_seconds and _stood_still(memory, view, beat):
+            graver = memory.episodes[ASYSTOLE].until > began + DUE_S
+            if not graver and hold(episode, heart.now, began, beat.time):
+                give_evidence(episode, beat.rr, limits.pause_seconds, 0, math.nan)
 
 
 @lean_kernel

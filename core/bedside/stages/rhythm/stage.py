@@ -58,7 +58,7 @@ def shipped_weights() -> Weights:
 
 
 class Rhythm(Stage):
-    name, version = "rhythm", 1
+    name, version = "rhythm", 2
 
     def __init__(
         self, channels: Sequence[Channel], limits: AlarmLimits, weights: Weights | None = None
@@ -72,8 +72,7 @@ class Rhythm(Stage):
             self._memory[name][0] for name in ("heart", "ring", "episodes")
         )
         self._heart["rate"] = math.nan
-        self._episodes["row"], self._episodes["confirmed"] = range(len(JUDGED)), LONG_AGO
-        self._episodes["linger"] = [kind.linger for kind in JUDGED]
+        self._episodes["confirmed"] = self._memory["ventricular_times"] = LONG_AGO
         self._events = np.zeros(EVENTS_PER_STEP, EPISODE)
         self._raised = 0  # alarms so far
         self._lasting: dict[str, Alarm] = {}  # by kind
@@ -91,6 +90,11 @@ class Rhythm(Stage):
             raise InputError(f"the alarm limits must be a bedside.AlarmLimits, not {type(limits).__name__}")
         for name, value in asdict(limits).items():
             self._memory["limits"][name] = value
+        episodes = self._episodes
+        episodes["row"], episodes["lowered"] = range(len(JUDGED)), LONG_AGO
+        episodes["on"] = [not kind.switch or getattr(limits, kind.switch) for kind in JUDGED]
+        episodes["linger"] = episodes["shortest_linger"] = [kind.linger for kind in JUDGED]
+        episodes["longest_linger"] = [kind.longest_linger for kind in JUDGED]
 
     @property
     def heart_rate(self) -> float | None:
@@ -161,14 +165,13 @@ class Rhythm(Stage):
         }
 
     def inherit(self, owed: State) -> None:
-        self.limits = _limits_in(owed["limits"])
         beats = converted(owed["beats"][-RING:], RECENT_BEAT)
         self._ring[: len(beats)] = beats
         self._heart["decided"] = self._heart["known"] = len(beats)
         for kind, row in ROWS.items():
             if (episode := owed.get(f"episodes.{kind}")) is not None:
                 carry(episode, self._episodes[row : row + 1])
-                self._episodes["row"][row], self._episodes["linger"][row] = row, JUDGED[row].linger
+        self.limits = _limits_in(owed["limits"])
         alarms = from_array(owed["alarms"])
         self._set_lasting(list(map(Alarm.from_dict, alarms["lasting"])), alarms["raised"])
 

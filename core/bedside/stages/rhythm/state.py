@@ -16,7 +16,11 @@ UNLABELLED = 255
 RUN_BEATS = 5  # of a ventricular run, judged together
 COMPLEX = 22  # coarse samples of one beat: 350 ms
 
-LIMITS = np.dtype([(name, type(limit.adult)) for name, limit in kinds.LIMITS.items()], align=True)
+LIMITS = np.dtype(
+    [(name, type(limit.adult)) for name, limit in kinds.LIMITS.items()]
+    + [(name, bool) for name in kinds.SWITCHES],
+    align=True,
+)
 
 # Beat `n` of the recording is at `n % RING`. Undecided beats follow the decided, and are rewritten each step.
 RECENT_BEAT = np.dtype(
@@ -87,7 +91,11 @@ WITNESS = np.dtype(
 EPISODE = np.dtype(
     [
         ("row", "<i8"),
-        ("linger", "<f8"),
+        ("on", "?"),
+        ("linger", "<f8"),  # s, for this episode
+        ("shortest_linger", "<f8"),
+        ("longest_linger", "<f8"),
+        ("lowered", "<f8"),  # when the last alarm went down
         ("active", "?"),
         ("just_ended", "?"),  # and its event is not yet written
         ("start", "<f8"),
@@ -112,6 +120,7 @@ MEMORY = np.dtype(
         ("limits", LIMITS),
         ("ring", RECENT_BEAT, (RING,)),
         ("run", RECENT_BEAT, (RUN_BEATS,)),
+        ("ventricular_times", "<f8", (kinds.MAX_BEATS + 1,)),  # of the latest V beats, in any order
         ("episodes", EPISODE, (len(ROWS),)),
     ],
     align=True,

@@ -24,11 +24,16 @@ class View(NamedTuple):
 
 
 @lean_kernel
+def smoothed(row: np.ndarray, stop: int) -> float:
+    """Of the samples just before column `stop`."""
+    x = row[stop - _TAPS : stop]
+    outer = (x[0] + x[7]) + np.float32(2) * (x[1] + x[6])
+    inner = np.float32(3) * (x[2] + x[5]) + np.float32(4) * (x[3] + x[4])
+    return (outer + inner) * np.float32(0.05)
+
+
+@lean_kernel
 def coarsen(row: np.ndarray, stop: int, out: np.ndarray) -> None:
     """Fill `out` with the smoothed samples of `row` that end before column `stop`."""
-    x = row[stop - _TAPS - STRIDE * (len(out) - 1) : stop]
     for i in range(len(out)):
-        j = STRIDE * i
-        outer = (x[j] + x[j + 7]) + np.float32(2) * (x[j + 1] + x[j + 6])
-        inner = np.float32(3) * (x[j + 2] + x[j + 5]) + np.float32(4) * (x[j + 3] + x[j + 4])
-        out[i] = (outer + inner) * np.float32(0.05)
+        out[i] = smoothed(row, stop - STRIDE * (len(out) - 1 - i))

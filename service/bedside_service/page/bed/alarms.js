@@ -1,10 +1,10 @@
-// A bed's alarms with their evidence: those that last on top, then the newest.
+// A bed's alarms with their evidence: those that last on top, by priority, then the newest.
 
 import { getAll } from "../shell/api.js";
 import { arrange, button, el } from "../shell/dom.js";
 import { reportUnlessOffline } from "../shell/notices.js";
 import { clock, duration, spaced } from "../shell/words.js";
-import { acknowledgeButton, alarmLevel, alarmTitle } from "../ward/status.js";
+import { acknowledgeButton, alarmLevel, alarmTitle, urgency } from "../ward/status.js";
 
 const BATCH = 50; // rows
 
@@ -66,7 +66,8 @@ export class AlarmList {
 
   #render() {
     const alarms = [...this.#alarms.values()];
-    alarms.sort((a, b) => (b.end === null) - (a.end === null) || b.start - a.start);
+    const rank = (alarm) => (alarm.end === null ? urgency(alarm) : Number.MAX_SAFE_INTEGER);
+    alarms.sort((a, b) => rank(a) - rank(b) || b.start - a.start);
     const rows = alarms.slice(0, this.#limit).map((alarm) => {
       if (!this.#rows.has(alarm.id)) this.#rows.set(alarm.id, this.#row(alarm));
       return this.#rows.get(alarm.id);

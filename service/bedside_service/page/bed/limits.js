@@ -13,6 +13,9 @@ export function limitsControl(bed) {
       const input = el("input", { type: "number", min: low, max: high, step: "any", required: true });
       return { name, label, input };
     });
+  const switches = [...alarmKinds.values()]
+    .filter((kind) => kind.switch)
+    .map((kind) => ({ name: kind.switch, label: kind.title, input: el("input", { type: "checkbox" }) }));
   const problem = el("p.problem", { role: "alert" });
   const dialog = el("dialog.panel", { ariaLabel: "Alarm limits" });
   let limits;
@@ -20,8 +23,10 @@ export function limitsControl(bed) {
   const take = (answer) => {
     limits = answer;
     for (const { name, input } of fields) input.value = limits[name];
+    for (const { name, input } of switches) input.checked = limits[name];
+    const off = switches.filter(({ input }) => !input.checked).length;
     setText(problem, "");
-    setText(opener, `Limits ${limits.bradycardia_bpm}–${limits.tachycardia_bpm}`);
+    setText(opener, `Limits ${limits.bradycardia_bpm}–${limits.tachycardia_bpm}${off ? ` · ${off} off` : ""}`);
   };
   const load = () => get(path).then(take).catch(reportUnlessOffline("The limits were not loaded"));
   const save = (body) =>
@@ -34,7 +39,9 @@ export function limitsControl(bed) {
   });
   const onsubmit = (event) => {
     event.preventDefault();
-    save({ ...limits, ...Object.fromEntries(fields.map(({ name, input }) => [name, input.valueAsNumber])) });
+    const numbers = fields.map(({ name, input }) => [name, input.valueAsNumber]);
+    const choices = switches.map(({ name, input }) => [name, input.checked]);
+    save({ ...limits, ...Object.fromEntries([...numbers, ...choices]) });
   };
 
   dialog.append(
@@ -43,6 +50,8 @@ export function limitsControl(bed) {
       { onsubmit },
       el("h2", {}, "Alarm limits"),
       el("div.fields", {}, ...fields.map(({ label, input }) => el("label", {}, label, input))),
+      el("h2", {}, "Alarms that are on"),
+      el("div.fields.switches", {}, ...switches.map(({ label, input }) => el("label", {}, input, label))),
       problem,
       el(
         "div.actions",

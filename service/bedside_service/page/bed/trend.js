@@ -1,4 +1,4 @@
-// Heart rate and ectopic beats over the whole recording. A click shows that moment on the paper.
+// Heart rate, atrial fibrillation and ectopic beats over the whole recording. A click shows that moment on the paper.
 
 import { Canvas } from "../draw/canvas.js";
 import { roundUp } from "../draw/scale.js";
@@ -6,14 +6,14 @@ import { getAll } from "../shell/api.js";
 import { el, setText } from "../shell/dom.js";
 import { reportUnlessOffline } from "../shell/notices.js";
 import { repeat } from "../shell/timers.js";
-import { clock, date, duration } from "../shell/words.js";
+import { clock, date, duration, share } from "../shell/words.js";
 
 const REFRESH_MS = 5000;
 const FINEST_STEP = 10; // s; the service's
 const MAX_POINTS = 240;
 const SHORTEST_SPAN = 120; // s
 const DAY = 86400; // s
-const [LEFT, RIGHT, TOP, BARS, AXIS] = [40, 14, 12, 44, 22]; // px
+const [LEFT, RIGHT, TOP, BARS, AXIS, BAND] = [40, 14, 12, 44, 22, 5]; // px
 
 export class Trend {
   #bed;
@@ -22,13 +22,15 @@ export class Trend {
   #span = SHORTEST_SPAN;
   #loaded = null;
   #period = el("span");
+  #burden = el("span", { "data-label": "AF" });
   #canvas = new Canvas("Trend of the heart rate and the ectopic beats", () => this.#draw());
 
   constructor(bed, signal, show) {
     this.#bed = bed;
     this.element = el("div.trend.live", {}, this.#canvas.element);
     const key = (label, text) => el("span", { "data-label": label }, text);
-    this.legend = el("p.legend", {}, key("rate", "— HR"), key("V", "■ V"), key("S", "□ S"), this.#period);
+    const keys = [key("rate", "— HR"), key("V", "■ V"), key("S", "□ S")];
+    this.legend = el("p.legend", {}, ...keys, this.#period, this.#burden);
     this.#canvas.element.onclick = ({ offsetX }) =>
       show(Math.max(0, ((offsetX - LEFT) / (this.#canvas.width - LEFT - RIGHT)) * this.#span));
     repeat(signal, REFRESH_MS, () => this.#load().catch(reportUnlessOffline("The trend was not loaded")));
@@ -42,6 +44,8 @@ export class Trend {
     [this.#step, this.#loaded] = [step, `${seconds} ${version}`];
     this.#span = Math.max(step * Math.ceil(seconds / step), SHORTEST_SPAN);
     setText(this.#period, `per ${duration(step)}`);
+    const fibrillating = this.#points.reduce((sum, point) => sum + point.atrial_fibrillation_seconds, 0);
+    setText(this.#burden, fibrillating ? `▬ A fib ${share(fibrillating, seconds)}` : "");
     this.#draw();
   }
 
@@ -52,6 +56,9 @@ export class Trend {
     canvas.clear();
     this.#drawRate(x, foot - BARS - TOP);
     this.#drawEctopy(x, foot);
+    for (const { time, atrial_fibrillation_seconds: seconds } of this.#points) {
+      if (seconds) canvas.box("warning", x(time), 0, Math.max(x(seconds) - x(0), 1), BAND);
+    }
     const name = this.#span > DAY ? date : clock;
     ["left", "center", "right"].forEach((align, half) => {
       const time = (half * this.#span) / 2;

@@ -1,7 +1,7 @@
 // The beds of the ward, kept current from its feed. Fires "change", and "traces" for the watched beds.
 
 import { Feed } from "../shell/feed.js";
-import { alarmLevel, statusOf } from "./status.js";
+import { statusOf, urgency } from "./status.js";
 
 const MAX_WATCHED = 100; // the service's limit
 
@@ -36,10 +36,8 @@ export class Roster extends EventTarget {
     const missed = this.#missed.get(id);
     if (alarm.acknowledged) {
       if (missed?.id === alarm.id) this.#missed.delete(id);
-    } else if (alarm.end !== null && !alarm.technical) {
-      if (!missed || alarmLevel(alarm) === "critical" || alarmLevel(missed) !== "critical") {
-        this.#missed.set(id, alarm);
-      }
+    } else if (alarm.end !== null && alarm.priority !== "low") {
+      if (!missed || urgency(alarm) <= urgency(missed)) this.#missed.set(id, alarm);
     }
     if (this.beds.has(id)) this.#store(this.beds.get(id));
   }

@@ -5,17 +5,19 @@ import { button } from "../shell/dom.js";
 import { report } from "../shell/notices.js";
 import { alarmName, clock } from "../shell/words.js";
 
-const LEVELS = ["critical", "warning", "technical", "past", "none"]; // most urgent first
-const MARKS = { critical: "▲▲▲", warning: "▲▲", technical: "◆" }; // so that colour is not the only sign
+const LEVELS = ["critical", "warning", "technical", "advisory", "past", "none"]; // most urgent first
+// So that colour is not the only sign.
+const MARKS = { critical: "▲▲▲", warning: "▲▲", technical: "◆", advisory: "▲" };
 
 export function alarmLevel(alarm) {
-  if (alarm.technical) return "technical";
-  return alarm.priority === "high" ? "critical" : "warning";
+  if (alarm.priority === "high") return "critical";
+  if (alarm.priority === "medium") return "warning";
+  return alarm.technical ? "technical" : "advisory";
 }
 
 export const alarmTitle = (alarm) => `${MARKS[alarmLevel(alarm)]} ${alarmName(alarm.kind)}`;
 
-const urgency = (alarm) => LEVELS.indexOf(alarmLevel(alarm));
+export const urgency = (alarm) => LEVELS.indexOf(alarmLevel(alarm));
 
 function headline(recording, alarms, missed) {
   if (recording.unreachable) return ["technical", `${MARKS.technical} Store unreachable`];
@@ -28,7 +30,7 @@ function headline(recording, alarms, missed) {
   return ["none", { open: "", closing: "Ending", closed: "Ended" }[recording.state]];
 }
 
-/** `missed` is an alarm about the patient that ended before anyone acknowledged it. */
+/** `missed` is an alarm of high or medium priority that ended before anyone acknowledged it. */
 export function statusOf(recording, missed = null) {
   const alarms = recording.alarms.toSorted((a, b) => urgency(a) - urgency(b));
   const [level, text] = headline(recording, alarms, missed);
@@ -39,7 +41,7 @@ export function statusOf(recording, missed = null) {
     text: acknowledged ? `${text} ✓` : text,
     waiting,
     acknowledged,
-    calling: waiting.some((alarm) => !alarm.technical && alarm.end === null),
+    calling: waiting.some((alarm) => alarm.priority !== "low" && alarm.end === null),
     rank: 2 * LEVELS.indexOf(level) + acknowledged,
   };
 }

@@ -18,7 +18,7 @@ function summarise(beds, found) {
   const total = count(beds.length, "bed");
   return [
     found === beds.length ? total : `${number(found)} of ${total}`,
-    `${number(within("critical", "warning"))} in alarm`,
+    `${number(within("critical", "warning", "advisory"))} in alarm`,
     `${number(within("technical"))} technical`,
   ].join(" · ");
 }

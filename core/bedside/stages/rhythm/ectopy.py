@@ -1,0 +1,59 @@
+"""The alarms for patterns of ventricular beats. They go by the labels, taught ones included."""
+
+import math
+
+import numpy as np
+
+from bedside.engine.beat import V
+from bedside.engine.kernel import lean_kernel
+from bedside.stages.rhythm.episodes import give_evidence, hold
+from bedside.stages.rhythm.rates import is_fibrillating
+from bedside.stages.rhythm.state import RING
+from bedside.stages.rhythm.waves import View
+
+MINUTE_S = 60.0
+STILL_FREQUENT = 0.7  # of the limit: so many in a minute keep the alarm up
+
+
+@lean_kernel
+def judge_bigeminy(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    _judge_pattern(memory, episode, 2, memory.limits.ventricular_bigeminy_beats)
+
+
+@lean_kernel
+def judge_trigeminy(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    _judge_pattern(memory, episode, 3, memory.limits.ventricular_trigeminy_beats)
+
+
+@lean_kernel
+def _judge_pattern(memory: np.recarray, episode: np.recarray, period: int, limit: int) -> None:
+    """Every `period`th beat is ventricular, `limit` times on end, and none between them is."""
+    heart, ring, length = memory.heart, memory.ring, period * limit
+    for last in range(max(heart.first_new, length - 1), heart.decided):
+        back = 0
+        while back < length and (ring[(last - back) % RING].label == V) == (back % period == 0):
+            back += 1
+        began, ended = ring[(last - length + period) % RING].time, ring[last % RING].time
+        seen = began > heart.unseen_until and not is_fibrillating(memory)
+        if back == length and seen and hold(episode, heart.now, began, ended):
+            give_evidence(episode, ended - began, limit, 0, math.nan)
+
+
+@lean_kernel
+def judge_frequent(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    """A run counts as two beats, since it has an alarm of its own."""
+    heart, ring, times = memory.heart, memory.ring, memory.ventricular_times
+    limit = memory.limits.frequent_ventricular_beats_bpm
+    for number in range(heart.first_new, heart.decided):
+        beat = ring[number % RING]
+        in_run = ring[(number - 1) % RING].label == V and ring[(number - 2) % RING].label == V
+        if beat.label != V or in_run or beat.time < heart.unseen_until or is_fibrillating(memory):
+            continue
+        times[np.argmin(times)] = beat.time
+        count, began = 0, beat.time
+        for time in times:
+            if time > beat.time - MINUTE_S:
+                count, began = count + 1, min(began, time)
+        least = STILL_FREQUENT * limit if episode.active else limit
+        if count > least and hold(episode, heart.now, began, beat.time):
+            give_evidence(episode, count, limit, 0, math.nan)
