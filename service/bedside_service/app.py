@@ -24,6 +24,7 @@ from bedside_service.problems import MEDIA_TYPE, install_handlers
 from bedside_service.routes import (
     alarms,
     export,
+    files,
     ingest,
     live,
     operations,
@@ -93,7 +94,7 @@ def create_app(settings: ServiceSettings, store: Store) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.parts = Parts(settings, store, metrics, ingestor, watcher, WardReader(store))
-    for topic in (ingest, recordings, results, teaching, review, alarms, export, live):
+    for topic in (ingest, recordings, results, teaching, review, alarms, export, files, live):
         app.include_router(topic.router, prefix="/v1")
     app.include_router(operations.router)
     _describe_tokens(app)

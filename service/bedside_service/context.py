@@ -24,6 +24,7 @@ from bedside_store.store import Store
 from bedside_store.summary import Summary
 
 COMMAND_PATIENCE_S = 20.0  # for a worker to apply a label or a limit: longer than a takeover
+_FILES_AT_ONCE = 4  # each has a process that reads it, and room in the temporary folder
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Parts:
     watcher: Watcher
     ward: WardReader
     exporting: asyncio.Lock = field(default_factory=asyncio.Lock)  # one export at a time holds all its beats
+    reading: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(_FILES_AT_ONCE))
 
 
 async def _parts(connection: HTTPConnection) -> Parts:

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from bedside.protocol.files import MAX_FILE_BYTES
 from bedside.protocol.limits import MAX_BODY_BYTES, MAX_CHUNK_BYTES
 from bedside_service.problems import Refusal, problem_response
 from bedside_service.settings import ServiceSettings, is_loopback
@@ -50,7 +51,7 @@ class Guard:
             raise Refusal(401, "Authorization: send `Bearer` and a valid token", field="Authorization")
         if scope["type"] == "websocket":
             return receive
-        limit = MAX_CHUNK_BYTES if path.endswith("/chunks") else MAX_BODY_BYTES
+        limit = _body_limit(path)
         if int(headers.get("content-length", 0)) > limit:
             raise _too_large(limit)
         return _limited(receive, limit)
@@ -72,6 +73,12 @@ def _secret(scope: Scope, headers: Headers) -> bytes:
             with suppress(binascii.Error, ValueError):
                 return base64.urlsafe_b64decode(offer.removeprefix(_TOKEN_SUBPROTOCOL) + "==")
     return b""
+
+
+def _body_limit(path: str) -> int:
+    if path in ("/v1/files", "/v1/files/describe"):
+        return MAX_FILE_BYTES + MAX_BODY_BYTES  # the form around the files takes room too
+    return MAX_CHUNK_BYTES if path.endswith("/chunks") else MAX_BODY_BYTES
 
 
 def _too_large(limit: int) -> Refusal:

@@ -1,6 +1,7 @@
 // Signs in, then shows the view that the address names.
 
 import { showBed } from "./bed/bed.js";
+import { acceptDrops, showOpen } from "./open/open.js";
 import { get, session, signOut } from "./shell/api.js";
 import { markCurrent, setData, setText } from "./shell/dom.js";
 import { signIn } from "./shell/signin.js";
@@ -24,6 +25,7 @@ function route(roster) {
   markCurrent(document.getElementById("sections"), `#/${path}`);
   if (section === "bed" && id) showBed(view, id, tab, new URLSearchParams(query));
   else if (section === "ended") showEnded(view);
+  else if (section === "open") showOpen(view);
   else showWard(view);
 }
 
@@ -49,6 +51,7 @@ if (session.tokens) {
   setText(document.getElementById("user"), `${session.name} (${session.role})`);
   Object.assign(document.getElementById("sign-out"), { hidden: false, onclick: signOut });
 }
+acceptDrops();
 const roster = new Roster();
 roster.addEventListener("change", () => showAlarmCount(roster));
 document.getElementById("ward-alarms").after(soundControl(roster));

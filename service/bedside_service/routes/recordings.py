@@ -10,7 +10,7 @@ from bedside.errors import InputError
 from bedside.protocol import NewRecording, Recording, RecordingPage
 from bedside.protocol.answers import State
 from bedside.protocol.limits import DEFAULT_PAGE, MAX_NAME_LENGTH
-from bedside_service.context import Author, Found, Limit, Service, answer, needs
+from bedside_service.context import Author, Found, Limit, Parts, Service, answer, needs
 from bedside_service.routes.alarms import full_limits
 from bedside_service.views import recording_view
 from bedside_store.store import Store
@@ -32,13 +32,9 @@ def _in_utc(moment: datetime) -> str:
     return moment.isoformat().replace("+00:00", "Z")
 
 
-@router.post("", status_code=201, response_model=Recording, dependencies=[needs("send")])
-async def create_recording(
-    new: NewRecording,
-    service: Service,
-    author: Author,
-    idempotency_key: Annotated[str | None, Header(max_length=MAX_NAME_LENGTH)] = None,
-) -> Response:
+async def start_recording(
+    new: NewRecording, service: Parts, author: str, idempotency_key: str | None = None
+) -> Summary:
     settings = service.settings
     spec = Spec(
         new.bed,
@@ -54,6 +50,17 @@ async def create_recording(
         idempotency=f"{author}:{idempotency_key}" if idempotency_key else None,
     )
     log.debug("recording created", extra={"recording": summary.id, "author": author})
+    return summary
+
+
+@router.post("", status_code=201, response_model=Recording, dependencies=[needs("send")])
+async def create_recording(
+    new: NewRecording,
+    service: Service,
+    author: Author,
+    idempotency_key: Annotated[str | None, Header(max_length=MAX_NAME_LENGTH)] = None,
+) -> Response:
+    summary = await start_recording(new, service, author, idempotency_key)
     return await _show(service.store, summary, 201, Location=f"/v1/recordings/{summary.id}")
 
 

@@ -1,0 +1,124 @@
+"""The process that reads a file for `reader.py`."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import orjson
+
+from bedside.errors import InputError
+from bedside.formats import Source, find_records, open_record, parse_kinds
+from bedside.formats.read.packed import unpacked_bytes
+from bedside.formats.read.source import UnsettledError
+from bedside.formats.read.window import WindowReader
+from bedside.formats.wording import printable
+from bedside.protocol.files import (
+    MAX_FILE_SAMPLES,
+    MAX_UNPACKED_BYTES,
+    PREVIEW_POINTS,
+    PREVIEW_SECONDS,
+    FileChannel,
+    FileDescription,
+)
+from bedside.protocol.frame import encode_frame
+from bedside.protocol.limits import MAX_NAME_LENGTH
+from bedside_service.files.reader import DESCRIPTION, END, ERROR, FRAME, MESSAGE_HEADER
+
+_CHUNK_SECONDS, _CHUNK_SAMPLES = 10.0, 2**18  # at most; a window of samples is read by whole chunks
+_OPTION_ADVICE = re.compile(r"[;,] [^;]*--(fs|channel)\b[^;]*$")
+
+
+def _choose(folder: Path) -> Path:
+    files = sorted(folder.iterdir())
+    headers = [path for path in find_records(folder) if path.suffix == ".hea"]
+    if len(headers or files) > 1:
+        raise InputError(
+            f"file: {len(headers or files)} recordings were sent; send one, or a WFDB header with its files"
+        )
+    (file,) = headers or files
+    if (unpacked_bytes(file) or 0) > MAX_UNPACKED_BYTES:
+        raise InputError(f"file: it unpacks to over {MAX_UNPACKED_BYTES / 1e6:g} MB; use bedside replay")
+    return file
+
+
+def _open(file: Path, fs: float | None, kinds: dict[str, str]) -> Source:
+    try:
+        source = open_record(file, fs=fs, kinds=kinds)
+    except UnsettledError as error:
+        if not error.channels:
+            raise
+        # Whoever has to name the channels needs to see them.
+        source = open_record(file, fs=fs, kinds=dict.fromkeys(error.channels, "other") | kinds)
+    if (samples := source.seconds * sum(channel.fs for channel in source.channels)) > MAX_FILE_SAMPLES:
+        raise InputError(
+            f"file: it has {samples:,.0f} samples, counting its gaps, and the limit is "
+            f"{MAX_FILE_SAMPLES:,}; use bedside replay"
+        )
+    return source
+
+
+def _preview(samples: np.ndarray) -> list[float | None]:
+    """Thinned to the lowest and highest of each stretch, which keeps the QRS complexes."""
+    if len(samples) > PREVIEW_POINTS:
+        starts = np.linspace(0, len(samples), PREVIEW_POINTS // 2, endpoint=False).astype(int)
+        samples = np.column_stack([f.reduceat(samples, starts) for f in (np.fmin, np.fmax)]).ravel()
+    return [float(f"{x:.7g}") if np.isfinite(x) else None for x in samples.tolist()]
+
+
+def _plain(message: str, folder: Path) -> str:
+    """Without the folders, beside `folder` or itself, in which the files lie."""
+    return printable(re.sub(re.escape(f"{folder.parent}{os.sep}") + r"[-\w]+[/\\]", "", message))
+
+
+def _without_options(note: str) -> str:
+    return re.sub(r"--fs ([\d.]+)", r"the rate of \1 Hz", _OPTION_ADVICE.sub("", note))
+
+
+def _describe(source: Source) -> FileDescription:
+    openings = WindowReader(source)(0, min(PREVIEW_SECONDS, source.seconds))
+    unnamed = all(channel.kind == "other" for channel in source.channels)
+    return FileDescription(
+        name=source.name[:MAX_NAME_LENGTH],
+        format=source.format,
+        seconds=source.seconds,
+        started_at=source.started_at,
+        channels=[
+            FileChannel(name=c.name, fs=c.fs, units=c.units, kind=str(c.kind), preview=_preview(opening))
+            for c, opening in zip(source.channels, openings, strict=True)
+        ],
+        notes=[_without_options(note) for note in source.notes if not note.startswith("no channel is known")],
+        needs="channel" if unnamed else None,
+        reason="nothing says which channel shows the heartbeat" if unnamed else None,
+    )
+
+
+def main() -> None:
+    orders = orjson.loads(sys.stdin.buffer.read())
+    folder, output = Path(orders["folder"]), sys.stdout.buffer
+    sys.stdout = sys.stderr  # a library's remarks must not pass for a message
+
+    def write(kind: bytes, data: bytes) -> None:
+        output.write(MESSAGE_HEADER.pack(kind, len(data)) + data)
+        output.flush()
+
+    try:
+        file = _choose(folder)
+        source = _open(file, orders["fs"], parse_kinds(orders["channels"]))
+        write(DESCRIPTION, _describe(source).model_dump_json().encode())
+        seconds = min(_CHUNK_SECONDS, _CHUNK_SAMPLES / sum(channel.fs for channel in source.channels))
+        for seq, chunk in enumerate(source.chunks(seconds)):
+            write(FRAME, encode_frame(seq, chunk.samples, chunk.gap))
+        write(END, b"")
+    except UnsettledError as error:
+        reason = _without_options(printable(str(error).removeprefix(f"{file}: ")))
+        write(
+            DESCRIPTION, FileDescription(name=file.stem, needs="fs", reason=reason).model_dump_json().encode()
+        )
+    except InputError as error:
+        write(ERROR, _plain(str(error), folder).encode(errors="replace"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""Reads a file in a process of its own, so that neither its size nor its faults hold up the live beds."""
+
+import asyncio
+import os
+import struct
+import sys
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import orjson
+
+from bedside.errors import InputError
+from bedside.protocol.files import FileDescription
+from bedside.protocol.frame import Frame, trusted_frame
+
+# The child writes a description, the frames and the end, or an error in place of any of them.
+MESSAGE_HEADER = struct.Struct("<cI")  # kind, length
+DESCRIPTION, FRAME, END, ERROR = b"D", b"F", b".", b"!"
+
+_PATIENCE_S = 600.0  # for one message; the first follows a check of every cell
+
+
+class Reader:
+    def __init__(self, output: asyncio.StreamReader) -> None:
+        self._output = output
+
+    async def description(self) -> FileDescription:
+        return FileDescription.model_validate_json(await self._message())
+
+    async def frames(self) -> AsyncIterator[Frame]:
+        """They follow the description."""
+        while data := await self._message():
+            yield trusted_frame(data)
+
+    async def _message(self) -> bytes:
+        try:
+            async with asyncio.timeout(_PATIENCE_S):
+                kind, length = MESSAGE_HEADER.unpack(await self._output.readexactly(MESSAGE_HEADER.size))
+                data = await self._output.readexactly(length)
+        except TimeoutError:
+            raise InputError(f"file: it was not read in {_PATIENCE_S:g} s; use bedside replay") from None
+        except asyncio.IncompleteReadError:
+            raise InputError("file: its reader stopped; bedside analyze may show why") from None
+        if kind == ERROR:
+            raise InputError(data.decode())
+        return data
+
+
+@asynccontextmanager
+async def read_folder(
+    folder: Path, scratch: Path, fs: float | None, channels: Sequence[str]
+) -> AsyncIterator[Reader]:
+    """The one recording in `folder`. The reader's own temporary files go to `scratch`."""
+    public = {name: value for name, value in os.environ.items() if not name.startswith("BEDSIDE_")}
+    child = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "bedside_service.files.child"),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.DEVNULL,  # it could quote the file, which no log may
+        env=public | {"TMPDIR": str(scratch), "OPENBLAS_NUM_THREADS": "1"},
+    )
+    assert child.stdin and child.stdout
+    try:
+        child.stdin.write(orjson.dumps({"folder": str(folder), "fs": fs, "channels": channels}))
+        child.stdin.close()
+        yield Reader(child.stdout)
+    finally:
+        with suppress(ProcessLookupError):
+            child.kill()
+        await child.stdout.read()  # asyncio sees the end of a process only once its pipes are empty
+        await child.wait()
