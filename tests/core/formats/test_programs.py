@@ -203,6 +203,14 @@ def test_shimmer(read, sep, formatted):
     assert source.channels[2].name == "ECG II"
 
 
+@pytest.mark.parametrize("respell", [str.lower, lambda text: text.replace("_", " ")], ids=["lower", "words"])
+def test_shimmers_headings_may_be_respelt(read, respell):
+    text = programs.shimmer([("ECG_RESP_24BIT", "mV", BREATH), ("ECG_LL-RA_24BIT", "mV", ECG)], 256)
+    source = read(respell(text))
+    check(source, 256, ("other", "mV", BREATH), ("ecg", "mV", ECG), start=NOON.replace(tzinfo=UTC))
+    assert source.channels[1].name == "ECG II"
+
+
 def test_no_units_is_a_unit_in_any_table(read):
     source = read("Status,ECG,Resp\nno_units,[mV],m/(s^2)\n" + rows(COUNTS, ECG, BREATH, sep=","), fs=FS)
     check(source, FS, ("other", None, COUNTS), ("ecg", "mV", ECG), ("other", "m/(s^2)", BREATH), start=None)
@@ -216,7 +224,7 @@ def test_vitaldb_keeps_its_empty_rows(read, fs, start):
     assert source.notes == []
 
 
-@pytest.mark.parametrize("timed", [(0, 2879), (0, 1, 2, 2879), (0, 1), range(0, 2880, 360)], ids=str)
+@pytest.mark.parametrize("timed", [(0, 2879), (0, 1, 2, 2879), (0, 1), (1, 2, 2879), range(0, 2880, 360)], ids=str)
 def test_a_time_in_any_few_rows_gives_the_rate(read, timed):
     times = [i / FS if i in timed else "" for i in range(len(ECG))]
     source = read("Time,ECG_II,ART\n" + rows(times, ECG, PULSE, sep=","))

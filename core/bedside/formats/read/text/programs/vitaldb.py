@@ -33,7 +33,8 @@ def recognise(head: Head) -> list[Layout]:
             )
             # A time on every so many rows is a packet's, and the general reader finds the gaps between them.
             if later - first > 1 or len(list(islice(times, 3))) == 2:
-                return [_layout(head, delimiter, below[first], headings, time)]
+                start = next(i for i in below if any(map(is_number, split(head.top[i], delimiter))))
+                return [_layout(head, delimiter, start, headings, time)]
     return []
 
 
