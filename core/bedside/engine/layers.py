@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic, overload
 
@@ -60,17 +60,25 @@ def _multiply(typing_context: Any, addresses: Any, window: Any, floor: Any) -> A
 
 
 def _emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+    """Only AVX-512 has the registers for all the sums. Others take half the units at a time."""
+    parts = 1 if binding.get_host_cpu_features().get("avx512f") else 2
+    for part in range(parts):
+        _emit_part(builder, arguments, part, parts)
+
+
+def _emit_part(builder: ir.IRBuilder, arguments: Any, part: int, parts: int) -> None:
     number, whole = ir.FloatType(), ir.IntType(64)
-    vector = ir.VectorType(number, WIDTH)
+    vector = ir.VectorType(number, WIDTH // parts)
     source, weights, out = (
         builder.inttoptr(builder.extract_value(arguments[0], i), kind.as_pointer())
         for i, kind in enumerate((number, vector, vector))
     )
+    weights, out = (builder.gep(address, [whole(part)]) for address in (weights, out))
     stride, taps, spacing, span = (builder.extract_value(arguments[1], i) for i in range(4))
 
     def spread(value: ir.Value) -> ir.Value:
         first = builder.insert_element(vector(None), value, whole(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
     def repeat(count: ir.Value, sums: list[ir.Value], body: Callable[..., list[ir.Value]]) -> list[ir.Value]:
         """A loop that runs at least once, and carries the sums from turn to turn."""
@@ -88,7 +96,7 @@ def _emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -
 
     def add_value(tap: ir.Value, i: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
         place = builder.add(builder.add(builder.mul(tap, span), i), whole(1))
-        units = builder.load(builder.gep(weights, [place]), align=4)
+        units = builder.load(builder.gep(weights, [builder.mul(place, whole(parts))]), align=4)
         at, added = builder.gep(source, [builder.add(builder.mul(tap, spacing), i)]), []
         for row, total in enumerate(sums):
             value = spread(builder.load(builder.gep(at, [builder.mul(stride, whole(row))])))
@@ -103,4 +111,4 @@ def _emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -
     floor = spread(arguments[2])
     for row, total in enumerate(repeat(taps, [builder.load(weights, align=4)] * ROWS, add_tap)):
         floored = builder.select(builder.fcmp_ordered(">", total, floor), total, floor)
-        builder.store(floored, builder.gep(out, [whole(row)]), align=4)
+        builder.store(floored, builder.gep(out, [whole(row * parts)]), align=4)
