@@ -31,8 +31,10 @@ class FileDescription(BaseModel):
     name: str
     format: str | None = None
     seconds: float | None = None
-    started_at: datetime | None = Field(None, description="Without a zone, unless the file gives one.")
+    started_at: datetime | None = Field(
+        default=None, description="Without a zone, unless the file gives one."
+    )
     channels: list[FileChannel] = []
-    notes: list[str] = Field([], description="What was assumed or left out.")
-    needs: str | None = Field(None, description="`fs` or `channel`, if that has to be given.")
+    notes: list[str] = Field(default=[], description="What was assumed or left out.")
+    needs: str | None = Field(default=None, description="`fs` or `channel`, if that has to be given.")
     reason: str | None = None

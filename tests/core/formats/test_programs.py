@@ -224,7 +224,9 @@ def test_vitaldb_keeps_its_empty_rows(read, fs, start):
     assert source.notes == []
 
 
-@pytest.mark.parametrize("timed", [(0, 2879), (0, 1, 2, 2879), (0, 1), (1, 2, 2879), range(0, 2880, 360)], ids=str)
+@pytest.mark.parametrize(
+    "timed", [(0, 2879), (0, 1, 2, 2879), (0, 1), (1, 2, 2879), range(0, 2880, 360)], ids=str
+)
 def test_a_time_in_any_few_rows_gives_the_rate(read, timed):
     times = [i / FS if i in timed else "" for i in range(len(ECG))]
     source = read("Time,ECG_II,ART\n" + rows(times, ECG, PULSE, sep=","))
