@@ -7,8 +7,9 @@ PYTEST := -m pytest --numprocesses 2 --dist loadfile
 
 # With the oldest libraries: every command, file format and transport, once. `LOWEST_TESTS=tests` runs all.
 LOWEST := .cache/lowest
-LOWEST_TESTS ?= tests/cli/test_analyze.py tests/cli/test_serve.py tests/clients/test_commands.py \
-	tests/service/test_ingest.py tests/service/test_server.py tests/store/test_servers.py
+LOWEST_TESTS ?= tests/cli/test_analyze.py tests/clients/test_commands.py \
+	tests/service/test_ingest.py tests/service/test_server.py tests/store/test_servers.py \
+	tests/cli/test_serve.py::test_the_demo_analyses_beds_and_ctrl_c_leaves_nothing
 
 .PHONY: install demo test lint lowest studies lock
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import redis
 
-from tests.harness import RedisCluster, RedisServer, Service, Worker, wait_until
+from tests.harness import Process, RedisCluster, RedisServer, Service, Worker, wait_until
 
 LEASE_S = 2.5
 _PRIMARIES = 3
@@ -33,7 +33,7 @@ class Deployment:
         """Each primary with its replica, once the cluster is whole and all its nodes agree."""
         return wait_until(self._pairs, "the cluster to heal")
 
-    def note_errors(self, process: Service | Worker) -> None:
+    def note_errors(self, process: Process) -> None:
         """Before it starts again, which clears its log."""
         lines = process.log().splitlines()
         self.errors += [line for line in lines if '"level": "error"' in line or "Traceback" in line]
