@@ -30,7 +30,7 @@ def test_seeds_give_different_patients():
 
 
 @pytest.mark.parametrize("fs", [100, 360, 2000])
-@pytest.mark.parametrize("scenario", ["normal", "ectopic", "vt", "af"])
+@pytest.mark.parametrize("scenario", ["normal", "ectopic", "vt", "af", "neonate"])
 def test_true_beats_lie_on_the_peaks_of_the_ecg(scenario, fs):
     (ecg, *_), times, _ = play(scenario, fs=fs)
     reach = round(0.1 * fs)
@@ -44,6 +44,22 @@ def test_the_heart_rate_is_the_one_asked_for_and_keeps_a_living_pressure(rate):
     (_, pressure, *_), times, _ = play("normal", heart_rate=rate)
     assert 60 / np.diff(times).mean() == pytest.approx(rate, rel=0.03)
     assert 50 < pressure[10 * FS :].min() < pressure.max() < 160
+
+
+def test_a_neonate_has_complexes_half_as_wide_and_a_low_pressure():
+    def width(scenario):
+        (ecg, pressure, *_), times, _ = play(scenario, fs=1000)
+        return np.sum(ecg > ecg.max() / 2) / len(times), pressure[10_000:].mean()
+
+    (adult_ms, _), (neonate_ms, mean_pressure) = width("normal"), width("neonate")
+    assert neonate_ms == pytest.approx(adult_ms / 2, rel=0.15)
+    assert 35 < mean_pressure < 65
+
+
+def test_hook_up_begins_on_the_rails_and_settles():
+    (ecg, *_), _, _ = play("hook_up")
+    assert np.mean(np.abs(ecg[: 10 * FS]) == 8) > 0.3
+    assert np.abs(ecg[12 * FS :]).max() < 2
 
 
 def test_every_signal_moves_with_the_beats():

@@ -18,6 +18,8 @@ from bedside_clients.simulator.scenarios import CYCLE, SCENARIOS
 MIN_RATE, MAX_RATE = 25, 300  # beats a minute
 BLOCK = 10.0  # s; signals are made in blocks of one length, so how they are read cannot change them
 VENOUS_PRESSURE = 15.0  # mmHg; what is left in an artery when the heart stops
+RAIL = 8.0  # mV; the most that the amplifier gives
+SETTLING = 2.0  # s that it takes to come back from there
 RUNOFF = 1.7  # time constant of the arteries, in RR intervals
 
 # name: units, kind, RMS of the sensor's noise
@@ -62,7 +64,7 @@ class Patient:
         rng = random.Random(f"{scenario} {seed}")
         rate = heart_rate or round(self._scenario.rate * rng.uniform(0.94, 1.06))
         self._ecg_gain = rng.uniform(0.85, 1.2)
-        self._pressure_gain = rng.uniform(0.92, 1.08)
+        self._pressure_gain = rng.uniform(0.92, 1.08) * self._scenario.size
         self._noise_at = {name: rng.randrange(2**31) for name in SIGNALS}
         self._heart = contractions(self._scenario, rate, rng)
         self._next_beat = next(self._heart)
@@ -72,7 +74,7 @@ class Patient:
         self._before = round(shapes.BEFORE * fs)
         self._overhang = np.zeros((5, self._before + round(shapes.AFTER * fs) + 1))
         self._decay = np.exp(-np.arange(1, self._block_length + 1) / (RUNOFF * 60 / rate * fs))
-        usual_pulse = shapes.beat_waves("sinus", 60 / rate, self._fs, 0)[1][0]
+        usual_pulse = shapes.beat_waves("sinus", 60 / rate, self._fs, 0, self._scenario.size)[1][0]
         self._inflow = 1 / (usual_pulse.sum() * RUNOFF)  # keeps the mean of the reservoir at 1
         self._reservoir = 1.0
 
@@ -123,6 +125,8 @@ class Patient:
         for name in {channel.name for channel in self.channels}:
             signals[name] += SIGNALS[name][2] * self._noise(name, 1, 60)
         self._play_episode(signals)
+        if self._made < self._scenario.hook_up * self._fs:
+            self._hook_up(signals)
         self._made += self._block_length
         return np.stack([signals[channel.name] for channel in self.channels])
 
@@ -136,7 +140,9 @@ class Patient:
             first = sample - self._before - self._made
             if first >= self._block_length:
                 break
-            electrical, mechanical = shapes.beat_waves(beat.shape, beat.pace, self._fs, phase)
+            electrical, mechanical = shapes.beat_waves(
+                beat.shape, beat.pace, self._fs, phase, self._scenario.size
+            )
             span = slice(first, first + electrical.shape[1])
             waves[:2, span] += electrical * (1 + 0.04 * math.sin(math.tau * beat.time / BREATH))
             waves[2:, span] += mechanical * beat.stroke
@@ -163,6 +169,16 @@ class Patient:
             signals["ECG"] += ventricles
             signals["V1"] -= 0.7 * ventricles
             signals["EOG"] += shapes.EOG_LEAK * ventricles
+
+    def _hook_up(self, signals: dict[str, np.ndarray]) -> None:
+        """The leads swing from rail to rail under mains, and settle when the last electrode touches."""
+        time = self._times()
+        left = self._scenario.hook_up - time
+        for name in ("ECG", "V1"):
+            swings = 2 * RAIL * self._noise(name, 0.1, 1.2) + 0.1 * RAIL * np.sin(math.tau * 50 * time)
+            loose = np.clip(swings, -RAIL, RAIL)
+            signals[name] += np.clip(left / SETTLING, 0, 1) ** 3 * RAIL
+            np.copyto(signals[name], loose, where=left > SETTLING)
 
     def _times(self) -> np.ndarray:
         return (self._made + np.arange(self._block_length)) / self._fs

@@ -24,6 +24,8 @@ class Scenario:
     rate: float = 72.0  # of the underlying rhythm, beats a minute
     rhythm: Literal["sinus", "ectopic", "bigeminy", "paced", "af"] = "sinus"
     episode: Episode | None = None
+    size: float = 1.0  # of the heart: scales the width of its complexes and the delay of its pulses
+    hook_up: float = 0.0  # s at the start, in which the electrodes are being attached
 
 
 SCENARIOS = {
@@ -39,6 +41,8 @@ SCENARIOS = {
     "vf": Scenario("ventricular fibrillation", episode=Episode("vf", 30, 45)),
     "bradycardia": Scenario("sinus bradycardia", rate=34),
     "tachycardia": Scenario("sinus tachycardia", rate=160),
+    "hook_up": Scenario("the electrodes are attached in the first 12 s", hook_up=12),
+    "neonate": Scenario("a newborn: fast, with narrow complexes and a low pressure", rate=150, size=0.5),
 }
 
 # Bed n of a mixed ward plays DEMO_WARD[n % len(DEMO_WARD)].

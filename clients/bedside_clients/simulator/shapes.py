@@ -78,10 +78,11 @@ def _pulse(time: np.ndarray, reflection: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=512)
-def beat_waves(shape: str, pace: float, fs: float, phase: int) -> tuple[np.ndarray, np.ndarray]:
+def beat_waves(shape: str, pace: float, fs: float, phase: int, size: float) -> tuple[np.ndarray, np.ndarray]:
     """The electrical waves (limb lead, chest lead) and the mechanical ones (pressure, flow, pleth)."""
     before = round(BEFORE * fs)
-    time = (np.arange(-before, round(AFTER * fs)) - phase / PHASES) / fs
+    # A small heart is a large one played fast.
+    time, pace = (np.arange(-before, round(AFTER * fs)) - phase / PHASES) / (fs * size), pace / size
     systole = min(pace / 0.85, 1.0) ** 0.7
     ejection = (time - PULSE_DELAY) / systole
     flow = _bell(time / systole, 0.15, 0.12, 0.11) - _bell(time / systole, 0.47, 0.11, 0.12)
