@@ -1,7 +1,4 @@
-"""python -m studies.paging
-
-How long a page of beats takes, from a 30-minute and from a 24-hour recording, with a confirmed label.
-"""
+"""How long a page of beats takes, from a 30-minute and from a 24-hour recording, with a confirmed label."""
 
 import itertools
 import statistics

@@ -1,4 +1,4 @@
-"""python -m studies.load --beds 500 --minutes 10
+"""Latency and CPU time under many live beds: `python -m studies.load --beds 500 --minutes 10`.
 
 Starts `bedside serve` on loopback, streams beds of four channels at 250 Hz to it in 250 ms chunks, and
 stops. Exits with 1 unless the service held the load, or with --freeze, unless it caught up again.

@@ -1,4 +1,4 @@
-"""Alvarado, Lakshminarayan and Príncipe (2012), Tables II to IV: python -m studies.papers.alvarado
+"""Alvarado, Lakshminarayan and Príncipe (2012), Tables II to IV.
 
 As in the paper: lead MLII at its own rate, the reference beat times, a global LDA from DS1, and for each
 record of DS2 a local one from its first 500 beats, which are not scored.

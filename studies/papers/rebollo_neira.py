@@ -1,4 +1,4 @@
-"""Rebollo-Neira, Battikh and Watt, Tests I and II: python -m studies.papers.rebollo_neira
+"""Rebollo-Neira, Battikh and Watt, Tests I and II.
 
 As in the paper: the first channel at 360 Hz, 110 samples before each reference beat and 145 after it,
 dictionaries of 512 atoms, prdn 9. It does not say how long they learn, or what it does with the baseline;

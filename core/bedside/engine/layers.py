@@ -41,7 +41,7 @@ def aligned(weights: np.ndarray) -> np.ndarray:
     return copy
 
 
-@overload(apply_layer, jit_options={"_nrt": False}, strict=False)
+@overload(apply_layer, jit_options={"_nrt": False}, strict=False)  # type: ignore[arg-type]
 def _compiled(source: Any, window: Any, weights: Any, floor: Any, out: Any) -> Callable[..., None] | None:
     if any(array.dtype != types.float32 or array.layout != "C" for array in (source, weights, out)):
         return None
@@ -49,7 +49,7 @@ def _compiled(source: Any, window: Any, weights: Any, floor: Any, out: Any) -> C
     def call(source: Any, window: Any, weights: Any, floor: Any, out: Any) -> None:
         stride, taps, spacing, span = window
         addresses = source.ctypes.data, weights.ctypes.data, out.ctypes.data
-        _multiply(addresses, (stride, taps, spacing, span), floor)
+        _multiply(addresses, (stride, taps, spacing, span), floor)  # type: ignore[call-arg]
 
     return call
 

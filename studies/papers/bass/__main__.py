@@ -1,4 +1,4 @@
-"""Templates learnt on set-p check the beats proposed on set-p2, scored as in the 2014 challenge."""
+"""Bass (2015): templates learnt on set-p check the beats proposed on set-p2."""
 
 import argparse
 import re

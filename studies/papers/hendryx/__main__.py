@@ -1,4 +1,4 @@
-"""Print our figures, each with the paper's in brackets."""
+"""Hendryx and others, the CUR library: our figures, each with the paper's in brackets."""
 
 import argparse
 from collections.abc import Callable, Iterable
