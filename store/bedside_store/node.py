@@ -68,7 +68,7 @@ class Node:
         options = options | {"socket_timeout": None, "socket_connect_timeout": None}
         self._pool = ConnectionPool(**options)
         self._turns = asyncio.Semaphore(_MAX_CONNECTIONS)
-        self._wary_until = self._full_until = self._quiet_until = 0.0
+        self._heard_at = self._wary_until = self._full_until = self._quiet_until = 0.0
 
     async def close(self) -> None:
         await self._pool.disconnect()
@@ -145,8 +145,14 @@ class Node:
         return replies
 
     async def _converse(self, calls: Sequence[Operation]) -> list[Any]:
-        clock, replies = asyncio.get_running_loop().time, list[Any]()
-        async with asyncio.timeout(self._patience) as silence, self._turns:
+        asked_at, replies = time.monotonic(), list[Any]()
+
+        def patience_left() -> float:
+            """Waiting for a turn is no silence while the server answers others."""
+            return max(asked_at, self._heard_at) + self._patience - time.monotonic()
+
+        clock = asyncio.get_running_loop().time
+        async with self._turns, asyncio.timeout(patience_left()) as silence:
             link = await self._pool.get_connection()
             try:
                 # A pipeline would encode each of thousands of arguments in Python first.
@@ -158,6 +164,7 @@ class Node:
                         replies.append(await link.read_response())
                     except ResponseError as error:
                         replies.append(error)
+                self._heard_at = time.monotonic()
             except BaseException:
                 await link.disconnect(nowait=True)  # its next user must not get the replies still due
                 raise

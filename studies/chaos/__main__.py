@@ -23,15 +23,15 @@ from studies.chaos.faults import Faults
 from tests.harness import wait_until
 
 
-def disturb(faults: Faults, count: int, devices: list[Device]) -> dict[str, list[float]]:
+async def disturb(faults: Faults, count: int, devices: list[Device]) -> dict[str, list[float]]:
     """By kind: seconds from the undoing of each fault until every streaming bed was acknowledged again."""
     recoveries = defaultdict(list)
     for number, name in enumerate(islice(faults.deal(), count), 1):
         print(f"{time.strftime('%X')} {number}: {name}", file=sys.stderr, flush=True)
-        faults.inflict(name)
+        await asyncio.to_thread(faults.inflict, name)
         undone = time.monotonic()
         if name in faults.of_store:
-            await_acknowledgements(devices, undone)
+            await asyncio.to_thread(await_acknowledgements, devices, undone)
         recoveries[name].append(time.monotonic() - undone)
     return recoveries
 
@@ -65,7 +65,7 @@ async def study(deployment: Deployment, options: argparse.Namespace) -> bool:
 
         faults, began = Faults(deployment, options.seed, latest), time.monotonic()
         async with asyncio.TaskGroup() as group:
-            chaos = group.create_task(asyncio.to_thread(disturb, faults, options.faults, devices))
+            chaos = group.create_task(disturb(faults, options.faults, devices))
             for device in devices:
                 group.create_task(keep_recording(device))
             recoveries, minutes = await chaos, (time.monotonic() - began) / 60

@@ -81,6 +81,20 @@ def test_the_reply_to_a_cancelled_call_reaches_no_later_one(tmp_path):
         on(server.url, cancel_and_ask_again)
 
 
+def test_a_queue_of_calls_is_taken_for_silence_only_if_none_is_answered(tmp_path):
+    async def queue_up(store):
+        def slow_calls():  # together they take longer than the patience
+            return asyncio.gather(*(only_node(store).send([("BLPOP", "none", 0.2)]) for _ in range(400)))
+
+        assert await slow_calls() == [[None]] * 400
+        server.freeze()
+        async with asyncio.timeout(20):  # if each waited in its turn, they would take 26 s
+            assert all(reply.silent for (reply,) in await slow_calls())
+
+    with RedisServer(tmp_path) as server:
+        on(f"{server.url}?socket_timeout=2", queue_up)
+
+
 def test_a_server_that_may_lose_data_is_warned_of(tmp_path, caplog):
     with RedisServer(tmp_path, appendonly="no", maxmemory_policy="allkeys-lru") as server:
         on(server.url, write_one)
@@ -123,7 +137,7 @@ def test_these_tests_notice_a_key_that_is_not_declared(tmp_path):
 
 def test_a_connection_follows_a_replica_that_takes_over(tmp_path):
     async def fail_over(store):
-        before = await asyncio.gather(*(write_one(store) for _ in range(30)))
+        before = [await write_one(store) for _ in range(30)]
         written = primary.client.info("replication")["master_repl_offset"]
         wait_until(lambda: replica.client.info("replication")["master_repl_offset"] >= written)
         primary.kill()
