@@ -107,6 +107,7 @@ class Sender(_Blocking[AsyncSender]):
         return self._twin.acknowledged
 
     send = _call(AsyncSender.send)
+    add_channel = _call(AsyncSender.add_channel)
     drain = _call(AsyncSender.drain)
 
 
@@ -146,6 +147,8 @@ class Client(_Blocking[AsyncClient]):
 
     session = _call(AsyncClient.session)
     create_recording = _call(AsyncClient.create_recording)
+    add_channel = _call(AsyncClient.add_channel)
+    own_recordings = _call(AsyncClient.own_recordings)
     close_recording = _call(AsyncClient.close_recording)
     retry_recording = _call(AsyncClient.retry_recording)
     delete_recording = _call(AsyncClient.delete_recording)

@@ -76,17 +76,32 @@ class AsyncClient:
         *,
         started_at: datetime | None = None,
         alarm_limits: Mapping[str, Any] | None = None,
+        max_lag: float | None = None,
+        tag: str | None = None,
     ) -> Recording:
-        body = {
+        """Open a recording. The analysis waits `max_lag` seconds for a silent channel, 5 unless given.
+
+        `tag` is any text by which the sender will know it again among its `own_recordings`.
+        """
+        body: dict[str, Any] = {
             "bed": bed,
             "channels": [asdict(channel) for channel in channels],
             "started_at": started_at and started_at.isoformat(),
             "alarm_limits": alarm_limits and dict(alarm_limits),
         }
+        body |= {name: value for name, value in (("max_lag", max_lag), ("tag", tag)) if value is not None}
         once = {"Idempotency-Key": secrets.token_hex(16)}
         return parse(
             Recording, await self._connection.request("POST", "/v1/recordings", json=body, headers=once)
         )
+
+    async def add_channel(self, recording: str, channel: Channel) -> Recording:
+        """Give an open recording one more channel, after its others."""
+        return parse(Recording, await self._call("POST", recording, "/channels", json=asdict(channel)))
+
+    async def own_recordings(self) -> list[Recording]:
+        """The open recordings that were opened with this token's name, oldest first."""
+        return await self._items(answers.RecordingPage, "/v1/recordings/own", "after")
 
     def sender(
         self, recording: str, *, transport: Transport = "ws", buffer_bytes: int = BUFFER_BYTES

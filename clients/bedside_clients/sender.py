@@ -3,16 +3,18 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from typing import Literal, Self, get_args
 
 from numpy.typing import ArrayLike
 from websockets.asyncio.client import ClientConnection
 
+from bedside.channel import Channel
 from bedside.errors import BedsideError, InputError
 from bedside.protocol import FRAME_MEDIA_TYPE, Ack, Recording, encode_frame
 from bedside.protocol.limits import MAX_CHUNK_BYTES
 from bedside_clients.connection import Connection, parse, receive, recording_path
-from bedside_clients.errors import ServiceError, UnreachableError
+from bedside_clients.errors import DeliveryError, ServiceError, UnreachableError
 from bedside_clients.outbox import Outbox
 from bedside_clients.retry import TOO_MANY_REQUESTS, Retry
 
@@ -68,15 +70,26 @@ class AsyncSender:
             await _stop(self._courier)
             self._courier = None
 
-    async def send(self, samples: Sequence[ArrayLike], *, gap: float = 0.0) -> None:
+    async def add_channel(self, channel: Channel) -> None:
+        """Give the recording one more channel, after all that has been sent. `send` then takes it too."""
+        await self.drain()
+        answer = await self._connection.request("POST", f"{self._path}/channels", json=asdict(channel))
+        self._channels = len(parse(Recording, answer).channels)
+
+    async def send(
+        self, samples: Sequence[ArrayLike], *, gap: float = 0.0, at: Sequence[float | None] | None = None
+    ) -> None:
         """Queue one 1-D array per channel, NaN where missing, after `gap` lost seconds.
 
+        `at` gives, per channel, the time of its first sample in seconds from the recording's start, or None.
         Waits only while the buffer is full. A refusal of an earlier chunk is raised here or by `drain`.
         """
         await self._wait_until(lambda: self._outbox.waiting_bytes <= self._buffer_bytes)
+        if len(samples) > self._channels:  # a channel may have been added by other means
+            self._channels = len(parse(Recording, await self._connection.request("GET", self._path)).channels)
         if len(samples) != self._channels:
             raise InputError(f"samples: give one array per channel: {self._channels}, not {len(samples)}")
-        frame = encode_frame(self.next_seq, samples, gap)
+        frame = encode_frame(self.next_seq, samples, gap, at)
         if len(frame) > MAX_CHUNK_BYTES:
             raise InputError(f"samples: a chunk takes {MAX_CHUNK_BYTES >> 20} MiB at most; send it in parts")
         if not self._outbox.waiting_bytes:
@@ -129,6 +142,12 @@ class AsyncSender:
 
     async def _recover(self, error: ServiceError) -> None:
         problem = error.problem
+        if (
+            error.status == CONFLICT
+            and problem.field == "seq"
+            and (problem.next_seq or 0) > self.acknowledged
+        ):
+            raise DeliveryError(f"{problem.detail}; give each recording one sender") from error
         if problem.next_seq is not None:
             went_back = problem.next_seq < self.acknowledged
             self._acknowledge(problem.next_seq)

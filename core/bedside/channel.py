@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -15,6 +15,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 MAX_CHANNELS = 64  # one bit each in a beat's `seen_on`
 MIN_FS, MAX_FS = 0.01, 20_000.0  # Hz
 MIN_ECG_FS = 50.0  # Hz; below it a QRS complex falls between the samples
+MIN_WAVE_FS = 10.0  # Hz; a slower channel is a trend: it shows no beats, and says little about the time
 
 _MILLIVOLTS = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "nv": 1e-6}
 
@@ -79,6 +80,29 @@ class Channel:
             raise InputError(f"channel {self.name!r}: fs is {self.fs:g}; an ECG needs {MIN_ECG_FS:g} Hz")
 
 
+class Lineup(list[Channel]):
+    """A recording's channels, of which the last `added` joined in mid-stream."""
+
+    def __init__(self, channels: Iterable[Channel] = (), added: int = 0) -> None:
+        super().__init__(channels)
+        self.added = added
+
+    @property
+    def opening(self) -> list[Channel]:
+        """Those that it began with."""
+        return self[: len(self) - self.added]
+
+    def plus(self, channel: Channel) -> "Lineup":
+        if len(self) == MAX_CHANNELS:
+            raise InputError(f"channels: a recording takes {MAX_CHANNELS} at most; start a new one")
+        return Lineup([*self, channel], self.added + 1)
+
+
+def is_analysed(channel: Channel) -> bool:
+    """The analysis waits for no other channel."""
+    return channel.kind != "other" and channel.fs >= MIN_WAVE_FS
+
+
 def millivolts_per(units: str | None) -> float | None:
     """None unless the units are a voltage."""
     return _MILLIVOLTS.get((units or "").strip().lower())
@@ -91,8 +115,13 @@ def analysis_scale(channel: Channel) -> float:
 
 
 def shape_leads(channels: Sequence[Channel]) -> list[int]:
-    """The ECG leads, two at most, that give beats their shape. Lead II comes first if there is one."""
+    """The ECG leads, two at most, that give beats their shape. Lead II comes first if there is one.
+
+    A lead that joins later is one only if there was none, so that the library's shapes stay comparable.
+    """
     leads = [i for i, channel in enumerate(channels) if channel.kind == "ecg"]
+    if isinstance(channels, Lineup):
+        leads = [i for i in leads if i < len(channels.opening)] or leads[:1]
     return sorted(leads, key=lambda i: not re.search(r"(\b|_|ML)II\b", channels[i].name.upper()))[:2]
 
 

@@ -9,7 +9,7 @@ from bedside.protocol import Chunk, Frame, decode_frame, encode_frame
 from bedside_service.metrics import Metrics
 from bedside_service.problems import invalid
 from bedside_store.errors import StoreFull
-from bedside_store.inbox import Intake
+from bedside_store.intake import Intake
 from bedside_store.store import Store
 from bedside_store.summary import Summary
 
@@ -27,7 +27,7 @@ def frame_from_json(text: bytes | str) -> Frame:
         chunk = Chunk.model_validate_json(text)
     except ValidationError as error:
         raise invalid(error.errors(include_input=False)) from None
-    return decode_frame(encode_frame(chunk.seq, chunk.samples, chunk.gap or 0.0))  # type: ignore[arg-type]
+    return decode_frame(encode_frame(chunk.seq, chunk.samples, chunk.gap or 0.0, chunk.at))  # type: ignore[arg-type]
 
 
 class Sender(Intake):

@@ -7,7 +7,7 @@ import orjson
 
 from bedside.engine.beat import CLASSES
 from bedside_store.alarms import AlarmJson
-from bedside_store.samples import Stretch
+from bedside_store.samples import Canvas, Stretch
 from bedside_store.summary import Summary
 
 
@@ -31,7 +31,7 @@ def recording_view(summary: Summary, active: list[AlarmJson]) -> dict[str, Any]:
         "beats": status.beats,
         "counts": counts_view(status.counts),
         "artefacts": status.beats - sum(status.counts) if status.has_artefacts else 0,
-        "quality": status.quality or ["missing"] * len(spec.channels),
+        "quality": status.quality + ["missing"] * (len(spec.channels) - len(status.quality)),
         "source": None if status.source is None else spec.names[status.source],
         "alarms": active,
         "stale": stale,
@@ -39,6 +39,8 @@ def recording_view(summary: Summary, active: list[AlarmJson]) -> dict[str, Any]:
         "library_version": status.version,
         "expired_before": {what: summary.expired_before(what) for what in ("samples", "pulses", "beats")},
         "error": summary.error,
+        "max_lag": spec.max_lag,
+        "tag": spec.tag,
     }
 
 
@@ -61,3 +63,12 @@ def trace_view(summary: Summary, stretch: Stretch, stride: int = 1) -> dict[str,
         "start": (stretch.first + skip) / channel.fs,
         "samples": np.ascontiguousarray(stretch.values[skip::stride]),
     }
+
+
+def canvas_view(summary: Summary, canvas: Canvas, grid: bool) -> dict[str, Any]:
+    """Unless on the `grid`, the samples as they were sent, at the rate that they truly had."""
+    values = canvas.values if grid else canvas.as_sent()
+    trace = trace_view(summary, Stretch(canvas.channel, canvas.first, values))
+    if len(values) not in (0, len(canvas.values)):
+        trace["fs"] *= len(values) / len(canvas.values)
+    return trace

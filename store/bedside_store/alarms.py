@@ -13,8 +13,9 @@ import orjson
 
 from bedside.results import Alarm
 from bedside_store.connection import Connection
+from bedside_store.entries import entry_seconds
 from bedside_store.errors import StoreUnavailable
-from bedside_store.inbox import entry_seconds, timestamp
+from bedside_store.inbox import timestamp
 from bedside_store.keys import Part, recording_key
 from bedside_store.summary import Summary
 

@@ -1,148 +1,74 @@
-"""A recording's stream: its chunks, and the commands that take effect between them.
-
-An entry's id begins with the millisecond of signal that the recording had reached, so the stream is its own
-index by time.
-"""
+"""A recording's stream: its chunks, and the commands that take effect between them."""
 
 import asyncio
-import math
 import time
 from collections.abc import AsyncIterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
-from bedside.errors import BedsideError, InputError
-from bedside.protocol.frame import Frame, trusted_frame
-from bedside_store.connection import Argument, Connection, Item
-from bedside_store.errors import Conflict, NotFound, Overloaded, StoreStalled, StoreUnavailable
+from bedside.channel import Channel
+from bedside_store.connection import Connection
+from bedside_store.entries import COMMAND, PLACED, Entry, entry_order, pack_placement
+from bedside_store.errors import Conflict, NotFound, Overloaded, StoreUnavailable
+from bedside_store.intake import Intake, Plan, append_item
 from bedside_store.keys import Part, recording_key
 from bedside_store.position import Position
 from bedside_store.shards import ring
-from bedside_store.summary import Summary
-
-START = b"0-0"  # before the first entry
+from bedside_store.summary import Spec, Summary
 
 _READ_BYTES = 2**20  # roughly, in one reply
 _FIRST_READ, _LONGEST_READ = 8, 1024  # entries
 _BACKLOG_RETRY_S = 1
 _POLL_S = 0.015
-_STALL_S = 20.0  # for which chunks are held through a stall of the store; clients wait longer than that
 
 
 def stream_of(recording: str) -> bytes:
     return f"{recording_key(recording)}{Part.INBOX}".encode()
 
 
-def entry_order(entry: bytes) -> tuple[int, int]:
-    milliseconds, _, number = entry.partition(b"-")
-    return int(milliseconds), int(number)
-
-
-def entry_seconds(entry: bytes) -> float:
-    return int(entry.partition(b"-")[0]) / 1000
-
-
-def entry_before(seconds: float) -> bytes:
-    """A cursor that every sample from this time on comes after."""
-    return b"%d-0" % max(0, math.floor(seconds * 1000) - 1)
-
-
 def timestamp() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-class Entry(NamedTuple):
-    id: bytes
-    arrival: bytes  # ms, by the store's clock
-    kind: bytes
-    body: bytes
-
-    @property
-    def is_chunk(self) -> bool:
-        return self.kind == b"chunk"
-
-    def frame(self, channels: int) -> Frame:
-        return trusted_frame(self.body[Position.size(channels) :])
-
-    def position(self, channels: int) -> Position:
-        """Before this chunk and its gap."""
-        return Position.unpack(self.body[: Position.size(channels)])
-
-    def command(self) -> dict[str, Any]:
-        return orjson.loads(self.body)
 
 
 def _entries(replies: list[Any]) -> list[Entry]:
     return [Entry(entry, arrival, kind, body) for entry, (_, arrival, kind, body) in replies]
 
 
-class Intake:
-    """One sender's chunks on their way in. `Inbox.append` stores `pending`, or sets `error`.
-
-    The position is worked out here and only compared in the store, which keeps its script short.
-    """
-
-    def __init__(self, summary: Summary) -> None:
-        self.id = summary.id
-        self.key = recording_key(summary.id)
-        self.rates = summary.spec.rates
-        self.state = summary.state
-        self.position = summary.position
-        self.pending: list[Frame] = []
-        self.error: BedsideError | None = None
-        self.stalled_since: float | None = None
-
-    def waits_out(self, reply: Any, asked_at: float) -> bool:
-        """Whether the store's reply is a stall, and one that has not yet lasted too long."""
-        self.stalled_since = (self.stalled_since or asked_at) if isinstance(reply, StoreStalled) else None
-        return self.stalled_since is not None and time.monotonic() - self.stalled_since < _STALL_S
-
-    def refusal(self, frame: Frame, position: Position) -> BedsideError | None:
-        if len(frame.counts) != len(self.rates):
-            return InputError(
-                f"samples: there are {len(frame.counts)} channels, and the recording has {len(self.rates)}; "
-                "send one list per channel, even if it is empty"
-            )
-        expected = position.next_seq
-        if frame.seq < expected or (frame.seq == expected and self.state == "open"):
-            return None
-        facts = {"next_seq": expected, "state": self.state}
-        if self.state != "open":
-            return Conflict(
-                f"the recording is {self.state} and takes no more chunks; start a new one", **facts
-            )
-        return Conflict(f"seq: {frame.seq} skips ahead; send chunk {expected} next", field="seq", **facts)
+def _moved_on(intake: Intake, found: list[Any]) -> bool:
+    """Whether the script `append` found another state or position than the intake had. It has them now."""
+    state, position, clocks = found[0].decode(), found[1], found[2] or b""
+    if (state, position, clocks) == (intake.state, intake.position.pack(), intake.position.clocks):
+        return False
+    intake.state, intake.position = state, Position.unpack(position, clocks)
+    if len(intake.position.counts) != len(intake.spec.channels):
+        intake.spec = Spec.unpack(found[3])
+    return True
 
 
-class _Plan(NamedTuple):
-    """What to store of an intake's first `taken` chunks, if its position is still the stored one."""
-
-    taken: int
-    position: Position
-    item: Item
-    error: BedsideError | None
-
-
-def _plan(intake: Intake, max_backlog: bytes) -> _Plan:
-    position, error = intake.position, None
-    expected = packed = position.pack()
-    entries: list[Argument] = []
-    for frame in intake.pending:
-        if error := intake.refusal(frame, position):
-            break
-        if frame.seq == position.next_seq:
-            try:
-                following, reach = position.advance(frame, intake.rates)
-            except InputError as refusal:
-                error = refusal
-                break
-            entries += (b"%d-*" % (reach * 1000), packed + frame.data)
-            position, packed = following, following.pack()
-    return _Plan(
-        len(intake.pending), position, (intake.key, (expected, packed, max_backlog, *entries)), error
-    )
+def _settle(intake: Intake, plan: Plan, reply: Any, asked_at: float, max_backlog: float) -> int:
+    """Act on the store's reply to a plan, and count the chunks that it stored."""
+    if intake.waits_out(reply, asked_at):
+        return 0
+    if isinstance(reply, list) and reply[0] is not None:
+        if _moved_on(intake, reply):
+            return 0
+        reply = 1  # it has ended, as the plan assumed
+    before = intake.position.next_seq
+    if reply == 1:
+        intake.position, intake.error = plan.position, plan.error
+    elif reply == 0:
+        intake.error = Overloaded(
+            f"over {max_backlog:g} s of this recording await analysis; send this chunk again shortly",
+            _BACKLOG_RETRY_S,
+            next_seq=before,
+        )
+    else:
+        intake.error = reply if isinstance(reply, StoreUnavailable) else NotFound(intake.id)
+    del intake.pending[: None if intake.error else plan.taken]
+    return intake.position.next_seq - before
 
 
 class Inbox:
@@ -152,35 +78,59 @@ class Inbox:
     async def append(self, intakes: Sequence[Intake], max_backlog: float) -> int:
         """Store the pending chunks of many recordings in one round trip, and count the new ones.
 
-        Chunks stay pending if they were added meanwhile, if another sender had moved the recording on, or if
-        the store has stalled.
+        Chunks stay pending if they were added meanwhile, if the recording had moved on, if they follow a
+        repeat, or if the store has stalled.
         """
         backlog, asked_at = b"%d" % (max_backlog * 1000), time.monotonic()
-        plans = [_plan(intake, backlog) for intake in intakes]
-        replies = await self._connection.attempt("append", [plan.item for plan in plans])
-        stored = 0
-        for intake, plan, reply in zip(intakes, plans, replies, strict=True):
-            if intake.waits_out(reply, asked_at):
-                continue
-            if isinstance(reply, list) and reply[0] is not None:
-                state, position = reply[0].decode(), reply[1]
-                if (state, position) != (intake.state, intake.position.pack()):
-                    intake.state, intake.position = state, Position.unpack(position)
-                    continue
-                reply = 1  # it has ended, as the plan assumed
-            if reply == 1:
-                stored += plan.position.next_seq - intake.position.next_seq
-                intake.position, intake.error = plan.position, plan.error
-            elif reply == 0:
-                intake.error = Overloaded(
-                    f"over {max_backlog:g} s of this recording await analysis; send this chunk again shortly",
-                    _BACKLOG_RETRY_S,
-                    next_seq=intake.position.next_seq,
-                )
+        failures = await self._compare_repeats(intakes)
+        for intake, failure in failures.items():
+            _settle(intake, intake.plan(backlog), failure, asked_at, max_backlog)
+        plans = {intake: intake.plan(backlog) for intake in intakes if intake not in failures}
+        replies = await self._connection.attempt("append", [plan.item for plan in plans.values()])
+        return sum(
+            _settle(intake, plan, reply, asked_at, max_backlog)
+            for (intake, plan), reply in zip(plans.items(), replies, strict=True)
+        )
+
+    async def _compare_repeats(self, intakes: Sequence[Intake]) -> dict[Intake, Exception]:
+        """Returns why some could not be compared."""
+        doubted = {intake: repeats for intake in intakes if (repeats := intake.repeats())}
+        items = [(intake.key, (repeats.start, repeats.stop)) for intake, repeats in doubted.items()]
+        failures = {}
+        for intake, reply in zip(doubted, await self._connection.attempt("find", items), strict=True):
+            if isinstance(reply, Exception):
+                failures[intake] = reply
             else:
-                intake.error = reply if isinstance(reply, StoreUnavailable) else NotFound(intake.id)
-            del intake.pending[: None if intake.error else plan.taken]
-        return stored
+                intake.compare(doubted[intake], _entries(reply))
+        return failures
+
+    async def add_channel(self, summary: Summary, channel: Channel) -> None:
+        """Changes nothing if the recording has this very channel, so that the request bears repeating."""
+        intake = Intake(summary)
+        while channel not in intake.spec.channels:
+            spec, before = intake.spec, intake.position
+            if intake.state != "open":
+                raise Conflict(f"the recording is {intake.state}; start a new one", state=intake.state)
+            progress, first = spec.timeline.add(before.progress, channel)
+            command = orjson.dumps({"action": "add_channel", "channel": channel, "first": first})
+            wider = replace(spec, channels=spec.channels.plus(channel)).pack()
+            after = Position(before.next_seq, *progress)
+            key, arguments = append_item(intake.key, before, after, b"", (b"", COMMAND, command), wider)
+            if (reply := await self._connection.run_one("append", key, *arguments)) == 1:
+                return
+            if reply[0] is None:
+                raise NotFound(summary.id)
+            _moved_on(intake, reply)
+
+    async def stall(self, summary: Summary, before: float) -> None:
+        """Stop waiting for the channels that lag, and end `before` a time. Void if a chunk comes first."""
+        timeline, position = summary.spec.timeline, summary.position
+        if lagging := timeline.lagging(position.progress, before):
+            progress, pieces = timeline.stall(position.progress, lagging)
+            entry = (b"", PLACED, pack_placement(position.next_seq, timeline.frontier(progress), pieces))
+            after = Position(position.next_seq, *progress)
+            key, arguments = append_item(recording_key(summary.id), position, after, b"", entry, b"")
+            await self._connection.run_one("append", key, *arguments)
 
     async def close(self, recording: str) -> None:
         await self._enter(recording, {"action": "close"})

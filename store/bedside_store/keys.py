@@ -41,7 +41,7 @@ class Part(StrEnum):
 SUMMARY_FIELDS = (
     "state", "position", "status", "cursor", "last", "arrived", "waiting", "alarmed", "error", "silent_after",
     "late_after", "silences", "delays", "late_since", "late_from", "samples_expired", "pulses_expired",
-    "beats_expired", "beats_from", "refused", "layouts",
+    "beats_expired", "beats_from", "refused", "layouts", "clocks",
 )  # fmt: skip
 
 

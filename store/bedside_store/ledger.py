@@ -14,8 +14,8 @@ from bedside.stages.library.codebook import Codebook
 from bedside_store import trend
 from bedside_store.beats import INDEX_ENTRY, BeatReader, index_of, join, write_beats
 from bedside_store.connection import Connection, Item, Operation, flatten
+from bedside_store.entries import START
 from bedside_store.errors import Superseded
-from bedside_store.inbox import START
 from bedside_store.keys import Part, recording_key
 from bedside_store.layouts import Layout, pack_layouts
 from bedside_store.library import successor_field

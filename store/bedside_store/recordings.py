@@ -24,6 +24,11 @@ _IDEMPOTENCY_PLACES = 16  # on a cluster, so that one is all but sure to be on a
 _FULL_WARD_RETRY_S = 60
 
 
+def _held(spec: Spec | None) -> tuple[int]:
+    """Tells the script `summary` which spec is at hand. Only a new channel outdates one."""
+    return (Position.size(len(spec.channels)) if spec else 0,)
+
+
 class Recordings:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -47,7 +52,7 @@ class Recordings:
             recording = await self._first_id(hashlib.sha256(idempotency.encode()).hexdigest(), recording)
             with suppress(NotFound):
                 earlier = await self.summary(recording, replicated=True)
-                if (earlier.spec.bed, earlier.spec.channels) != (spec.bed, spec.channels):
+                if (earlier.spec.bed, earlier.spec.channels.opening) != (spec.bed, spec.channels):
                     raise Conflict("Idempotency-Key: it was used for another recording; choose a new one")
                 return earlier
         if await self.count_open() >= max_open:
@@ -90,7 +95,7 @@ class Recordings:
     async def summary(self, recording: str, replicated: bool = False) -> Summary:
         """If `replicated`, no failover can undo what it says, as far as the connection's replicas ensure."""
         spec, key = self._specs.get(recording), recording_key(recording)
-        reply = await self._connection.query("summary", key, () if spec else ("spec",), replicated)
+        reply = await self._connection.query("summary", key, _held(spec), replicated)
         if summary := self._summarise(recording, spec, reply):
             return summary
         raise NotFound(recording)
@@ -98,7 +103,7 @@ class Recordings:
     async def summaries(self, recordings: Iterable[str]) -> list[Summary]:
         """Of those that exist. Those on a cluster's lost node are as last seen, or else left out."""
         specs = {recording: self._specs.get(recording) for recording in recordings}
-        items = [(recording_key(recording), () if spec else ("spec",)) for recording, spec in specs.items()]
+        items = [(recording_key(recording), _held(spec)) for recording, spec in specs.items()]
         run = self._connection.attempt if self._connection.clustered else self._connection.run
         replies = await run("summary", items)
         found = (self._summarise(*known, reply) for known, reply in zip(specs.items(), replies, strict=True))
@@ -109,14 +114,14 @@ class Recordings:
             if last := copy.copy(self._last_seen.get(recording)):
                 last.unreachable = True
             return last
-        now, values = reply
+        now, values, packed = reply
         if values[0] is None:
             self._specs.pop(recording, None)
             return None
-        if spec is None:
+        if packed or spec is None:
             if len(self._specs) >= _CACHED_SPECS:
                 self._specs.clear()
-            spec = self._specs[recording] = Spec.unpack(values.pop())
+            spec = self._specs[recording] = Spec.unpack(packed)
         summary = Summary(recording, spec, now, values)
         if recording in self._last_seen or (self._memorises and summary.state == "open"):
             self._last_seen[recording] = summary

@@ -1,20 +1,85 @@
-"""Stored chunks as stretches of signal."""
+"""Stored chunks as stretches of signal.
+
+A channel has a grid of slots, `fs` to the second. A sample takes one slot, unless the sender's clock drifts:
+then a few take two, or none, so that the rest stay at their true times.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from bedside.channel import Channel
-from bedside_store.inbox import Entry, Inbox, entry_before
-from bedside_store.summary import Summary
+from bedside.channel import MIN_FS, Channel
+from bedside.protocol.limits import MAX_SKEW_SECONDS
+from bedside.timeline import Piece
+from bedside_store.entries import CHUNK, Entry, entry_before, entry_seconds
+from bedside_store.inbox import Inbox
+from bedside_store.summary import Spec, Summary
+
+_SLOWEST_S = 1 / MIN_FS  # by which one sample of a trend can put the entries' ids ahead
+_UNMEASURED_S = MAX_SKEW_SECONDS + 2 * _SLOWEST_S  # how late samples can be that no clock has timed
 
 
 class Stretch(NamedTuple):
     channel: int
-    first: int  # sample number
-    values: np.ndarray  # in the channel's units; NaN where missing
+    first: int  # slot
+    values: np.ndarray  # as sent; NaN where missing
+    widths: np.ndarray | None = None  # the slots that each takes, unless all take one
+    again: bool = False  # it overlaps earlier ones, and counts only where they have nothing
+
+    @property
+    def stop(self) -> int:
+        return self.first + (len(self.values) if self.widths is None else int(self.widths.sum()))
+
+    def on_grid(self) -> np.ndarray:
+        """A value for each slot."""
+        return self.values if self.widths is None else self.values.repeat(self.widths)
+
+
+class Canvas:
+    """Some slots of one channel. Stretches are painted on it in the order of the stream."""
+
+    def __init__(self, channel: int, first: int, stop: int) -> None:
+        self.channel, self.first, self.stop = channel, first, max(first, stop)
+        self.values = np.full(self.stop - first, np.nan)  # one for each slot
+        self._doubles: list[int] = []  # places in `values` that repeat the one before
+        self._squeezed: list[tuple[int, float]] = []  # samples with no slot, each before a place
+
+    def paint(self, stretch: Stretch) -> None:
+        values, at = stretch.on_grid(), stretch.first - self.first
+        low, high = max(at, 0), min(at + len(values), len(self.values))
+        if low < high:
+            target = self.values[low:high]
+            np.copyto(target, values[low - at : high - at], where=np.isnan(target) | (not stretch.again))
+        if (widths := stretch.widths) is not None:
+            odd = np.flatnonzero(widths != 1)
+            ends = (at + widths.cumsum()[odd]).tolist()
+            for end, width, value in zip(ends, widths[odd].tolist(), stretch.values[odd], strict=True):
+                self._doubles += range(max(end - width + 1, 0), min(end, len(self.values)))
+                if not width and 0 < end <= len(self.values):
+                    self._squeezed.append((end, value))
+
+    def as_sent(self) -> np.ndarray:
+        """Each sample once. They are spread over the same time as the slots, and so are those of a hole."""
+        if not (self._doubles or self._squeezed):
+            return self.values
+        copies = np.ones(len(self.values), np.int64)
+        copies[self._doubles] = 0
+        missing = np.isnan(self.values)
+        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        slipped = np.zeros(len(self.values) + 1, np.int64)
+        np.add.at(slipped, [place for place, _ in self._squeezed], 1)
+        slipped[1:] += copies - 1
+        drift = slipped[1:][~missing].sum() / max(1, np.count_nonzero(~missing))
+        for start, stop in edges.tolist():
+            if not slipped[start + 1 : stop + 1].any():  # or else these were sent as missing
+                change = max(round(drift * (stop - start)), 1 + start - stop)
+                copies[start] += max(change, 0)
+                copies[start : start + max(-change, 0)] = 0
+        places = np.append(0, copies.cumsum())[[place for place, _ in self._squeezed]]
+        return np.insert(self.values.repeat(copies), places, [value for _, value in self._squeezed])
 
 
 def in_units(values: np.ndarray, channel: Channel) -> np.ndarray:
@@ -23,21 +88,71 @@ def in_units(values: np.ndarray, channel: Channel) -> np.ndarray:
     return (values - (channel.baseline or 0.0)) / (channel.gain or 1.0)
 
 
-def stretches(entries: Iterable[Entry], channels: Sequence[Channel], wanted: Sequence[int]) -> list[Stretch]:
-    """For each wanted channel, one stretch per run of chunks without a gap."""
-    runs: list[tuple[Sequence[int], list[list[np.ndarray]]]] = []
-    for entry in entries:
-        if entry.is_chunk:
-            frame = entry.frame(len(channels))
-            if frame.gap or not runs:
-                rates = [channel.fs for channel in channels]
-                runs.append((entry.position(len(channels)).after_gap(frame.gap, rates), []))
-            runs[-1][1].append(frame.samples())
+def stretches(
+    entries: Iterable[Entry], spec: Spec, wanted: Sequence[int], raw: bool = False
+) -> list[Stretch]:
+    """The wanted channels' samples, in their units unless `raw`. Those that follow on are joined."""
+    parts: dict[int, list[Stretch]] = {i: [] for i in wanted}
+    for kind, run in groupby((entry for entry in entries if entry.is_chunk), lambda entry: entry.kind):
+        for stretch in _straight(run, spec, wanted) if kind == CHUNK else _placed(run, wanted):
+            if len(stretch.values):
+                parts[stretch.channel].append(stretch)
     return [
-        Stretch(i, firsts[i], in_units(np.concatenate([chunk[i] for chunk in chunks]), channels[i]))
-        for firsts, chunks in runs
-        for i in wanted
+        stretch if raw else stretch._replace(values=in_units(stretch.values, spec.channels[i]))
+        for i in parts
+        for stretch in _joined(parts[i])
     ]
+
+
+def _straight(chunks: Iterable[Entry], spec: Spec, wanted: Sequence[int]) -> list[Stretch]:
+    opening = len(spec.channels.opening)
+    runs: list[tuple[Sequence[int], list[list[np.ndarray]]]] = []
+    for entry in chunks:
+        frame = entry.frame(opening)
+        if frame.gap or not runs:
+            before = entry.position(opening)
+            runs.append((spec.timeline.after_gap(before.lost, before.counts, frame.gap), []))
+        runs[-1][1].append(frame.samples())
+    return [
+        Stretch(i, firsts[i], np.concatenate([samples[i] for samples in run]))
+        for firsts, run in runs
+        for i in wanted
+        if i < opening
+    ]
+
+
+def _placed(entries: Iterable[Entry], wanted: Sequence[int]) -> list[Stretch]:
+    return [
+        stretch
+        for pieces, samples, _ in map(Entry.placement, entries)
+        for i in wanted
+        if i < len(pieces)
+        for stretch in _parts_of(i, pieces[i], samples[i])
+    ]
+
+
+def _parts_of(channel: int, piece: Piece, values: np.ndarray) -> tuple[Stretch, Stretch]:
+    new, early = values[piece.overlap :], max(0, -piece.first)
+    widths = None if len(new) == piece.span else np.bincount(piece.picks(len(new)), minlength=len(new))
+    overlap = Stretch(channel, piece.first + early, values[early : piece.overlap], again=True)
+    return overlap, Stretch(channel, piece.start, new, widths)
+
+
+def _joined(parts: Sequence[Stretch]) -> list[Stretch]:
+    runs: list[list[Stretch]] = []
+    for part in parts:
+        if runs and (runs[-1][-1].stop, runs[-1][-1].again) == (part.first, part.again):
+            runs[-1].append(part)
+        else:
+            runs.append([part])
+    return [run[0] if len(run) == 1 else _join(run) for run in runs]
+
+
+def _join(run: Sequence[Stretch]) -> Stretch:
+    widths = None
+    if any(part.widths is not None for part in run):
+        widths = np.concatenate([np.ones(len(p.values), int) if p.widths is None else p.widths for p in run])
+    return run[0]._replace(values=np.concatenate([part.values for part in run]), widths=widths)
 
 
 def sample_at(seconds: float, fs: float) -> int:
@@ -45,24 +160,26 @@ def sample_at(seconds: float, fs: float) -> int:
     return math.ceil(seconds * fs - 1e-6)
 
 
-async def read_samples(inbox: Inbox, summary: Summary, spans: Mapping[int, tuple[int, int]]) -> list[Stretch]:
-    """For some channels, the samples `first` up to `stop`, or up to the channel's end."""
-    channels = summary.spec.channels
-    found = {
-        i: Stretch(i, first, np.full(max(0, min(stop, summary.position.counts[i]) - first), np.nan))
-        for i, (first, stop) in spans.items()
-    }
-    unfinished = {i for i in found if len(found[i].values)}
-    if unfinished:
-        start = min(found[i].first / channels[i].fs for i in unfinished)
+async def read_samples(inbox: Inbox, summary: Summary, spans: Mapping[int, tuple[int, int]]) -> list[Canvas]:
+    """For some channels, the slots `first` up to `stop`, or up to the channel's end, in its units."""
+    spec, position = summary.spec, summary.position
+    found = {i: Canvas(i, first, min(stop, position.counts[i])) for i, (first, stop) in spans.items()}
+    # By channel: the reach beyond which no entry has anything for it.
+    limits, refills = dict[int, float](), dict[int, float]()
+    for i, canvas in found.items():
+        if len(canvas.values):
+            late, refill = spec.timeline.lateness(position.progress, i)
+            end = canvas.stop / spec.rates[i]
+            refills[i] = end + refill if refill else -1.0
+            limits[i] = end + max(late, refill, _UNMEASURED_S)
+    if limits:
+        start = min(found[i].first / spec.rates[i] for i in limits)
         async for entries in inbox.follow(summary.id, entry_before(start)):
-            for i, first, values in stretches(entries, channels, sorted(unfinished)):
-                target, at = found[i].values, first - found[i].first
-                low, high = max(at, 0), min(at + len(values), len(target))
-                if low < high:
-                    target[low:high] = values[low - at : high - at]
-                if at + len(values) >= len(target):
-                    unfinished.discard(i)
-            if not unfinished:
+            for stretch in stretches(entries, spec, list(limits)):
+                found[i := stretch.channel].paint(stretch)
+                if stretch.stop > found[i].stop:
+                    limits[i] = refills[i]
+            reach = entry_seconds(entries[-1].id)
+            if not (limits := {i: limit for i, limit in limits.items() if limit >= reach}):
                 break
     return list(found.values())

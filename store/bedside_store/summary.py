@@ -1,16 +1,18 @@
 """A recording as it stands."""
 
 from dataclasses import asdict, dataclass, field, fields
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
 import orjson
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from bedside.channel import Channel
+from bedside.channel import Channel, Lineup
 from bedside.engine.beat import BEAT, CLASSES
+from bedside.protocol.limits import DEFAULT_LAG_SECONDS, MAX_GAP_SAMPLES, MAX_GAP_SECONDS, MAX_SKEW_SECONDS
 from bedside.results import Alarm
+from bedside.timeline import Timeline
 from bedside_store.keys import SUMMARY_FIELDS
 from bedside_store.layouts import Layout, Layouts, unpack_layouts
 from bedside_store.position import Position
@@ -29,25 +31,37 @@ def _field_names(kind: Any) -> frozenset[str]:
 
 @dataclass
 class Spec:
-    """What never changes."""
+    """What never changes, but that channels can be added."""
 
     bed: str
-    channels: list[Channel]
+    channels: Lineup
     started_at: str  # ISO 8601
     alarm_limits: dict[str, Any]  # at the start; empty for the defaults
     beat_dtype: np.dtype = BEAT  # of this recording's first beats
+    max_lag: float = DEFAULT_LAG_SECONDS
+    author: str | None = None  # name of the token that opened it
+    tag: str | None = None  # its sender's own
 
     def __post_init__(self) -> None:
+        if not isinstance(self.channels, Lineup):
+            self.channels = Lineup(self.channels)
         self.rates = [channel.fs for channel in self.channels]
         self.names = [channel.name for channel in self.channels]
 
+    @cached_property
+    def timeline(self) -> Timeline:
+        longest_hole = min(MAX_GAP_SECONDS, MAX_GAP_SAMPLES / sum(self.rates))
+        return Timeline(self.channels, self.max_lag, max(self.max_lag, MAX_SKEW_SECONDS), longest_hole)
+
     def pack(self) -> bytes:
-        return orjson.dumps({**asdict(self), "beat_dtype": dtype_to_descr(self.beat_dtype)})
+        packed = {"beat_dtype": dtype_to_descr(self.beat_dtype), "added": self.channels.added}
+        return orjson.dumps(asdict(self) | packed)
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
-        stored = _known(cls, orjson.loads(data))
-        stored["channels"] = [Channel(**_known(Channel, channel)) for channel in stored["channels"]]
+        added = (stored := orjson.loads(data)).pop("added", 0)
+        stored = _known(cls, stored)
+        stored["channels"] = Lineup((Channel(**_known(Channel, each)) for each in stored["channels"]), added)
         dtype = descr_to_dtype(stored.pop("beat_dtype"))
         return cls(**stored, beat_dtype=BEAT if dtype == BEAT else dtype)
 
@@ -94,7 +108,7 @@ class Summary:
         self.now = now  # ms, by the store's clock
         self._fields = stored = dict(zip(SUMMARY_FIELDS, values, strict=True))
         self.state: str = stored["state"].decode()
-        self.position = Position.unpack(stored["position"])
+        self.position = Position.unpack(stored["position"], stored["clocks"])
         self.status = Status.unpack(stored["status"])
         self.cursor: bytes = stored["cursor"]  # the last entry whose results are stored
         self.last: bytes = stored["last"]  # the last entry
@@ -113,7 +127,7 @@ class Summary:
 
     @property
     def seconds_received(self) -> float:
-        return self.position.seconds(self.spec.rates)
+        return self.spec.timeline.seconds(self.position.progress)
 
     @property
     def ended(self) -> bool:

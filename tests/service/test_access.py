@@ -17,7 +17,7 @@ def who_may(method, route):
         return {"admin"}
     if route.endswith(("/label", "/acknowledge", "/retry")) or method in ("put", "patch"):
         return {"clinician", "admin"}
-    if method == "post":
+    if method == "post" or route.endswith("/own"):
         return {"device", "admin"}
     return READERS | {"device"} if route.endswith("{id}") else READERS
 

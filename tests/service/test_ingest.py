@@ -26,7 +26,7 @@ def test_json_and_frames_are_stored_once_and_in_order(service):
         return service.http.post(f"{path}/chunks", json=chunk)
 
     assert post(seq=0, samples=[[1, None, 1.2]]).json() == {"next_seq": 1}
-    repeat, skip = post(seq=0, samples=[[9]]), post(seq=2, samples=[[9]])
+    repeat, skip = post(seq=0, samples=[[1, None, 1.2]]), post(seq=2, samples=[[9]])
     assert (repeat.status_code, repeat.json()) == (202, {"next_seq": 1})
     assert (skip.status_code, skip.json()["next_seq"]) == (409, 1)
     service.http.post(f"{path}/chunks", content=encode_frame(1, [[5]], gap=0.02), headers=BINARY)

@@ -152,8 +152,9 @@ def test_expiry_is_told_and_spares_what_a_late_worker_has_not_analysed(forgetful
     assert exported["covers"]["beats"][0] > 55 and "warning: Beats before 0:0" in ran.stderr
 
 
-def test_a_channel_that_lags_makes_the_analysis_late(forgetful):
-    path = new_recording(forgetful, channels=[{"name": "II", "fs": 100}, {"name": "ABP", "fs": 100}])
+def test_a_long_wait_for_a_channel_makes_the_analysis_late(forgetful):
+    channels = [{"name": "II", "fs": 100}, {"name": "ABP", "fs": 100}]
+    path = new_recording(forgetful, channels=channels, max_lag=600)
 
     def send(seq, *seconds):
         forgetful.http.post(f"{path}/chunks", json={"seq": seq, "samples": [[0] * 100 * n for n in seconds]})

@@ -4,7 +4,7 @@ import inspect
 from contextlib import asynccontextmanager
 
 from bedside.protocol import decode_frame, encode_frame
-from bedside_store.inbox import Intake
+from bedside_store.intake import Intake
 from bedside_store.shards import Leases
 from bedside_store.store import open_store
 from bedside_store.summary import Spec
@@ -31,8 +31,8 @@ async def create(store, channels, **spec):
     return await store.recordings.create(spec, max_open=10_000, silent_after=600, late_after=600)
 
 
-def frame(seq, samples, gap=0.0):
-    return decode_frame(encode_frame(seq, samples, gap))
+def frame(seq, samples, gap=0.0, at=None):
+    return decode_frame(encode_frame(seq, samples, gap, at))
 
 
 async def append(store, summary, *frames, max_backlog=1e6):

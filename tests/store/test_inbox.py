@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bedside import Channel
-from bedside.errors import InputError
 from bedside_store.errors import Conflict, NotFound, Overloaded
-from bedside_store.inbox import Intake, stream_of
+from bedside_store.inbox import stream_of
+from bedside_store.intake import Intake
 from bedside_store.samples import read_samples
 from tests.store.support import append, create, entries, frame, with_store
 
@@ -67,12 +67,41 @@ async def test_a_backlog_refuses_new_chunks_but_not_repeats(store):
 
 
 @with_store
-async def test_skew_is_limited_over_the_whole_recording(store):
+async def test_a_repeat_with_other_samples_is_found_anywhere_in_the_stream(store):
     summary = await create(store, CHANNELS)
-    intake = await append(store, summary, *(frame(seq, [np.zeros(2500), []]) for seq in range(3)))
-    assert isinstance(intake.error, InputError)
-    assert "channel 1 would lag" in str(intake.error)
-    assert intake.position.next_seq == 2
+    # Many share an id's millisecond, and commands and decisions lie between them.
+    frames = [frame(seq, [[seq] * 700, []] if seq % 9 == 0 else [[], [seq]]) for seq in range(150)]
+    for first in range(0, 150, 30):
+        await append(store, summary, *frames[first : first + 30])
+        await store.inbox.stall(await store.recordings.summary(summary.id), 1e9)
+        await store.inbox.add_channel(summary, Channel(f"Resp {first}", 25))
+    assert (await append(store, summary, *frames)).error is None
+    for seq in range(150):
+        intake = await append(store, summary, *frames[max(0, seq - 2) : seq], frame(seq, [[], [-1]]))
+        assert (intake.acknowledged, intake.error.facts["next_seq"]) == (seq, 150)
+        assert "other samples" in str(intake.error)
+
+
+@pytest.mark.parametrize("rate", [99.3, 100, 100.9])
+@with_store
+async def test_timed_samples_come_back_as_sent_and_on_time(store, rate):
+    summary, random = await create(store, CHANNELS), np.random.default_rng(1)
+    # One is repeated, one is lost, and one comes five minutes late.
+    seconds = [*range(50), 49, *range(50, 100), *range(101, 200), *range(201, 500), 200, 500]
+    frames = [
+        frame(seq, [np.arange(100) + 100 * k, []], at=[100 * k / rate + random.uniform(-0.004, 0.004), None])
+        for seq, k in enumerate(seconds)
+    ]
+    assert (await append(store, summary, *frames)).error is None
+    summary = await store.recordings.summary(summary.id)
+    pages = [await read_samples(store.inbox, summary, {0: (n, n + 7001)}) for n in range(0, 52_000, 7001)]
+    grid = np.concatenate([canvas.values for (canvas,) in pages])
+    assert np.nanmax(np.abs(grid / rate - np.arange(len(grid)) / 100)) < 0.05
+    sent = np.concatenate([canvas.as_sent() for (canvas,) in pages])
+    found, late = sent[~np.isnan(sent)], range(20_000, 20_100)
+    assert [n for n in found if n not in late] == [n for n in range(50_100) if n // 100 not in (100, 200)]
+    assert sum(n in late for n in found) >= 97 + 3 * (rate == 100)
+    assert np.isnan(sent).sum() == pytest.approx(100, abs=4 * (rate != 100))
 
 
 @with_store

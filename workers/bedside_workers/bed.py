@@ -12,20 +12,21 @@ from bedside.engine.artefacts import verdict_of
 from bedside.engine.pipeline import Engine
 from bedside.errors import InputError
 from bedside_store.connection import Item
-from bedside_store.inbox import Entry, entry_seconds, stream_of
+from bedside_store.entries import CHUNK, PLACED, Entry, entry_seconds
+from bedside_store.inbox import stream_of
 from bedside_store.ledger import Ledger, commit
 from bedside_store.marks import CLUSTER, OWN, UNMARKED, Mark
-from bedside_store.position import newest_sample
 from bedside_store.store import Store
 from bedside_store.summary import Summary
 from bedside_workers.feeding import apply_command, feed_slowly, slice_seconds, slices
+from bedside_workers.patience import Patience
 from bedside_workers.recovery import Recovery, recover
 
 _COMMIT_S = 1.0  # the longest that pulses and the heart rate wait, when no beat takes them along
 _RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
 _CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
-_STALLED_S = 10.0  # of signal that the engine holds back for a lagging channel
+_HELD_BACK_S = 10.0  # of signal; if `max_lag` allows more, waiting for a channel makes the analysis late
 _FEW_CHUNKS = 6  # that are cheaper to hand over one by one than to regroup by channel
 _TURN_COMMITS = 4  # after which a bed with a backlog lets another catch up; not a time, which load would eat
 
@@ -43,10 +44,11 @@ class Bed:
         self.fed_at = now = time.monotonic()
         self.beats_found = 0  # since the worker last asked
         self._store = store
-        self._rates = summary.spec.rates
+        self._rates = [channel.fs for channel in recovery.engine.channels]
         self._engine: Engine = recovery.engine
         self._arrival = b""
-        self._last_chunk = recovery.last_chunk
+        self.patience = Patience(summary.spec.max_lag)
+        self.patience.note(summary.spec.timeline.frontier(summary.position.progress), now)
         self._committed_at = now
         self._counted_at = 0.0  # s of signal
         self._counts_stale = summary.status.beats > 0
@@ -68,13 +70,14 @@ class Bed:
 
     def feed(self, chunks: Sequence[Entry]) -> None:
         """A live bed's few new chunks."""
-        frames = [entry.frame(len(self._rates)) for entry in chunks]
-        if len(frames) <= _FEW_CHUNKS and not any(frame.gap for frame in frames):  # nearly always
+        few = len(chunks) <= _FEW_CHUNKS and all(entry.kind == CHUNK for entry in chunks)
+        frames = [entry.frame(len(self._rates)) for entry in chunks] if few else []
+        if few and not any(frame.gap for frame in frames):  # nearly always
             if update := self._engine.feed_joined([(frame.joined(), frame.counts) for frame in frames]):
                 self._keep(update)
         else:
-            for samples, gap in slices(frames, self._rates):
-                self._keep(self._engine.feed(samples, gap))
+            for runs, gap in slices(chunks, self._rates):
+                self._keep(self._engine.feed_runs(runs, gap))
         self._passed(chunks[-1])
 
     async def catch_up(self, turn: asyncio.Lock) -> None:
@@ -92,6 +95,11 @@ class Bed:
             await self._commit()
             if (commits := commits + 1) == _TURN_COMMITS:
                 return
+
+    async def stop_waiting(self, before: float) -> Self:
+        """For the channels that end before a time. It takes effect through the stream, as all else does."""
+        await self._store.inbox.stall(await self._store.recordings.summary(self.id), before)
+        return self
 
     def is_due(self, now: float) -> bool:
         """For a commit."""
@@ -121,16 +129,8 @@ class Bed:
                 False,
             )
         self._committed_at = now
-        return ledger.seal(
-            self.at, b"" if self._waits_for_a_channel(status.seconds) else self._arrival, state
-        )
-
-    def _waits_for_a_channel(self, analysed: float) -> bool:
-        if self.closed or self._last_chunk is None or entry_seconds(self.at) - analysed <= _STALLED_S:
-            return False
-        chunk, channels = self._last_chunk, len(self._rates)
-        position, _ = chunk.position(channels).advance(chunk.frame(channels), self._rates)
-        return newest_sample(position.counts, self._rates) - analysed > _STALLED_S
+        held_back = not self.closed and min(self.patience.lag, self.patience.max_lag) > _HELD_BACK_S
+        return ledger.seal(self.at, b"" if held_back else self._arrival, state)
 
     def _wants_checkpoint(self, now: float) -> bool:
         if self._upgraded:  # so that all results after a checkpoint come from the engine that made it
@@ -150,7 +150,7 @@ class Bed:
     def _passed(self, entry: Entry) -> None:
         self.at, self._arrival, self.fed_at = entry.id, entry.arrival, time.monotonic()
         if entry.is_chunk:
-            self._last_chunk = entry
+            self.patience.note(entry.frontier() if entry.kind == PLACED else None, self.fed_at)
 
     async def _commit(self, state: str = "") -> None:
         if self.at != self.ledger.cursor:
@@ -169,6 +169,12 @@ class Bed:
             self.closed = self._counts_stale = True
             await self._survey()
             await self._commit("closed")
+            return
+        if action == "add_channel":
+            apply_command(self._engine, action, command)
+            self._rates = [channel.fs for channel in self._engine.channels]
+            self.slice_seconds = slice_seconds(self._rates)
+            await self._commit()
             return
         try:
             apply_command(self._engine, action, command)

@@ -3,15 +3,18 @@
 import asyncio
 import math
 from collections.abc import AsyncIterator, Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from bedside import Update
+from bedside import Channel, Update
+from bedside.channel import MIN_WAVE_FS
 from bedside.engine.pipeline import Engine
 from bedside.protocol.frame import Frame
 from bedside.stages.rhythm.limits import stored_limits
-from bedside_store.inbox import Entry
+from bedside.timeline import Run
+from bedside_store.entries import CHUNK, Entry
 
 # A few milliseconds of work, after which the other beds get their turn.
 _SLICE_S = 120.0
@@ -28,27 +31,47 @@ def apply_command(engine: Engine, action: str, command: dict[str, Any]) -> None:
         engine.withdraw(command["representative"])
     elif action == "set_limits":
         engine.rhythm.limits = stored_limits(command["limits"])
+    elif action == "add_channel":
+        engine.add_channel(Channel(**command["channel"]), command["first"])
 
 
 async def feed_slowly(engine: Engine, chunks: Sequence[Entry], turn: asyncio.Lock) -> AsyncIterator[Update]:
     """A slice at a time, taking turns with other beds that have a backlog."""
     rates = [channel.fs for channel in engine.channels]
-    for samples, gap in slices([entry.frame(len(rates)) for entry in chunks], rates):
-        if gap > slice_seconds(rates):  # a gap cannot be cut
-            update = await asyncio.to_thread(engine.feed, samples, gap)
+    for runs, gap in slices(chunks, rates):
+        if _longest(runs, rates) + gap > 2 * slice_seconds(rates):  # a gap or a hole is not cut
+            update = await asyncio.to_thread(engine.feed_runs, runs, gap)
         else:
             async with turn:
-                update = engine.feed(samples, gap)
+                update = engine.feed_runs(runs, gap)
                 await asyncio.sleep(0)
         yield update
+
+
+def _longest(runs: Sequence[np.ndarray | Run], rates: Sequence[float]) -> float:
+    return max(
+        len(run) / fs for run, fs in zip(runs, rates, strict=True) if fs >= min(max(rates), MIN_WAVE_FS)
+    )
 
 
 def slice_seconds(rates: Sequence[float]) -> float:
     return min(_SLICE_S, _SLICE_SAMPLES / sum(rates))
 
 
-def slices(frames: Sequence[Frame], rates: Sequence[float]) -> Iterator[tuple[list[np.ndarray], float]]:
-    """Samples, each with the gap before them. Small chunks are joined and large ones cut."""
+def slices(
+    chunks: Sequence[Entry], rates: Sequence[float]
+) -> Iterator[tuple[Sequence[np.ndarray | Run], float]]:
+    """What the engine gets of some chunks, each part with the gap before it."""
+    for kind, run in groupby(chunks, lambda entry: entry.kind):
+        if kind == CHUNK:
+            yield from _regrouped([entry.frame(len(rates)) for entry in run], rates)
+        else:
+            for pieces, samples, gap in map(Entry.placement, run):
+                yield [piece.run(values) for piece, values in zip(pieces, samples, strict=True)], gap
+
+
+def _regrouped(frames: Sequence[Frame], rates: Sequence[float]) -> Iterator[tuple[list[np.ndarray], float]]:
+    """Small chunks are joined and large ones cut."""
     start = 0
     for stop in range(1, len(frames) + 1):
         if stop == len(frames) or frames[stop].gap:

@@ -15,9 +15,10 @@ from bedside import Alarm, Representative, Update
 from bedside.engine.pipeline import Engine, Reported
 from bedside.engine.upgrade import refuse_newer
 from bedside.errors import InputError
+from bedside.stages.library.stream import Library
 from bedside.stages.rhythm.limits import stored_limits
 from bedside_store.beats import fetch, join
-from bedside_store.inbox import START, Entry, entry_order
+from bedside_store.entries import START, Entry, entry_order
 from bedside_store.ledger import Checkpoint, Ledger
 from bedside_store.store import Store
 from bedside_store.summary import Summary
@@ -29,7 +30,6 @@ log = logging.getLogger(__name__)
 class Recovery(NamedTuple):
     engine: Engine
     checkpointed: bytes  # the entry that it was restored at
-    last_chunk: Entry | None  # of those that it read again
     upgraded: bool
     update: Update  # beats that it found after the last stored one
 
@@ -38,13 +38,11 @@ async def recover(store: Store, summary: Summary, ledger: Ledger, turn: asyncio.
     checkpoint = await ledger.last_checkpoint()
     engine = _restore(summary, checkpoint)
     refuse_newer(checkpoint.editions, engine.editions)
-    found, last_chunk = [], None
+    found = []
     async for entries in _entries(store, summary, checkpoint):
         for is_chunk, run in groupby(entries, lambda entry: entry.is_chunk):
             if is_chunk:
-                chunks = list(run)
-                found += [update.packed async for update in feed_slowly(engine, chunks, turn)]
-                last_chunk = chunks[-1]
+                found += [update.packed async for update in feed_slowly(engine, list(run), turn)]
                 continue
             for command in map(Entry.command, run):  # never a close, whose commit has a checkpoint
                 with suppress(InputError):  # as it was refused before
@@ -55,17 +53,20 @@ async def recover(store: Store, summary: Summary, ledger: Ledger, turn: asyncio.
     # Another kind of processor can also find other beats.
     differs = changed or bool(engine.restarted) or engine.detector.numbering.beats != summary.status.beats
     if not differs or summary.cursor == START:
-        return Recovery(engine, checkpoint.cursor, last_chunk, False, Update(engine.names))
+        return Recovery(engine, checkpoint.cursor, False, Update(engine.names))
     log.info("recording upgraded", extra={"recording": summary.id, "restarted": engine.restarted})
     before = _restore(summary, checkpoint)
     reported = await _reported(store, summary, before.detector.numbering.beats)
-    update = engine.go_on_from(reported, before.library, join(found))
-    return Recovery(engine, checkpoint.cursor, last_chunk, True, update)
+    library = (
+        before.library if before.conditioner.signals.leads else Library(engine.channels, before.library.size)
+    )
+    update = engine.go_on_from(reported, library, join(found))
+    return Recovery(engine, checkpoint.cursor, True, update)
 
 
 def _restore(summary: Summary, checkpoint: Checkpoint) -> Engine:
     if checkpoint.snapshot is None:
-        return Engine(summary.spec.channels, stored_limits(summary.spec.alarm_limits))
+        return Engine(summary.spec.channels.opening, stored_limits(summary.spec.alarm_limits))
     return Engine.restore(checkpoint.snapshot)
 
 

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from bedside.errors import NewerDataError
 from bedside_store.connection import Item
+from bedside_store.entries import Entry, entry_seconds
 from bedside_store.errors import NotFound, StoreUnavailable, Superseded
-from bedside_store.inbox import Entry, entry_seconds
 from bedside_store.keys import shard_of
 from bedside_store.ledger import commit, fail
 from bedside_store.shards import Leases, Retention
@@ -165,6 +165,15 @@ class Worker:
                 await _let_requests_out()
             await asyncio.sleep(0)
         sealed |= self._seal([bed for bed in beds if bed.stream not in found])
+        now = time.monotonic()
+        for bed in beds:
+            if (
+                bed.patience.lag
+                and bed.id in self._ready
+                and not bed.closed
+                and (before := bed.patience.run_out(now))
+            ):
+                self._set_aside(bed.id, bed.stop_waiting(before))
 
     def _feed(self, bed: Bed, entries: list[Entry]) -> bool:
         """Whether the bed stays in the ticks."""

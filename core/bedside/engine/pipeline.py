@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bedside.channel import Channel
+from bedside.channel import Channel, Lineup
 from bedside.engine import format_1, snapshot, upgrade
 from bedside.engine.artefacts import verdict_of
 from bedside.engine.records import joined
@@ -20,6 +20,7 @@ from bedside.stages.label import Labeller
 from bedside.stages.library.stream import Library
 from bedside.stages.rhythm.limits import AlarmLimits
 from bedside.stages.rhythm.stage import Rhythm
+from bedside.timeline import Run
 
 LIBRARY_SIZE = 32  # representatives
 
@@ -40,7 +41,7 @@ class Engine:
     def __init__(
         self, channels: Sequence[Channel], limits: AlarmLimits | None = None, library_size: int = LIBRARY_SIZE
     ) -> None:
-        self.channels = tuple(channels)
+        self.channels = channels if isinstance(channels, Lineup) else Lineup(channels)
         self.names = [channel.name for channel in channels]
         self.conditioner = Conditioner(self.channels)
         self.detector = Detector(self.channels)
@@ -49,6 +50,7 @@ class Engine:
         self.library = Library(self.channels, library_size)
         self.rhythm = Rhythm(self.channels, limits or AlarmLimits())
         self.restarted: list[str] = []  # the stages that had changed since the snapshot it came from
+        self.notes: dict[str, Any] = {}  # plain JSON that its driver keeps in snapshots
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -62,6 +64,29 @@ class Engine:
     def feed(self, samples: Sequence[ArrayLike], gap: float = 0.0) -> Update:
         self.conditioner.accept(samples, gap)
         return self._update(self._analyse())
+
+    def feed_runs(self, runs: Sequence[np.ndarray | Run], gap: float = 0.0) -> Update:
+        """`feed` for checked samples that a timeline has placed."""
+        self.conditioner.accept_runs(runs, gap)
+        return self._update(self._analyse())
+
+    def add_channel(self, channel: Channel, first: int) -> None:
+        """It is missing up to its sample `first`. The stages that weigh all channels learn them afresh."""
+        channels, had_leads = self.channels.plus(channel), bool(self.conditioner.signals.leads)
+        self.conditioner = self.conditioner.widened(channels, first)
+        self.channels, self.names = channels, [*self.names, channel.name]
+        old: list[Stage] = [self.detector, self.rhythm]
+        self.detector, self.rhythm = Detector(channels), Rhythm(channels, AlarmLimits())
+        fresh: list[Stage] = [
+            stage
+            for stage, before in zip((self.detector, self.rhythm), old, strict=True)
+            if not upgrade.load(stage, self.editions, upgrade.save(before))
+        ]
+        if self.conditioner.signals.leads and not had_leads:  # so there was no library to keep
+            self.encoder, self.library = Encoder(channels), Library(channels, self.library.size)
+            fresh.insert(0, self.encoder)
+        self._relearn(fresh)
+        self.rhythm.welcome(len(channels) - 1, first / channel.fs)
 
     def feed_joined(self, chunks: Sequence[tuple[np.ndarray, Sequence[int]]]) -> Update | None:
         """`feed` for the values and counts of short, checked frames. None if no step is whole."""
@@ -112,6 +137,8 @@ class Engine:
     def snapshot(self) -> bytes:
         header = {
             "channels": [asdict(channel) for channel in self.channels],
+            "added": self.channels.added,
+            "notes": self.notes,
             "max_representatives": self.library.size,
             "stages": self.editions,
         }
@@ -124,18 +151,17 @@ class Engine:
         number, header, arrays = snapshot.unpack(data)
         if number == 1:
             header, arrays = format_1.upgraded(header, arrays)
-        engine = cls(
-            [Channel(**fields) for fields in header["channels"]], None, header["max_representatives"]
-        )
+        channels = Lineup((Channel(**fields) for fields in header["channels"]), header.get("added", 0))
+        engine = cls(channels, None, header["max_representatives"])
+        engine.notes = header.get("notes", {})
         upgrade.refuse_newer(header["stages"], engine.editions)
-        engine._restart(
-            [stage for stage in engine.stages if not upgrade.load(stage, header["stages"], arrays)]
-        )
+        changed = [stage for stage in engine.stages if not upgrade.load(stage, header["stages"], arrays)]
+        engine.restarted = [stage.name for stage in changed]
+        engine._relearn(changed)
         return engine
 
-    def _restart(self, stages: Sequence[Stage]) -> None:
+    def _relearn(self, stages: Sequence[Stage]) -> None:
         """Let stages that hold only what they owe learn from the recent past."""
-        self.restarted = [stage.name for stage in stages]
         signals = self.conditioner.signals
         if signals.stop_step:
             for stage in stages:

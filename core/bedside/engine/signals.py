@@ -11,6 +11,7 @@ from bedside.engine.timing import HISTORY, STEP
 
 QUALITIES = ("good", "noisy", "clipped", "flat", "missing")
 GOOD, NOISY, CLIPPED, FLAT, MISSING = range(5)
+STALLED = 5  # missing, since the analysis no longer waits for it
 
 ECG_LAG = 2 * STEP  # samples by which `ecg` trails `samples`: the baseline's medians look ahead
 
@@ -37,7 +38,8 @@ class Signals:
         self.samples = Tape(len(channels), HISTORY)
         # A row per shape lead, less its baseline and mains.
         self.ecg = Tape(len(self.leads), HISTORY, end=-ECG_LAG)
-        # A row per channel and a column per step: an index into QUALITIES.
+        # A row per channel and a column per step: an index into QUALITIES, or STALLED.
+        # A channel that is not analysed is MISSING throughout.
         self.quality = Tape(len(channels), HISTORY // STEP, np.uint8)
         self.first_step = 0
         # Seconds; finite once the recording has ended, when the steps beyond it are padding.

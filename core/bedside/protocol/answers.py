@@ -98,6 +98,8 @@ class Recording(BaseModel):
     library_version: int = Field(description="Rises when the representatives or taught labels change.")
     expired_before: dict[str, float] = Field(description="For samples, pulses and beats; 0 if all is kept.")
     error: str | None = Field(description="Why the recording failed.")
+    max_lag: float | None = Field(None, description="Seconds that the analysis waits for a silent channel.")
+    tag: str | None = None
 
 
 class RecordingPage(BaseModel):
@@ -159,7 +161,7 @@ class Trace(BaseModel):
     channel: int
     name: str
     units: str | None
-    fs: float
+    fs: float = Field(description="The channel's, or its true rate if the sender's clock drifts.")
     start: float = Field(description="Time of the first sample.")
     samples: list[float | None] = Field(description="In `units`; null where missing.")
 

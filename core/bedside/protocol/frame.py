@@ -1,5 +1,6 @@
 """The binary form of a chunk. docs/api.md gives the layout."""
 
+import math
 import struct
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,15 +11,18 @@ from numpy.typing import ArrayLike
 from bedside.channel import MAX_CHANNELS
 from bedside.errors import InputError
 from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_MAGNITUDE, MAX_SEQ
+from bedside.timeline import checked_times
 
 FRAME_MEDIA_TYPE = "application/octet-stream"
-VERSION = 1
+VERSION, TIMED_VERSION = 1, 2  # the second has `at`
 INT16, FLOAT32, FLOAT64 = 1, 2, 3
 MISSING_INT16 = -32768
 
 _DTYPES: dict[int, np.dtype] = {INT16: np.dtype("<i2"), FLOAT32: np.dtype("<f4"), FLOAT64: np.dtype("<f8")}
 _HEADER = struct.Struct("<BBHQd")  # version, sample type, channels, seq, gap
 _COUNTS = [struct.Struct(f"<{channels}I") for channels in range(MAX_CHANNELS + 1)]
+_TIMES = [struct.Struct(f"<{channels}d") for channels in range(MAX_CHANNELS + 1)]
+_CHANNEL_BYTES = {VERSION: 4, TIMED_VERSION: 12}  # between the header and the samples
 
 
 class Frame(NamedTuple):
@@ -29,9 +33,26 @@ class Frame(NamedTuple):
     counts: tuple[int, ...]  # samples per channel
     data: bytes  # the whole frame
 
+    @property
+    def at(self) -> list[float | None] | None:
+        """Per channel, the time of its first sample, if the sender gave it."""
+        if self.data[0] == VERSION:
+            return None
+        times = _TIMES[len(self.counts)].unpack_from(self.data, _HEADER.size + 4 * len(self.counts))
+        return [None if math.isnan(time) else time for time in times]
+
+    def repeats(self, other: "Frame") -> bool:
+        """Whether it says the same, in whatever sample type."""
+        return self.data == other.data or (
+            (self.seq, self.gap, self.counts, self.at) == (other.seq, other.gap, other.counts, other.at)
+            and np.array_equal(self.joined(), other.joined(), equal_nan=True)
+        )
+
     def values(self) -> np.ndarray:
         """Every channel's samples end to end, as they were sent."""
-        return np.frombuffer(self.data, _DTYPES[self.data[1]], -1, _HEADER.size + 4 * len(self.counts))
+        data = self.data
+        start = _HEADER.size + _CHANNEL_BYTES[data[0]] * len(self.counts)
+        return np.frombuffer(data, _DTYPES[data[1]], -1, start)
 
     def joined(self) -> np.ndarray:
         """The same as float64, NaN where missing."""
@@ -53,7 +74,9 @@ class Frame(NamedTuple):
         return channels
 
 
-def encode_frame(seq: int, samples: Sequence[ArrayLike], gap: float = 0.0) -> bytes:
+def encode_frame(
+    seq: int, samples: Sequence[ArrayLike], gap: float = 0.0, at: Sequence[float | None] | None = None
+) -> bytes:
     """One 1-D array per channel, NaN where missing, in the narrowest sample type that loses nothing."""
     try:
         channels = [np.asarray(channel, np.float64) for channel in samples]
@@ -65,8 +88,12 @@ def encode_frame(seq: int, samples: Sequence[ArrayLike], gap: float = 0.0) -> by
     values = np.concatenate(channels)
     _check_values(values)
     sample_type, narrowed = _narrow(values)
-    header = _HEADER.pack(VERSION, sample_type, len(channels), seq, gap)
-    return header + _COUNTS[len(channels)].pack(*map(len, channels)) + narrowed.tobytes()
+    at = checked_times(at, len(channels), gap)
+    header = _HEADER.pack(TIMED_VERSION if at else VERSION, sample_type, len(channels), seq, gap)
+    header += _COUNTS[len(channels)].pack(*map(len, channels))
+    if at:
+        header += _TIMES[len(channels)].pack(*(math.nan if time is None else time for time in at))
+    return header + narrowed.tobytes()
 
 
 def decode_frame(data: bytes) -> Frame:
@@ -74,8 +101,8 @@ def decode_frame(data: bytes) -> Frame:
     if len(data) < _HEADER.size:
         raise InputError(f"frame: {len(data)} bytes are too few; the header alone takes {_HEADER.size}")
     version, sample_type, channels, seq, gap = _HEADER.unpack_from(data)
-    if version != VERSION:
-        raise InputError(f"frame: the version is {version}; send version {VERSION}, or JSON as text")
+    if version not in _CHANNEL_BYTES:
+        raise InputError(f"frame: the version is {version}; send version 1 or 2, or JSON as text")
     if sample_type not in _DTYPES:
         raise InputError(
             f"frame: the sample type is {sample_type}; use 1 (int16), 2 (float32) or 3 (float64)"
@@ -83,7 +110,7 @@ def decode_frame(data: bytes) -> Frame:
     if not 1 <= channels <= MAX_CHANNELS:
         raise InputError(f"frame: it declares {channels} channels; send 1 to {MAX_CHANNELS}")
     _check_header(seq, gap)
-    size = _HEADER.size + 4 * channels
+    size = _HEADER.size + _CHANNEL_BYTES[version] * channels
     if len(data) < size:
         raise InputError(f"frame: it ends inside the sample counts of its {channels} channels")
     counts = _COUNTS[channels].unpack_from(data, _HEADER.size)
@@ -93,6 +120,8 @@ def decode_frame(data: bytes) -> Frame:
     frame = Frame(seq, gap, counts, data)
     if sample_type != INT16:
         _check_values(frame.values())
+    if version == TIMED_VERSION:
+        checked_times(frame.at, channels, gap)
     return frame
 
 

@@ -6,7 +6,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, FailFast, Field, create_model, model_validator
 
 from bedside.channel import MAX_CHANNELS, MAX_FS, MIN_FS, Channel, Kind
-from bedside.protocol.limits import MAX_GAP_SECONDS, MAX_LABELLED, MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_SEQ
+from bedside.protocol.limits import (
+    DEFAULT_LAG_SECONDS,
+    MAX_GAP_SECONDS,
+    MAX_LABELLED,
+    MAX_LAG_SECONDS,
+    MAX_MAGNITUDE,
+    MAX_NAME_LENGTH,
+    MAX_SEQ,
+)
 from bedside.stages.rhythm.kinds import LIMITS, PRESETS, SWITCHES, Limit
 
 Label = Literal["N", "S", "V", "F", "Q"]
@@ -78,6 +86,16 @@ class NewRecording(_Request):
     channels: list[ChannelSpec] = Field(min_length=1, max_length=MAX_CHANNELS)
     started_at: datetime | None = Field(None, description="Now, when left out. UTC, when it has no zone.")
     alarm_limits: AlarmLimitsChange | None = None
+    max_lag: float = Field(
+        DEFAULT_LAG_SECONDS,
+        gt=0,
+        le=MAX_LAG_SECONDS,
+        strict=True,
+        description="Seconds that the analysis waits for a channel that has gone silent.",
+    )
+    tag: str | None = Field(
+        None, max_length=MAX_NAME_LENGTH, description="The sender's own, to know the recording again."
+    )
 
 
 class Chunk(_Request):
@@ -89,6 +107,11 @@ class Chunk(_Request):
     )
     gap: float | None = Field(
         None, ge=0, le=MAX_GAP_SECONDS, strict=True, description="Seconds lost before this chunk."
+    )
+    at: list[Magnitude | None] | None = Field(
+        None,
+        max_length=MAX_CHANNELS,
+        description="Per channel, the time of its first sample in seconds from the recording's start.",
     )
 
 

@@ -11,7 +11,7 @@ from bedside.results import Beat, unpack_beats
 from bedside_service.views import pulses_view, trace_view
 from bedside_store.alarms import AlarmJson
 from bedside_store.beats import BeatFilter, BeatReader, fetch
-from bedside_store.inbox import entry_before, entry_order
+from bedside_store.entries import entry_before, entry_order
 from bedside_store.pulses import MICROSECONDS, follow_pulses
 from bedside_store.samples import Stretch, sample_at, stretches
 from bedside_store.store import Store
@@ -105,9 +105,10 @@ class Tap:
                 break
         self._entry = entries[-1].id if entries else summary.last
         traces = []
-        for i, first, values in stretches(entries, channels, wanted):
+        for found in stretches(entries, summary.spec, wanted):
+            i, first, values = found.channel, found.first, found.on_grid()
             skip = max(0, sample_at(earliest, channels[i].fs) - first)
-            if skip < len(values):
+            if skip < len(values) and not found.again:
                 stretch = Stretch(i, first + skip, values[skip:].astype(np.float32))  # half the digits
                 traces.append(trace_view(summary, stretch, max(1, int(np.ceil(channels[i].fs / max_fs)))))
         return traces

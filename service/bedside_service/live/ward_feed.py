@@ -44,7 +44,7 @@ class WardFeed:
         self._sent: dict[str, dict[str, Any]] = {}
         self._alarms: dict[str, AlarmTap] = {}
         self._watched: list[str] = []
-        self._taps: dict[str, tuple[Tap, list[int]]] = {}
+        self._taps: dict[str, Tap] = {}
 
     async def run(self, cursor: int | None) -> None:
         await race(self._summarise(cursor), self._trace(), self._listen())
@@ -75,7 +75,8 @@ class WardFeed:
                 self._alarms[recording] = AlarmTap(self._store, since - 1)
                 recordings.append(view)
             elif view != self._sent[recording]:
-                recordings.append({name: value for name, value in view.items() if name != "channels"})
+                same = len(view["channels"]) == len(self._sent[recording]["channels"])
+                recordings.append({k: value for k, value in view.items() if k != "channels" or not same})
             self._sent[recording] = view
             tap = self._alarms[recording]
             if not summary.unreachable and (view["stale"] or summary.number("alarmed") > tap.stamp):
@@ -110,8 +111,8 @@ class WardFeed:
             if summary.id not in self._taps:
                 tap = Tap(self._store, summary)
                 await tap.rewind(summary, _TRACE_HISTORY_S)
-                self._taps[summary.id] = tap, tile_channels(summary.spec.channels)
-            tap, channels = self._taps[summary.id]
+                self._taps[summary.id] = tap
+            tap, channels = self._taps[summary.id], tile_channels(summary.spec.channels)
             waveform = await tap.waveform(summary, channels, _TRACE_FS)
             return {"recording": summary.id, "waveform": waveform, "beats": await tap.beats(summary)}
         except StoreUnavailable:  # the ward's summary says so

@@ -76,7 +76,7 @@ async def _gather(store: Store, summary: Summary) -> Results:
     def samples(start: float, end: float) -> list[np.ndarray]:
         spans = {i: (round(start * fs), round(end * fs)) for i, fs in enumerate(spec.rates)}
         found = asyncio.run_coroutine_threadsafe(read_samples(store.inbox, summary, spans), loop).result()
-        return [stretch.values for stretch in found]
+        return [canvas.values for canvas in found]
 
     reader = await BeatReader.open(store.connection, summary)
     clusters = await store.library.clusters(summary)

@@ -37,7 +37,10 @@ class IngestOptions(BaseModel):
     openapi_extra={"requestBody": _CHUNK_BODY},
 )
 async def send_chunk(request: Request, service: Service, id: Id) -> Response:
-    """Answers once the chunk is stored. A repeated `seq` is not stored again; a skipped one gets 409."""
+    """Answers once the chunk is stored. A repeat is not stored again.
+
+    A `seq` that skips ahead, or that is stored with other samples, gets 409.
+    """
     binary = request.headers.get("content-type", "").lower().startswith(FRAME_MEDIA_TYPE)
     try:
         sender = Sender(await find_recording(service.store, id))
@@ -60,7 +63,7 @@ async def ingest(socket: WebSocket, service: Service, id: str) -> None:
         check_right(socket.user, "send")
         interval = query(socket, IngestOptions).ack_interval
         sender = Sender(await find_recording(service.store, id, replicated=True))  # the greeting is an ack
-        await _send_ack(socket, sender)
+        await _send_ack(socket, sender.position.next_seq)
         await race(_receive(socket, sender, service.ingestor), _acknowledge(socket, sender, interval))
 
 
@@ -95,14 +98,14 @@ async def _acknowledge(socket: WebSocket, sender: Sender, interval: float) -> No
         await sender.answered.wait()
         sender.answered.clear()
         error = sender.error
-        if error is None or sender.position.next_seq != acknowledged:
-            acknowledged = sender.position.next_seq
-            await _send_ack(socket, sender)
+        if error is None or sender.acknowledged > acknowledged:
+            acknowledged = max(acknowledged, sender.acknowledged)
+            await _send_ack(socket, acknowledged)
         if error:
             raise error
         if interval:
             await asyncio.sleep(interval)
 
 
-async def _send_ack(socket: WebSocket, sender: Sender) -> None:
-    await send(socket, {"type": "ack", "next_seq": sender.position.next_seq})
+async def _send_ack(socket: WebSocket, next_seq: int) -> None:
+    await send(socket, {"type": "ack", "next_seq": next_seq})

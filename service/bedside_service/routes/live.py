@@ -54,10 +54,10 @@ async def bed(socket: WebSocket, service: Service, id: str) -> None:
 
 
 async def _follow(socket: WebSocket, service: Parts, summary: Summary, tap: Tap, options: BedOptions) -> None:
-    store, channels = service.store, range(len(summary.spec.channels))
+    store = service.store
     with service.watcher.watch(summary.id, samples=options.waveform) as news:
         while True:
-            active = await store.alarms.active(summary)
+            active, channels = await store.alarms.active(summary), range(len(summary.spec.channels))
             update = {
                 "recording": recording_view(summary, active),
                 "beats": await tap.beats(summary),

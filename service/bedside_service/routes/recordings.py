@@ -6,8 +6,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Response
 
+from bedside.channel import Lineup
 from bedside.errors import InputError
-from bedside.protocol import NewRecording, Recording, RecordingPage
+from bedside.protocol import ChannelSpec, NewRecording, Recording, RecordingPage
 from bedside.protocol.answers import State
 from bedside.protocol.limits import DEFAULT_PAGE, MAX_NAME_LENGTH
 from bedside_service.context import Author, Found, Limit, Parts, Service, answer, needs
@@ -38,9 +39,12 @@ async def start_recording(
     settings = service.settings
     spec = Spec(
         new.bed,
-        [channel.to_channel() for channel in new.channels],
+        Lineup(channel.to_channel() for channel in new.channels),
         _in_utc(new.started_at or datetime.now(UTC)),
         full_limits(new.alarm_limits) if new.alarm_limits else {},
+        max_lag=new.max_lag,
+        author=author,
+        tag=new.tag,
     )
     summary = await service.store.recordings.create(
         spec,
@@ -91,9 +95,28 @@ async def list_recordings(
     return answer({"items": items, "next": following, "unreachable_shards": unreachable})
 
 
+@router.get("/own", response_model=RecordingPage, dependencies=[needs("send")])
+async def list_own_recordings(service: Service, author: Author) -> Response:
+    """The open recordings that a token of this name has opened, for a device that restarts."""
+    store = service.store
+    ids, found = list((await store.recordings.ward())[1]), list[Summary]()
+    for first in range(0, len(ids), DEFAULT_PAGE):
+        summaries = await store.recordings.summaries(ids[first : first + DEFAULT_PAGE])
+        found += [each for each in summaries if each.state == "open" and each.spec.author == author]
+    items = list(map(recording_view, found, await store.alarms.active_of_each(found)))
+    return answer({"items": items, "next": None, "unreachable_shards": len(store.recordings.unreachable)})
+
+
 @router.get("/{id}", response_model=Recording, dependencies=[needs("check")])
 async def get_recording(service: Service, summary: Found) -> Response:
     return await _show(service.store, summary)
+
+
+@router.post("/{id}/channels", status_code=201, response_model=Recording, dependencies=[needs("send")])
+async def add_channel(channel: ChannelSpec, service: Service, summary: Found) -> Response:
+    """It comes after the others, and is missing until now. One that the recording has is not added again."""
+    await service.store.inbox.add_channel(summary, channel.to_channel())
+    return await _show(service.store, await service.store.recordings.summary(summary.id), 201)
 
 
 @router.post("/{id}/close", status_code=202, response_model=Recording, dependencies=[needs("send")])

@@ -24,7 +24,7 @@ from bedside.protocol.requests import Label
 from bedside.results import NO_PULSES, unpack_beats
 from bedside_service.context import Found, Limit, Range, Service, answer, needs
 from bedside_service.routes.teaching import find_representative
-from bedside_service.views import counts_view, pulses_view, trace_view
+from bedside_service.views import canvas_view, counts_view, pulses_view
 from bedside_store.beats import BeatFilter, BeatReader
 from bedside_store.pulses import MICROSECONDS, follow_pulses
 from bedside_store.samples import read_samples, sample_at
@@ -67,6 +67,7 @@ async def get_waveform(
     summary: Found,
     times: Range,
     channel: Annotated[list[int] | None, Query(description="By number; all when left out.")] = None,
+    grid: Annotated[bool, Query(description="At the channel's own `fs`, though its clock drifts.")] = False,
 ) -> Response:
     """Samples as received, analysed or not. A minute of them when `end` is left out."""
     rates, expired = summary.spec.rates, times.expired_before(summary, "samples")
@@ -82,7 +83,7 @@ async def get_waveform(
     more = end < min(received, math.inf if times.end is None else times.end)
     return answer(
         {
-            "channels": [trace_view(summary, stretch) for stretch in found],
+            "channels": [canvas_view(summary, canvas, grid) for canvas in found],
             "next": end if more else None,
             "expired_before": expired,
         }

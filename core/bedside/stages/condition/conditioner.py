@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bedside.channel import Channel, analysis_scale
+from bedside.channel import MIN_WAVE_FS, Channel, analysis_scale, is_analysed
 from bedside.engine.kernel import kernel, reduction
-from bedside.engine.signals import CLIPPED, ECG_LAG, FLAT, GOOD, MISSING, QUALITIES, Signals
+from bedside.engine.signals import CLIPPED, ECG_LAG, FLAT, GOOD, MISSING, QUALITIES, STALLED, Signals
 from bedside.engine.snapshot import State, named, under
 from bedside.engine.stage import Span, Stage
 from bedside.engine.tape import Tape
@@ -18,6 +18,7 @@ from bedside.errors import InputError
 from bedside.stages.condition import intake
 from bedside.stages.condition.baseline import Baseline
 from bedside.stages.condition.resample import phase_table, resample
+from bedside.timeline import Run
 
 MAX_SPAN_STEPS = 256
 USUAL_S = 2.0  # of signal that a live bed holds at most
@@ -28,6 +29,8 @@ MISSING_SHARE = 0.25  # of a step; fewer lost samples are bridged
 CLIPPED_SHARE = 0.2  # of a step, spent on a plateau far from the channel's centre
 CLIPPED_STEPS = 5  # a channel clips once a beat, and is shown as clipped in between
 CENTRE_RATE = 0.1  # per step
+SILENT_S = 5.0  # after which a channel that is not analysed is shown as missing
+LOST, NOT_AWAITED = 1, 2  # bits of a missing sample's mark
 
 INPUT = np.dtype(
     [
@@ -39,6 +42,7 @@ INPUT = np.dtype(
         ("origin", "<i8"),  # number of the first sample held
         ("received", "<i8"),
         ("unchanged_steps", "<i8"),
+        ("repeats", "<i8"),  # if it is not analysed: of its latest sample, or -1 if that is missing
         ("last", "<f4"),  # the last sample that was not missing
         ("centre", "<f4"),
         ("spread", "<f4"),
@@ -46,7 +50,7 @@ INPUT = np.dtype(
         ("is_ecg", "<i2"),
     ]
 )
-_OWED_INPUTS = ("origin", "received", "unchanged_steps", "last")
+_OWED_INPUTS = ("origin", "received", "unchanged_steps", "repeats", "last")
 
 
 class Conditioner(Stage):
@@ -56,13 +60,13 @@ class Conditioner(Stage):
         self.signals = Signals(channels)
         self._baseline = Baseline(self.signals.leads)
         self._channels = channels
-        tables = [phase_table(RATE if channel.kind == "other" else channel.fs) for channel in channels]
+        tables = [phase_table(channel.fs if is_analysed(channel) else RATE) for channel in channels]
         self._tables = np.concatenate([table.ravel() for table in tables])
         self._inputs = inputs = np.zeros(len(channels), INPUT)
         inputs["ratio"] = [channel.fs / RATE for channel in channels]
         inputs["scale"] = [analysis_scale(channel) for channel in channels]
         inputs["baseline"] = [channel.baseline or 0.0 for channel in channels]
-        inputs["analysed"] = [channel.kind != "other" for channel in channels]
+        inputs["analysed"] = list(map(is_analysed, channels))
         inputs["is_ecg"] = [channel.kind == "ecg" for channel in channels]
         inputs["taps"] = [table.shape[1] for table in tables]
         inputs["table"] = np.cumsum([0] + [table.size for table in tables[:-1]])
@@ -70,10 +74,11 @@ class Conditioner(Stage):
         self._values = np.zeros((len(channels), int(inputs["taps"].max())), np.float32)
         self._missing = np.zeros(self._values.shape, np.uint8)
         self._usual_width = self._values.shape[1] + math.ceil(USUAL_S * max(c.fs for c in channels))
+        self._unanalysed = [i for i, channel in enumerate(channels) if not is_analysed(channel)]
         self._lost = 0.0
         self._duration = math.inf
         self._waiting: Iterator[list[np.ndarray]] = iter(())
-        self._steps = 0  # that every channel has whole
+        self._steps = 0  # that every analysed channel has whole
 
     @property
     def ended(self) -> bool:
@@ -81,8 +86,16 @@ class Conditioner(Stage):
 
     def accept(self, samples: Sequence[ArrayLike], gap: float) -> None:
         """Refuses bad input whole. Otherwise `advance` must be called until it returns False."""
+        self.accept_runs(self.checked(samples, gap), gap)
+
+    def checked(self, samples: Sequence[ArrayLike], gap: float) -> list[np.ndarray]:
         self._refuse_if_ended()
-        self._waiting = intake.pieces(self._channels, intake.checked(self._channels, samples, gap))
+        return intake.checked(self._channels, samples, gap)
+
+    def accept_runs(self, runs: Sequence[np.ndarray | Run], gap: float) -> None:
+        """`accept` for samples that need no checking."""
+        self._refuse_if_ended()
+        self._waiting = intake.pieces(self._channels, runs)
         if gap:
             self._waiting = itertools.chain(intake.gap_pieces(self._channels, self._lost, gap), self._waiting)
             self._lost += gap
@@ -94,6 +107,38 @@ class Conditioner(Stage):
             raise InputError("the counts do not fit the channels and their samples")
         self._hold(values, counts)
 
+    @property
+    def counts(self) -> list[int]:
+        """Samples so far, per channel."""
+        return self._inputs["received"].tolist()
+
+    @property
+    def lost(self) -> float:
+        """Seconds in all gaps so far."""
+        return self._lost
+
+    def widened(self, channels: Sequence[Channel], first: int) -> "Conditioner":
+        """One that goes on from here with one more channel, which is missing up to its sample `first`."""
+        self._refuse_if_ended()
+        wider, owed = Conditioner(channels), self.owed()
+        new = wider._inputs[-1:].copy()
+        new["received"] = min(int(self.signals.stop_step * STEP * new["ratio"][0]), first)
+        new["origin"], new["repeats"] = new["received"] - new["taps"], -1
+        owed["inputs"] = np.concatenate([owed["inputs"], new])
+        for name, fill in (("values", 0), ("missing", LOST), ("samples.data", 0), ("quality.data", MISSING)):
+            room = int(new["taps"][0]) if name in ("values", "missing") else 0
+            owed[name] = np.pad(owed[name], ((0, 1), (0, room)), constant_values=fill)
+        wider.inherit(owed)
+        for name in ("centre", "spread"):
+            wider._inputs[name][:-1] = self._inputs[name]
+        if self.signals.leads:
+            wider.signals.ecg, wider._baseline = self.signals.ecg, self._baseline
+        else:
+            wider.signals.ecg = Tape(len(wider.signals.leads), HISTORY, end=self.signals.ecg.end)
+        hole = np.full(first - int(new["received"][0]), np.nan)
+        wider._hold(hole, [0] * len(self._channels) + [len(hole)])
+        return wider
+
     def _refuse_if_ended(self) -> None:
         if self._duration < math.inf:
             raise InputError("the recording has been flushed; start a new Monitor for more samples")
@@ -101,9 +146,13 @@ class Conditioner(Stage):
     def end(self) -> None:
         """Pad every channel, as missing, far enough past the longest for all beats to be decided."""
         inputs = self._inputs
-        self.signals.duration = self._duration = float(np.max(inputs["received"] / (inputs["ratio"] * RATE)))
+        rates = inputs["ratio"] * RATE
+        # A trend's last sample stands for a period that has mostly not been recorded.
+        ends = (inputs["received"] - ((rates < MIN_WAVE_FS) & (rates.max() >= MIN_WAVE_FS))) / rates
+        self.signals.duration = self._duration = float(ends.max())
         steps = max(math.ceil(self._duration / STEP_S) + PADDING_STEPS, LEARNING_STEPS + 1)
         counts = np.ceil(steps * STEP * inputs["ratio"]).astype(int) + inputs["taps"] - inputs["received"]
+        counts[inputs["analysed"] == 0] = 0
         self._waiting = intake.pieces(self._channels, [np.full(count, np.nan) for count in counts])
 
     @property
@@ -163,7 +212,19 @@ class Conditioner(Stage):
             return [QUALITIES[MISSING]] * len(self._channels)
         step = int(self._duration / STEP_S) - 1 if self.ended else self.signals.stop_step - 1
         recent = self.signals.quality.window(step + 1 - CLIPPED_STEPS, step + 1).tolist()
-        return [QUALITIES[CLIPPED if row[-1] < CLIPPED and CLIPPED in row else row[-1]] for row in recent]
+        codes = [CLIPPED if row[-1] < CLIPPED and CLIPPED in row else row[-1] for row in recent]
+        for i in self._unanalysed:
+            codes[i] = self._latest_quality(i)
+        return [QUALITIES[min(code, MISSING)] for code in codes]
+
+    def _latest_quality(self, row: int) -> int:
+        """Of a channel that is not analysed, and so may be ahead of the steps or behind them."""
+        fs, channel = self._channels[row].fs, self._inputs[row]
+        received, repeats = int(channel["received"]), int(channel["repeats"])
+        if not received or repeats < 0 or self.seconds - (received + 2) / fs > SILENT_S:
+            return MISSING
+        # A trend such as oxygen saturation is steady by nature.
+        return FLAT if fs >= RATE / 10 and repeats >= FLAT_S * fs else GOOD
 
     def learnt(self) -> Mapping[str, np.ndarray | Tape]:
         levels = {name: self._inputs[name] for name in ("centre", "spread")}
@@ -184,7 +245,7 @@ class Conditioner(Stage):
 
     def inherit(self, owed: State) -> None:
         inputs, signals = self._inputs, self.signals
-        for name in _OWED_INPUTS:
+        for name in set(_OWED_INPUTS) & set(owed["inputs"].dtype.names or ()):
             inputs[name] = owed["inputs"][name]
         self._values, self._missing = owed["values"], owed["missing"]
         if (
@@ -193,6 +254,7 @@ class Conditioner(Stage):
             before = ((0, 0), (more, 0))
             self._values, self._missing = np.pad(self._values, before, "edge"), np.pad(self._missing, before)
             inputs["origin"] -= more
+        inputs["origin"][self._unanalysed] = inputs["received"][self._unanalysed]
         self._lost, self._duration = owed["times"].tolist()
         self._steps = _whole_steps(inputs)
         signals.duration = self._duration
@@ -216,14 +278,30 @@ def _append(
     """Returns the whole steps so far, or minus the width that the buffers need, having changed nothing."""
     width = start = 0
     for row in range(len(inputs)):
-        width = max(width, inputs[row].received - inputs[row].origin + counts[row])
+        if inputs[row].analysed:
+            width = max(width, inputs[row].received - inputs[row].origin + counts[row])
     if width > values.shape[1]:
         return -width
     for row in range(len(inputs)):
-        if counts[row]:
+        if not inputs[row].analysed:
+            _glance(inputs[row], new[start : start + counts[row]])
+        elif counts[row]:
             _append_one(inputs[row], new[start : start + counts[row]], values[row], missing[row])
         start += counts[row]
     return _whole_steps(inputs)
+
+
+@kernel
+def _glance(channel: np.recarray, new: np.ndarray) -> None:
+    """Of a channel that is not analysed, only the latest sample is kept."""
+    for sample in new:
+        if sample != sample:
+            channel.repeats = -1
+        else:
+            value = np.float32(min(max(sample - channel.baseline, -LARGEST), LARGEST))
+            channel.repeats, channel.last = channel.repeats + 1 if value == channel.last else 0, value
+    channel.received += len(new)
+    channel.origin = channel.received
 
 
 @kernel
@@ -234,12 +312,14 @@ def _append_one(channel: np.recarray, new: np.ndarray, values: np.ndarray, missi
     for i in range(len(new)):
         value = (new[i] - baseline) * scale
         out[i] = LARGEST if value > LARGEST else -LARGEST if value < -LARGEST else value
-        lost[i] = value != value
-        lost_count += value != value
+        absent = not abs(new[i]) < math.inf
+        lost[i] = absent
+        lost_count += absent
     if lost_count:
         for i in range(len(new)):
             if lost[i]:
                 out[i] = out[i - 1] if i else channel.last
+                lost[i] = LOST if new[i] != new[i] else LOST | NOT_AWAITED
     if channel.received == 0:
         for i in range(held):
             values[i] = out[0]
@@ -249,11 +329,16 @@ def _append_one(channel: np.recarray, new: np.ndarray, values: np.ndarray, missi
 
 @kernel
 def _whole_steps(inputs: np.ndarray) -> int:
-    steps = 1 << 62
+    """With nothing to analyse, time follows the fastest channels."""
+    steps, unhindered, fastest = 1 << 62, 0, 0.0
     for channel in inputs:
         usable = channel.received - channel.taps // 2
-        steps = min(steps, math.floor(usable / (channel.ratio * STEP) + 1e-6))
-    return max(steps, 0)
+        own = math.floor(usable / (channel.ratio * STEP) + 1e-6)
+        if channel.analysed:
+            steps = min(steps, own)
+        elif channel.ratio >= fastest:
+            unhindered, fastest = own if channel.ratio > fastest else max(own, unhindered), channel.ratio
+    return max(steps if steps < 1 << 62 else unhindered, 0)
 
 
 @kernel
@@ -272,10 +357,12 @@ def _emit(
     for row in range(len(inputs)):
         channel, held, lost = inputs[row], values[row], missing[row]
         out = samples[row, column : column + count * STEP]
-        if channel.analysed:
-            resample(
-                held, channel.origin, channel.ratio, tables[channel.table :], channel.taps, first * STEP, out
-            )
+        if not channel.analysed:
+            for i in range(count):
+                quality[row, step_column + i] = MISSING
+            continue
+        table = tables[channel.table :]
+        resample(held, channel.origin, channel.ratio, table, channel.taps, first * STEP, out)
         for i in range(count):
             begin = int((first + i) * STEP * channel.ratio) - channel.origin
             stop = max(int((first + i + 1) * STEP * channel.ratio) - channel.origin, begin + 1)
@@ -291,21 +378,20 @@ def _emit(
 def _integrity(channel: np.recarray, values: np.ndarray, missing: np.ndarray) -> int:
     """Whether a step's samples are there, and move freely."""
     count, following = len(values), values[1:]
-    lost, repeats = np.int32(missing[0]), np.int32(0)
+    lost, repeats = np.int32(missing[0] & LOST), np.int32(0)
     for i in range(count - 1):
-        lost = np.int32(lost + missing[i + 1])
+        lost = np.int32(lost + (missing[i + 1] & LOST))
         repeats = np.int32(repeats + (following[i] == values[i]))
     if lost > MISSING_SHARE * count:
-        return MISSING
-    # A trend such as oxygen saturation is steady by nature.
-    steady = repeats == count - 1 and (channel.analysed or count >= STEP // 10)
+        return STALLED if missing[count - 1] & NOT_AWAITED else MISSING
+    steady = repeats == count - 1
     channel.unchanged_steps = channel.unchanged_steps + 1 if steady else 0
     if channel.unchanged_steps * STEP_S >= FLAT_S:
         return FLAT
     probe = values[count // 2]
     channel.centre += CENTRE_RATE * (probe - channel.centre)
     channel.spread += CENTRE_RATE * (abs(probe - channel.centre) - channel.spread)
-    if steady or not channel.analysed or repeats - lost < CLIPPED_SHARE * count:
+    if steady or repeats - lost < CLIPPED_SHARE * count:
         return GOOD
     low = high = values[0]
     for value in values:

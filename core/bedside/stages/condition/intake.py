@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bedside.channel import Channel, gap_samples
 from bedside.engine.kernel import reduction
 from bedside.errors import InputError
+from bedside.timeline import Run
 
 PIECE_S = 96.0  # long enough to hide Python's overhead, short enough to stay in the processor's cache
 MAX_GAP_S = 7 * 86_400.0
@@ -56,10 +57,7 @@ def gap_pieces(channels: Sequence[Channel], lost_before: float, gap: float) -> I
         yield [part.copy() for part in piece]
 
 
-def pieces(channels: Sequence[Channel], arrays: list[np.ndarray]) -> Iterator[list[np.ndarray]]:
+def pieces(channels: Sequence[Channel], arrays: Sequence[np.ndarray | Run]) -> Iterator[list[np.ndarray]]:
     count = math.ceil(max(len(x) / channel.fs for x, channel in zip(arrays, channels, strict=True)) / PIECE_S)
-    if count == 1:
-        yield arrays
-        return
     for i in range(count):
         yield [x[len(x) * i // count : len(x) * (i + 1) // count] for x in arrays]

@@ -113,6 +113,10 @@ _ROWS = (
         "noise", "Noise", "no good lead for 6 s", "low",
         "bedside.stages.rhythm.technical:judge_noise", 4.0, technical=True, longest_linger=LONGEST_LINGER_S,
     ),
+    Kind(
+        "channel_stalled", "Channel stalled", "a channel that has sent nothing for `max_lag`", "low",
+        "bedside.stages.rhythm.technical:judge_stalled", 1.0, ("stalled", "of"), technical=True,
+    ),
     Kind("device_silent", "No data from device", "no chunk for a while", "low", None, technical=True),
     Kind("store_full", "Store full: data refused", "refused chunks", "low", None, technical=True),
     Kind("analysis_late", "Analysis late", "chunks that wait for a worker", "low", None, technical=True),

@@ -201,6 +201,10 @@ class Rhythm(Stage):
         self._judge(Span(signals, beats, outlook))
         self._episodes[...] = episodes
 
+    def welcome(self, channel: int, now: float) -> None:
+        """A channel that has just been added has not been off."""
+        self._witnesses["alive_at"][self._witnesses["channel"] == channel] = now
+
     def go_on_from(self, alarms: Sequence[Alarm], now: float) -> None:
         """Make these the alarms so far. Any other whose condition holds is raised with the next step."""
         self._set_lasting([alarm for alarm in alarms if alarm.end is None], len(alarms))

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from bedside.engine.kernel import lean_kernel
-from bedside.engine.signals import FLAT
+from bedside.engine.signals import FLAT, STALLED
+from bedside.engine.timing import STEP_S
 from bedside.stages.rhythm.episodes import end, give_evidence, hold, is_up
 from bedside.stages.rhythm.state import ASYSTOLE, FIBRILLATION, VENTRICULAR
 from bedside.stages.rhythm.waves import View
@@ -48,3 +49,17 @@ def judge_noise(memory: np.recarray, view: View, episode: np.recarray) -> None:
     if holds and hold(episode, now, since, now):
         give_evidence(episode, now - since, NOISE_S, 0, math.nan)
         episode.channels = noisy
+
+
+@lean_kernel
+def judge_stalled(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    """The analysis goes on without some channels. One more that stalls begins a new episode."""
+    now, stalled, count = memory.heart.now, np.uint64(0), 0
+    for witness in view.witnesses:
+        if witness.quality == STALLED:
+            stalled, count = stalled | bit(witness), count + 1
+    if episode.active and stalled & ~episode.channels:
+        end(episode)
+    if stalled and hold(episode, now, now - STEP_S, now):
+        give_evidence(episode, float(count), float(len(view.witnesses)), 0, math.nan)
+        episode.channels = stalled
