@@ -73,12 +73,13 @@ def test_clocks_that_differ_delay_no_asystole():
     patient = Patient("asystole", signals=("ECG", "BP"))
     ecg, pressure = patient.read(1800)
     ecg = np.interp(np.arange(0, len(ecg), 1 / 1.0014), np.arange(len(ecg)), ecg)
-    monitor, delays = Monitor(patient.channels), []
+    monitor, delays = Monitor(patient.channels), {}
     for second in range(1, 1801):
         part = ecg[int((second - 1) * 250.35) : int(second * 250.35)]
         update = monitor.feed([part, pressure[(second - 1) * 250 : second * 250]])
-        delays += [second % 60 - 30 for a in update.alarms if a.kind == "asystole" and a.end is None]
-    assert len(delays) == 30 and max(delays) <= 6
+        if any(alarm.kind == "asystole" and alarm.end is None for alarm in update.alarms):
+            delays.setdefault(second // 60, second % 60 - 30)
+    assert len(delays) == 30 and max(delays.values()) <= 5
 
 
 def test_beat_times_follow_the_senders_clock():

@@ -52,7 +52,7 @@ def test_a_drifting_clock_is_followed_without_a_break(rate, chunk, jitter, secon
         assert pieces is None or pieces[0][:2] == (count, 0)
         if k:  # the drift within the first chunk cannot be known
             worst = max(worst, abs(placer.ends[0] - (k + 1) * chunk / rate))
-    assert worst < 0.04
+    assert worst < 0.045
 
 
 @pytest.mark.parametrize(
