@@ -34,13 +34,15 @@ def test_the_narrowest_exact_type_is_used(values, size):
 def test_the_layout_is_the_documented_one():
     documented = struct.pack("<BBHQdII3h", 1, 1, 2, 7, 0.5, 2, 1, 10, -32768, 30)
     assert encode_frame(7, [[10, np.nan], [30]], 0.5) == documented
+    timed = struct.pack("<BBHQdIIdd2h", 2, 1, 2, 7, 0.0, 2, 0, 1.5, np.nan, 10, 20)
+    assert encode_frame(7, [[10, 20], []], at=[1.5, None]) == timed
 
 
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
         (b"", "too few"),
-        (struct.pack("<BBHQdI", 2, 1, 1, 0, 0, 0), "version"),
+        (struct.pack("<BBHQdI", 3, 1, 1, 0, 0, 0), "version"),
         (struct.pack("<BBHQdI", 1, 9, 1, 0, 0, 0), "sample type"),
         (struct.pack("<BBHQdI", 1, 1, 65, 0, 0, 0), "65 channels"),
         (struct.pack("<BBHQdI", 1, 1, 2, 0, 0, 0), "sample counts"),
