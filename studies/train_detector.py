@@ -1,87 +1,84 @@
-"""Rebuilds core/bedside/detect/model.npz: `python -m studies.train_detector`.
+"""Rebuilds the beat detector's model: `python -m studies.train_detector`.
 
-What a scorer sees depends on the beats found before, so training alternates: run the detector, mark what it
-saw, refit. The first round starts from a plain threshold on height.
+A first, rough detector labels the databases that have no marks. The three channel networks are then fitted
+on everything. Fusion comes last and in rounds, since what it is asked depends on the beats found before.
 """
 
 import argparse
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-import bedside.stages.detect
-from bedside.stages.detect.candidates import MAX_ODDS
-from bedside.stages.detect.evidence import OWN_ODDS
-from bedside.stages.detect.features import SIZE_AMONG_RECENT
-from bedside.stages.detect.network import FUSION, Model
-from studies.detection import material, perceptron, priors
-from studies.detection.examples import UNSURE, forget_some, marked_examples
-from studies.detection.scene import Scene, load_scene, with_marks_on_r
+from bedside.engine.layers import aligned
+from bedside.stages.detect import evidence
+from bedside.stages.detect.model import INPUT_NAMES, PATH, Model
+from bedside.stages.detect.track import BLOOD, ECG, FAINT
+from studies.detection import examples, fitting, material, priors, readings, sources
+from studies.detection.marks import with_marks_on_r
+from studies.detection.scene import Scene, load_scene
 
 SEED = 2014
-MODEL_PATH = Path(bedside.stages.detect.__file__).with_name("model.npz")
-SCORERS = (0, 1, 2)
-# The amount of material, the networks refitted, and the ECG scorer's updates.
-ROUNDS = (
-    (0.2, SCORERS, 4_000),
-    (0.4, (*SCORERS, FUSION), 10_000),
-    (1.0, (*SCORERS, FUSION), 60_000),
-    (1.0, (FUSION,), 40_000),
-)
-UPDATE_SHARE = (1.0, 0.4, 0.1, 0.5)
-KEPT_IF_EASY = 0.15
+MATERIAL = {ECG: material.lead_scenes, BLOOD: material.blood_scenes, FAINT: material.faint_scenes}
+# Scenes, and updates
+ROUGH = {ECG: (4_000, 2_500), BLOOD: (1_200, 600), FAINT: (700, 1_200)}
+FINAL = {ECG: (40_000, 27_000), BLOOD: (7_000, 4_000)}
+ROUGH_FUSION = ((1_500, 800),)
+FINAL_FUSION = ((4_000, 2_000), (14_000, 12_000))
 
 
-def refit(
-    rng: np.random.Generator, model: Model, records: list[Scene], number: int, fresh: set[int]
+def fit_networks(
+    rng: np.random.Generator, model: Model, records: list[Scene], plan: dict[int, tuple[int, int]]
 ) -> Model:
-    amount, networks, updates = ROUNDS[number]
-    gathered: dict[int, list[tuple[np.ndarray, ...]]] = {network: [] for network in networks}
-    for scene in material.scenes(rng, records, amount):
-        for network, examples, marks in marked_examples(scene, model):
-            if network in gathered:
-                # Most candidates are easy. A weighted sample of those teaches as much.
-                chance = np.clip(30 * np.abs(expit(examples["odds"]) - marks), KEPT_IF_EASY, 1)
-                kept = (marks != UNSURE) & (rng.random(len(marks)) < chance)
-                gathered[network].append(
-                    (examples["inputs"][kept], marks[kept].astype(np.float32), 1 / chance[kept])
-                )
-    fitted = model.networks.copy()
-    for network, parts in gathered.items():
-        inputs, truth, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
-        if network != FUSION:
-            forget_some(rng, inputs)
-        start = None if network in fresh else fitted[network]
-        fitted[network] = perceptron.fit(
-            rng, inputs, truth, weights, int(updates * UPDATE_SHARE[network]), start
-        )
-        fresh.discard(network)
-        print(f"round {number + 1}, network {network}: {len(inputs):,} examples", flush=True)
-    return model._replace(networks=fitted)
+    networks = aligned(model.networks)
+    for network, (count, updates) in plan.items():
+        scenes = readings.Readings(MATERIAL[network](rng, records, count), model, either_sign=network == ECG)
+        networks[network] = scenes.fit(rng, networks[network], updates)
+    return model._replace(networks=networks)
 
 
-def train(names: list[str]) -> Model:
-    rng = np.random.default_rng(SEED)
-    records = [with_marks_on_r(load_scene(name)) for name in names]
-    by_height = perceptron.straight_line(SIZE_AMONG_RECENT, 30.0, 0.33)
-    networks = np.array([by_height] * len(SCORERS) + [perceptron.straight_line(OWN_ODDS, MAX_ODDS, 0.0)])
-    model = Model(networks, np.array([[0.2, 0.1], [0.4, 0.1]], np.float32), priors.fit_mean_beats(records))
-    fresh = {*SCORERS, FUSION}
-    with threadpool_limits(1):
-        for number in range(len(ROUNDS)):
-            model = refit(rng, model, records, number, fresh)
-            if number == 0:
-                records += priors.model_labelled_scenes(model)
-                model = model._replace(delays=priors.fit_delays(records))
+def fit_fusion(
+    rng: np.random.Generator, model: Model, records: list[Scene], rounds: tuple[tuple[int, int], ...]
+) -> Model:
+    gathered = []
+    for count, updates in rounds:
+        gathered += [examples.examples(rng, s, model) for s in material.bed_scenes(rng, records, count)]
+        model = model._replace(fusion=examples.fit(rng, model.fusion, gathered, updates))
     return model
+
+
+def rough_model(rng: np.random.Generator, records: list[Scene]) -> Model:
+    networks = np.array([fitting.untrained(rng, readings.READ, readings.LAYERS) for _ in MATERIAL])
+    fusion = fitting.untrained(rng, len(evidence.INPUTS), examples.LAYERS)
+    delays = np.array([[0.2, 0.1], [0.4, 0.1]], np.float32)
+    model = fit_networks(rng, Model(networks, fusion, delays, priors.fit_mean_beats(records)), records, ROUGH)
+    return fit_fusion(rng, model, records, ROUGH_FUSION)
+
+
+def train(names: list[str], effort: float = 1.0) -> Model:
+    """`effort` scales the scenes and the updates of the final fit."""
+    rough, final, fusion = np.random.default_rng(SEED).spawn(3)
+    plan = {
+        network: (int(effort * count), int(effort * updates)) for network, (count, updates) in FINAL.items()
+    }
+    rounds = tuple((int(effort * count), int(effort * updates)) for count, updates in FINAL_FUSION)
+    records = [with_marks_on_r(load_scene(name)) for name in names]
+    with threadpool_limits(1):
+        model = rough_model(rough, records)
+        records += sources.model_labelled_scenes(model)
+        model = fit_networks(final, model._replace(delays=priors.fit_delays(records)), records, plan)
+        return fit_fusion(fusion, model, records, rounds)
+
+
+def save(model: Model, path: Path) -> None:
+    np.savez_compressed(path, **model._asdict(), **{key: np.array(n) for key, n in INPUT_NAMES.items()})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=MODEL_PATH)
-    np.savez(parser.parse_args().out, **train(material.training_records())._asdict())
+    parser.add_argument("--out", type=Path, default=PATH)
+    out = parser.parse_args().out
+    save(train(sources.training_records()), out)
 
 
 if __name__ == "__main__":

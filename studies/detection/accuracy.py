@@ -2,26 +2,29 @@
 
 import argparse
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from bedside import detect_beats
 from bedside.scoring import Confusion, challenge2014_score, match_beats, score_record
-from bedside.stages.detect.network import Model
-from studies import corpus
-from studies.detection.examples import run
+from bedside.stages.detect.model import Model
+from studies import corpus, markdown
+from studies.detection import sources
 from studies.detection.peers import PEERS
-from studies.detection.scene import Scene, load_scene
+from studies.detection.scene import Scene, load_scene, run
 
 Method = Callable[[Scene], np.ndarray]
 ECG_LOST_AT_S = 120
+SPEEDS = (2, 2.5, 3)
+FASTEST = 300  # beats a minute, over the record
 
 
-def databases() -> dict[str, list[str]]:
+def databases(part: Callable[[str], list[str]] = sources.locked) -> dict[str, list[str]]:
     return {
-        "mitdb": corpus.names("mitdb"),
+        **{database: part(database) for database in ("tele", "ludb", "cpsc2021")},
         "DS2": corpus.mitdb(corpus.DS2),
+        "DS1 and paced": corpus.mitdb(corpus.DS1 + corpus.PACED),
         "svdb": corpus.names("svdb"),
         "nstdb": [name for name in corpus.names("nstdb") if "118" in name],
         "set-p": corpus.names("challenge2014-set-p"),
@@ -29,10 +32,17 @@ def databases() -> dict[str, list[str]]:
     }
 
 
-def score(name: str, times: np.ndarray, start: float | None = None) -> Confusion:
-    record = corpus.load(name)
-    start = start or (0.0 if "challenge" in name else 300.0)
-    return score_record(record.times, record.symbols, times, start=start)
+def scored_scene(name: str) -> Scene:
+    """ludb is scored on lead II alone."""
+    scene = load_scene(name)
+    return scene.pick([1]) if name.startswith("ludb/") else scene
+
+
+def score(scene: Scene, times: np.ndarray, start: float | None = None) -> Confusion:
+    if start is None:
+        start = 300.0 if scene.name.startswith(("mitdb", "svdb", "nstdb")) else 0.0
+    symbols = "N" * len(scene.beats) + "[]" * len(scene.unscored)
+    return score_record(np.append(scene.beats, scene.unscored), symbols, times, start=start)
 
 
 def figure(database: str, scores: list[Confusion]) -> str:
@@ -42,7 +52,13 @@ def figure(database: str, scores: list[Confusion]) -> str:
 
 
 def on_first_lead(detector: Callable[[np.ndarray, float], np.ndarray]) -> Method:
-    return lambda scene: detector(np.nan_to_num(scene.signals[0].astype(float)), scene.fs) / scene.fs
+    def method(scene: Scene) -> np.ndarray:
+        try:
+            return np.asarray(detector(np.nan_to_num(scene.signals[0].astype(float)), scene.fs)) / scene.fs
+        except (ValueError, IndexError):  # a peer that gives up has found nothing
+            return np.zeros(0)
+
+    return method
 
 
 def ecg_alone(scene: Scene) -> np.ndarray:
@@ -62,7 +78,14 @@ def vetoed(scene: Scene) -> np.ndarray:
 def lose_ecg(scene: Scene, kind: str, model: Model | None = None) -> Confusion:
     scene = scene.cut(0, scene.seconds).pick(scene.rows("ecg", kind))
     scene.signals[0][round(ECG_LOST_AT_S * scene.fs) :] = 0
-    return score(scene.name, run(scene, model)["time"], ECG_LOST_AT_S)
+    return score(scene, run(scene, model)["time"], ECG_LOST_AT_S)
+
+
+def sped_up(scene: Scene, model: Model | None = None) -> Iterator[tuple[str, Confusion]]:
+    for speed in SPEEDS:
+        if speed * 60 * len(scene.beats) / scene.seconds <= FASTEST:
+            fast = scene.hurried(speed)
+            yield f"{scene.name} x{speed}", score(fast, run(fast, model)["time"], 0.0)
 
 
 def r_time_spread_ms(name: str) -> float:
@@ -74,29 +97,23 @@ def r_time_spread_ms(name: str) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-peers", action="store_true", help="XQRS alone takes several minutes")
-    peers = {} if parser.parse_args().no_peers else PEERS
-    methods = {name: on_first_lead(detector) for name, detector in peers.items()} | {
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS, help="XQRS takes several minutes")
+    methods = {name: on_first_lead(PEERS[name]) for name in parser.parse_args().peers} | {
         "`detect_beats`, first lead": on_first_lead(detect_beats),
         "All ECG leads": ecg_alone,
         "+ other signals as a veto": vetoed,
         "+ beats that they add": fused,
     }
-    sets = databases()
-    print("| |", " | ".join(sets), "|\n|---|" + "---|" * len(sets))
-    for title, method in methods.items():
-        scores = {name: score(name, method(load_scene(name))) for name in set().union(*sets.values())}
-        print(
-            f"| {title} |",
-            " | ".join(figure(d, [scores[n] for n in names]) for d, names in sets.items()),
-            "|",
-            flush=True,
-        )
-    scenes = [load_scene(name) for name in sets["set-p"]]
+    sets = {database: [scored_scene(name) for name in names] for database, names in databases().items()}
+    rows = [
+        [title, *(figure(d, [score(scene, method(scene)) for scene in scenes]) for d, scenes in sets.items())]
+        for title, method in methods.items()
+    ]
+    markdown.print_table("QRS F1", [["", *sets], *rows])
     for kind in ("bp", "sv", "eog"):
-        lost = [lose_ecg(scene, kind) for scene in scenes if scene.rows(kind)]
+        lost = [lose_ecg(scene, kind) for scene in sets["set-p"] if scene.rows(kind)]
         print(f"set-p, ECG zeroed after {ECG_LOST_AT_S} s, {kind} left: F1 {figure(kind, lost)} after that")
-    spread = np.nanmedian([r_time_spread_ms(name) for name in sets["mitdb"]])
+    spread = np.nanmedian([r_time_spread_ms(name) for name in corpus.names("mitdb")])
     print(f"R time about the reference, normal beats of mitdb: median SD {spread:.2f} ms")
 
 

@@ -2,8 +2,10 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from bedside import Channel
@@ -24,13 +26,21 @@ def _recorded_noise(name: str, row: int) -> np.ndarray:
 
 
 def noise(rng: Rng, count: int, fs: float) -> np.ndarray:
-    """Of unit deviation: electrode motion, muscle, baseline wander, or Gaussian of some colour."""
-    name = rng.choice(["em", "ma", "bw", "gaussian"], p=[0.45, 0.25, 0.05, 0.25])
-    if name == "gaussian":
-        x = lfilter([1], [1, -rng.choice([0, 0, 0.5, 0.9, 0.98])], rng.normal(size=count))
-        return x / x.std()
+    """Of unit deviation: electrode motion, muscle, baseline wander, tremor, or Gaussian of some colour."""
+    name = rng.choice(["em", "ma", "bw", "band", "gaussian"], p=[0.37, 0.23, 0.04, 0.18, 0.18])
+    if name in ("band", "gaussian"):
+        poles = [1, -rng.choice([0, 0, 0.5, 0.9, 0.98])]
+        if name == "band":
+            hertz = log_uniform(rng, 2, 40)
+            damping = np.exp(-np.pi * hertz * log_uniform(rng, 0.2, 1.5) / fs)
+            poles = [1, -2 * damping * np.cos(2 * np.pi * hertz / fs), damping**2]
+        x = lfilter([1], poles, rng.normal(size=count))
+        if rng.random() < 0.5:  # in bursts
+            knots = np.arange(0, count + fs, fs * log_uniform(rng, 0.15, 1))
+            x *= np.exp(np.interp(np.arange(count), knots, rng.normal(0, rng.uniform(0.3, 1), len(knots))))
+        return x / (x.std() + 1e-12)
     source = _recorded_noise(name, rng.integers(2))
-    at = (rng.uniform(0, len(source)) + np.arange(count) * 360 / fs * rng.uniform(0.8, 1.3)) % (
+    at = (rng.uniform(0, len(source)) + np.arange(count) * 360 / fs * log_uniform(rng, 0.7, 1.7)) % (
         len(source) - 1
     )
     low = at.astype(int)
@@ -38,7 +48,7 @@ def noise(rng: Rng, count: int, fs: float) -> np.ndarray:
 
 
 def _added_noise(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
-    x += size * log_uniform(rng, 0.05, 0.8) * noise(rng, len(x), fs)
+    x += size * log_uniform(rng, 0.04, 0.7) * noise(rng, len(x), fs)
     return False
 
 
@@ -53,7 +63,7 @@ def _dead(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
 
 
 def _rescaled(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
-    x[:] = x[0] + (x - x[0]) * log_uniform(rng, 0.01, 10)
+    x[:] = x[0] + (x - x[0]) * log_uniform(rng, 0.05, 8)
     return False
 
 
@@ -90,24 +100,41 @@ def _stray_spikes(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
     return False
 
 
+def _bumps(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    """Smooth and irregular, as when an electrode is tapped or the patient walks."""
+    for _ in range(1 + int(len(x) / fs * log_uniform(rng, 0.1, 1.5))):
+        wave = 0.0, log_uniform(rng, 0.03, 0.25), size * rng.normal(0, 1.2)
+        add_waves(x, fs, rng.uniform(0, len(x) / fs, 1), [wave], np.ones(1))
+    return False
+
+
+def _hook_up(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
+    """An amplifier with no skin under its electrodes: rails, swings between them, and mains."""
+    rail, level, at = size * log_uniform(rng, 2, 60), np.nan_to_num(x[-1]), 0
+    while at < len(x):
+        piece = x[at : at + 2 + int(fs * log_uniform(rng, 0.1, 2))]
+        seconds, at = np.arange(len(piece)) / fs, at + len(piece)
+        piece[:] = rail * rng.normal(0, 1.5) * np.exp(-seconds / log_uniform(rng, 0.1, 10))
+        piece += rail * rng.choice([0, 0.05, 0.5, 3]) * np.sin(2 * np.pi * rng.choice([50, 60]) * seconds)
+        piece += rail * rng.choice([0, 0, 0.02, 0.4]) * noise(rng, len(piece) + 9, fs)[9:]
+    x[:] = level + gaussian_filter1d(np.clip(x, -rail, rail), fs * log_uniform(rng, 0.001, 0.01))
+    return True
+
+
 ECG_FAULTS: dict[Fault, float] = {
-    _added_noise: 8, _only_noise: 2, _dead: 2, _rescaled: 1.5, _flipped: 0.7, _mains: 1.2, _clipped: 0.3,
-    _jolts: 1.5, _stray_spikes: 0.5,
+    _added_noise: 10, _only_noise: 1.5, _dead: 1.2, _rescaled: 1.2, _flipped: 0.5, _mains: 1, _clipped: 0.3,
+    _jolts: 1.5, _stray_spikes: 0.5, _bumps: 1.5, _hook_up: 1,
 }  # fmt: skip
-PULSE_FAULTS: dict[Fault, float] = {
-    _added_noise: 2,
-    _only_noise: 2,
-    _dead: 2,
-    _rescaled: 1,
-    _clipped: 0.5,
-    _jolts: 2,
-}
+BLOOD_FAULTS: dict[Fault, float] = {
+    _added_noise: 3, _only_noise: 2, _dead: 1.5, _rescaled: 1, _clipped: 0.5, _jolts: 2, _hook_up: 0.3,
+}  # fmt: skip
 
 
 def _size(x: np.ndarray) -> float:
     """The usual swing within a second or two."""
-    swings = np.ptp(np.nan_to_num(x[: len(x) // 400 * 400]).reshape(-1, 400), axis=1)
-    return float(np.median(swings)) or 1.0
+    swings = np.sort(np.ptp(x[: len(x) // 400 * 400].reshape(-1, 400), axis=1))
+    swings = swings[swings > 0]
+    return float(swings[len(swings) // 2]) if len(swings) else 1.0
 
 
 def spoil(rng: Rng, scene: Scene, faults: int) -> None:
@@ -118,15 +145,50 @@ def spoil(rng: Rng, scene: Scene, faults: int) -> None:
             log_uniform(rng, 2, scene.seconds) if rng.random() < 0.6 else rng.uniform(0.3, 1) * scene.seconds
         )
         start = 0.0 if rng.random() < 0.15 else rng.uniform(0, scene.seconds - 2)
+        if rng.random() < 0.2:
+            start, length = 0.0, scene.seconds
         row = int(rng.choice(leads) if leads and rng.random() < 0.5 else rng.integers(len(sizes)))
-        choices = ECG_FAULTS if row in leads else PULSE_FAULTS
+        choices = ECG_FAULTS if row in leads else BLOOD_FAULTS
         odds = np.array(list(choices.values()))
         fault = list(choices)[rng.choice(len(odds), p=odds / odds.sum())]
+        if fault is _hook_up:
+            length = min(length, 8.0)
         # A moving patient or a loose common electrode spoils every lead at once.
         for hit in leads if row in leads and rng.random() < 0.45 else [row]:
             stretch = scene.signals[hit][int(start * scene.fs) : int((start + length) * scene.fs)]
             if fault(rng, stretch, scene.fs, sizes[hit]):
                 scene.blind.append((hit, start, start + length))
+
+
+def vary_heights(rng: Rng, scene: Scene) -> None:
+    """Small beats between large ones: every second or third, or at random."""
+    number = np.arange(len(scene.beats))
+    odd = number % rng.integers(2, 4) == 0 if rng.random() < 0.5 else rng.random(len(number)) < rng.random()
+    # A beat owns the last quarter of the interval before it.
+    starts = (scene.beats[1:] - np.diff(scene.beats) / 4) * scene.fs
+    for row in scene.rows("ecg"):
+        x = np.nan_to_num(scene.signals[row])
+        gain = np.where(odd, log_uniform(rng, 0.25, 0.8), 1.0)[np.searchsorted(starts, np.arange(len(x)))]
+        baseline = lfilter([2 / scene.fs], [1, 2 / scene.fs - 1], x - x[0]) + x[0]
+        scene.signals[row] = baseline + (x - baseline) * gaussian_filter1d(gain, 0.02 * scene.fs)
+
+
+def through_device(rng: Rng, scene: Scene) -> Scene:
+    """A monitor's filters, a lower rate, and a coarse converter."""
+    fs = min(float(rng.choice([100, 125, 125, 128, 200, 250])), scene.fs)
+    at = np.arange(0, len(scene.signals[0]) - 1, scene.fs / fs)
+    blur, pole = (
+        scene.fs * log_uniform(rng, 0.001, 0.007),
+        1 - 2 * np.pi * log_uniform(rng, 0.1, 4) / scene.fs,
+    )
+    signals = []
+    for channel, x in zip(scene.channels, scene.signals, strict=True):
+        x = np.nan_to_num(x)
+        if channel.kind == "ecg":
+            x = lfilter([1, -1], [1, -pole], gaussian_filter1d(x - x[0], blur))
+        count = _size(x) / log_uniform(rng, 10, 500)
+        signals.append(np.rint(np.interp(at, np.arange(len(x)), x) / count) * count)
+    return replace(scene, channels=[replace(c, fs=fs) for c in scene.channels], signals=signals)
 
 
 def pace(rng: Rng, scene: Scene, times: np.ndarray) -> None:
@@ -192,7 +254,7 @@ def add_noise_channel(rng: Rng, scene: Scene) -> None:
     _add_blind(scene, kinds[rng.integers(len(kinds))], noise(rng, len(scene.signals[0]), scene.fs))
 
 
-def add_strangers_pulse(rng: Rng, scene: Scene, stranger: Scene) -> None:
+def add_strangers_channel(rng: Rng, scene: Scene, stranger: Scene) -> None:
     source = stranger.signals[stranger.rows("bp", "ppg")[0]]
     at = np.arange(len(scene.signals[0])) * stranger.fs / scene.fs % len(source)
     scene.strangers.append(len(scene.channels))

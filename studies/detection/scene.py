@@ -3,15 +3,17 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
 
 from bedside import Channel
 from bedside.engine.beat import V
+from bedside.engine.lead_detector import find_beats
 from bedside.scoring import beat_classes
+from bedside.stages.detect import Detector
+from bedside.stages.detect.model import Model
 from studies import corpus
 
 Span = tuple[float, float]
-ON_PULSE_S = 0.11  # an upstroke so soon after a mark cannot follow from an R wave at the mark
+MATCH_S = 0.15
 
 
 @dataclass
@@ -24,7 +26,7 @@ class Scene:
     # Where a channel has been made to show no heart at all: (channel, from, to).
     blind: list[tuple[int, float, float]] = field(default_factory=list)
     ventricular: np.ndarray = field(default_factory=lambda: np.zeros(0))  # s; kept for whole records only
-    # Channels with another patient's pulses: real pulses, but not these beats.
+    # Channels with another patient's waves: real waves, but not these beats.
     strangers: list[int] = field(default_factory=list)
 
     @property
@@ -39,7 +41,7 @@ class Scene:
         first = round(start * self.fs)
         signals = [x[first : first + round(seconds * self.fs)].astype(np.float64) for x in self.signals]
         beats = self.beats - first / self.fs
-        unscored = [(a - start, b - start) for a, b in self.unscored]
+        unscored = [(a - start, b - start) for a, b in self.unscored if b > start and a < start + seconds]
         return Scene(self.name, self.channels, signals, beats[(beats >= 0) & (beats < seconds)], unscored)
 
     def pick(self, rows: list[int]) -> "Scene":
@@ -62,31 +64,32 @@ class Scene:
 
 def load_scene(name: str) -> Scene:
     record = corpus.load(name)
-    starts, ends = record.times[record.symbols == "["], record.times[record.symbols == "]"]
-    flutter = [(start, min(ends[ends > start], default=np.inf)) for start in starts]
     classes = beat_classes(record.symbols)
     beats, ventricular = record.times[classes >= 0], record.times[classes == V]
-    scene = Scene(name, record.channels, record.signals, beats, flutter, ventricular=ventricular)
+    unscored = _spans(record.times, record.symbols == "[", record.symbols == "]")
+    unscored += _spans(record.times, record.notes == "unreadable", record.notes == "readable")
+    if name.startswith("ludb/"):  # its first and last beats are not marked
+        unscored += [(-1.0, beats[0] - MATCH_S), (beats[-1] + MATCH_S, np.inf)]
+    scene = Scene(name, record.channels, record.signals, beats, unscored, ventricular=ventricular)
     return scene.pick(scene.rows("ecg", "bp", "ppg", "sv", "eog"))
 
 
-def with_marks_on_r(scene: Scene) -> Scene:
-    """Where the ECG is lost, some references of the 2014 challenge mark the pulse instead of the R wave.
+def _spans(times: np.ndarray, opens: np.ndarray, closes: np.ndarray) -> list[Span]:
+    ends = times[closes]
+    return [(start, min(ends[ends > start], default=np.inf)) for start in times[opens]]
 
-    Training on those would teach the wrong delay, so they are moved back by the record's usual one.
-    """
-    if "set-p2" not in scene.name:
-        return scene
-    slope = gaussian_filter1d(np.nan_to_num(scene.signals[scene.rows("bp")[0]]), 0.02 * scene.fs, order=1)
-    window = np.arange(round(-0.05 * scene.fs), round(0.45 * scene.fs))
-    after = np.take(slope, np.rint(scene.beats * scene.fs).astype(int)[:, None] + window, mode="clip")
-    delays = window[after.argmax(axis=1)] / scene.fs
-    on_pulse = median_filter(delays, 3) < ON_PULSE_S
-    usual = np.median(delays[~on_pulse]) if not on_pulse.all() else 0.2
-    if np.mean(on_pulse | (np.abs(delays - usual) < 0.05)) < 0.8:
-        return scene  # no steady pulse to go by
-    moved = on_pulse & (delays < ON_PULSE_S) & (0.16 < usual < 0.26)
-    return replace(scene, beats=np.where(moved, scene.beats + delays - usual, scene.beats))
+
+def run(scene: Scene, model: Model | None = None) -> np.ndarray:
+    """The beats that the detector finds, packed."""
+    return find_beats(scene.channels, scene.signals, Detector(scene.channels, model))
+
+
+def nearest(marks: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each time: the seconds to the nearest mark, and the shorter of that mark's two intervals."""
+    marks = np.r_[-1e6, marks, 1e6]
+    which = np.searchsorted((marks[1:] + marks[:-1]) / 2, times)
+    gaps = np.diff(marks, prepend=-2e6, append=2e6)
+    return marks[which] - times, np.minimum(gaps[which], gaps[which + 1])
 
 
 def inside(times: np.ndarray, spans: list[Span]) -> np.ndarray:

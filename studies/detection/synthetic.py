@@ -1,4 +1,4 @@
-"""Random hearts that the databases lack: 25 to 300 a minute, tall T waves, notches, pacing, and arrests."""
+"""Random hearts that the databases lack: 20 to 300 a minute, tall T waves, notches, pacing, and arrests."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from bedside.channel import Kind
 from studies.detection.scene import Scene
 
 Wave = tuple[float, float, float]  # a Gaussian: seconds from the R wave, width in seconds, height
-SECONDS = 60.0
+SECONDS = 40.0
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -32,7 +32,7 @@ def spike(rng: np.random.Generator, offset: float, height: float, fs: float) -> 
 
 def _complex(rng: np.random.Generator, rr: float, wide: bool) -> list[Wave]:
     squeeze = min(1.0, (rr / 0.6) ** 0.5)
-    width = (rng.uniform(0.015, 0.04) if wide else rng.uniform(0.007, 0.016)) * max(squeeze, 0.7)
+    width = (rng.uniform(0.015, 0.04) if wide else rng.uniform(0.006, 0.016)) * max(squeeze, 0.6)
     waves = [
         (-2.4 * width, 0.9 * width, -rng.uniform(0, 0.25)),
         (0.0, width, 1.0),
@@ -51,7 +51,7 @@ def _rhythm(rng: np.random.Generator, rr: float) -> tuple[np.ndarray, np.ndarray
     """Beat times, and which of them are ventricular."""
     scatter = rng.choice([0.0, 0.02, 0.04, 0.2], p=[0.15, 0.4, 0.3, 0.15])
     ectopy = rng.choice([0.0, 0.1, 0.5], p=[0.6, 0.3, 0.1]) * (rr > 0.45)
-    run_from = rng.uniform(10, 50) if rng.random() < 0.3 else np.inf
+    run_from = rng.uniform(5, 35) if rng.random() < 0.3 else np.inf
     run_to, run_rr, run_wide = run_from + rng.uniform(2, 20), rng.uniform(0.24, 0.55), rng.random() < 0.7
     times, wide = [rng.uniform(0, rr)], [False]
     while times[-1] < SECONDS:
@@ -70,10 +70,10 @@ def _rhythm(rng: np.random.Generator, rr: float) -> tuple[np.ndarray, np.ndarray
 
 def synthetic_scene(rng: np.random.Generator, capture_fails: bool) -> Scene:
     fs = float(rng.choice([100, 125, 250, 250, 360, 500, 1000]))
-    rr = 60 / (log_uniform(rng, 24, 310) if rng.random() < 0.6 else rng.uniform(50, 130))
+    rr = 60 / (log_uniform(rng, 19, 310) if rng.random() < 0.6 else rng.uniform(50, 130))
     times, ventricular = _rhythm(rng, rr)
-    arrest = rng.uniform(12, 45) if capture_fails or rng.random() < 0.4 else np.inf
-    beating = (times < arrest) | (times > arrest + rng.uniform(3, 40))
+    arrest = rng.uniform(10, 35) if capture_fails or rng.random() < 0.4 else np.inf
+    beating = (times < arrest) | (times > arrest + rng.uniform(3, 25))
     paced, atria_go_on = (capture_fails or rng.random() < 0.15) and rr > 0.45, rng.random() < 0.5
     breathing = 1 + rng.uniform(0, 0.2) * np.sin(rng.uniform(1, 2) * times)
     channels, signals = [], []
@@ -81,7 +81,7 @@ def synthetic_scene(rng: np.random.Generator, capture_fails: bool) -> Scene:
         x, sinus = np.zeros(int(SECONDS * fs)), ~ventricular
         usual = _complex(rng, rr, paced or (rng.random() < 0.15 and rr > 0.3))
         add_waves(x, fs, times, usual, breathing * (beating & sinus))
-        odd_size = rng.choice([-1, 1]) * log_uniform(rng, 0.6, 2.5)
+        odd_size = rng.choice([-1, 1]) * log_uniform(rng, 0.5, 4)
         add_waves(
             x, fs, times, _complex(rng, min(rr, 0.6), True), odd_size * breathing * (beating & ventricular)
         )
@@ -104,13 +104,22 @@ def synthetic_scene(rng: np.random.Generator, capture_fails: bool) -> Scene:
     for kind in kinds:
         if rng.random() < 0.3:
             channels.append(Channel(kind, fs, kind=kind))
-            signals.append(_pulse(rng, fs, rr, times, beating, kind == "ppg"))
+            signals.append(_blood_wave(rng, fs, rr, times, beating, kind == "ppg"))
     if len(channels) > 1 and channels[-1].kind != "ecg" and rng.random() < 0.15:
         channels, signals = channels[-1:], signals[-1:]
     return Scene("synthetic", channels, signals, times[beating & (times < SECONDS)])
 
 
-def _pulse(
+def synthetic_blood(rng: np.random.Generator) -> Scene:
+    """A pressure or pleth alone, whose `beats` are the R waves before its waves."""
+    fs, rr = float(rng.choice([50, 62.5, 125, 250])), 60 / log_uniform(rng, 19, 310)
+    times, arrest = _rhythm(rng, rr)[0], rng.uniform(10, 80)
+    beating = (times < arrest) & (times < SECONDS)
+    wave = _blood_wave(rng, fs, rr, times, beating, rng.random() < 0.5)
+    return Scene("synthetic", [Channel("bp", fs, kind="bp")], [wave], times[beating])
+
+
+def _blood_wave(
     rng: np.random.Generator, fs: float, rr: float, times: np.ndarray, beating: np.ndarray, smooth: bool
 ) -> np.ndarray:
     squeeze = min(1.0, rr / 0.7) ** 0.7

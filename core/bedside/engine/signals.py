@@ -16,7 +16,7 @@ STALLED = 5  # missing, since the analysis no longer waits for it
 ECG_LAG = 2 * STEP  # samples by which `ecg` trails `samples`: the baseline's medians look ahead
 
 # What the detector holds at the end of a step, in seconds. Alarms cannot wait for decided beats.
-TAIL = 12
+TAIL = 20
 OUTLOOK = np.dtype(
     [
         ("decided_until", "<f8"),  # every beat before it has been reported

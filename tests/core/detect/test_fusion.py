@@ -54,7 +54,22 @@ def test_no_ecg_at_all(signals):
     assert {beat.label for beat in beats} == {"Q"}
 
 
-def test_a_pulse_vetoes_artefacts_that_look_like_beats():
+@pytest.mark.parametrize("scenario", ["normal", "af", "neonate"])
+def test_a_pleth_gives_the_same_beats_either_way_up(scenario):
+    channels, (pleth,), truth = simulated(("PLETH",), scenario)
+    upright, inverted = ([beat.time for beat in beats_of(channels, [x])] for x in (pleth, -pleth))
+    assert inverted == upright
+    assert len(upright) == pytest.approx(len(truth), rel=0.03)
+
+
+@pytest.mark.parametrize("signals", [("ECG",), ("ECG", "V1", "BP", "PLETH")])
+@pytest.mark.parametrize(("scenario", "start"), [("hook_up", 12), ("neonate", 0)])
+def test_every_beat_of_a_hook_up_and_a_neonate(scenario, start, signals):
+    channels, samples, truth = simulated(signals, scenario, 60)
+    assert f1(truth, beats_of(channels, samples), start) >= 99.3
+
+
+def test_a_pressure_vetoes_artefacts_that_look_like_beats():
     channels, samples, truth = simulated(("ECG", "BP"), "normal")
     rng = np.random.default_rng(0)
     samples[0][40 * FS : 80 * FS] += np.convolve(rng.normal(size=40 * FS), np.hanning(12), "same") * 0.4

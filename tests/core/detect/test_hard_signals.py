@@ -7,7 +7,7 @@ from scipy.signal import resample_poly
 from bedside import Channel, Monitor, detect_beats
 from bedside.scoring import beat_classes, match_beats
 
-RECOVERY_S = 10
+RECOVERY_S = 3
 FS = 360
 
 
@@ -129,23 +129,38 @@ def test_sampling_rates(ecg, fs):
     assert mistakes(resample_poly(x, fs, FS), truth, fs) == []
 
 
-@pytest.mark.parametrize("bpm", [25, 30, 40, 100, 150, 200, 250, 300])
+@pytest.mark.parametrize("bpm", [20, 30, 40, 100, 150, 200, 250, 300])
 def test_heart_rates(bpm):
     assert mistakes(*heart(bpm)) == []
 
 
-TOO_WIDE = pytest.mark.xfail(reason="at 125 Hz a tall spike is 16 ms wide, and can pass for a narrow QRS")
+@pytest.mark.parametrize(("bpm", "width"), [(140, 0.5), (180, 0.5), (240, 0.5), (60, 0.35), (50, 2.35)])
+@pytest.mark.parametrize("fs", [250, 500])
+def test_complexes_of_30_to_200_ms(bpm, width, fs):
+    assert mistakes(*heart(bpm, fs, width=width), fs) == []
 
 
-@pytest.mark.parametrize(
-    ("fs", "spike"),
-    [
-        *((fs, spike) for fs in (250, 360, 1000) for spike in (1, 5, -3)),
-        (125, 1),
-        (125, -3),
-        pytest.param(125, 5, marks=TOO_WIDE),
-    ],
-)
+@pytest.mark.parametrize("speed", [2, 3])
+def test_a_heart_played_fast(ecg, speed):
+    x, truth = ecg
+    assert mistakes(x, truth / speed, FS * speed) == []
+
+
+@pytest.mark.parametrize("rail", [3, 50])
+def test_beats_are_found_as_soon_as_the_rails_end(ecg, rail):
+    x, truth = ecg
+    x[: 6 * FS] = rail * np.clip(3 * np.sin(np.arange(6 * FS) ** 1.3 / 900), -1, 1)
+    assert mistakes(x, truth[truth > 6], excused=[(5.7, 7.5)]) == []
+
+
+def test_small_beats_between_large_wide_ones():
+    small, times = heart(40)
+    large = np.roll(heart(40, width=2, t_height=-0.4)[0], FS // 2)
+    assert mistakes(0.25 * small - 1.5 * large, np.sort(np.r_[times, times + 0.5])) == []
+
+
+@pytest.mark.parametrize("fs", [125, 250, 360, 1000])
+@pytest.mark.parametrize("spike", [1, 5, -3])
 def test_pacing_spikes_that_go_on_without_a_qrs(fs, spike):
     x, truth = heart(fs=fs, width=1.8, t_height=-0.4, spike=spike, qrs_until=40)
     assert mistakes(x, truth, fs) == []

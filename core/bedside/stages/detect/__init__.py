@@ -1,5 +1,5 @@
 """Finds the beats: candidates on each channel that carries the heartbeat, then one decision over them all."""
 
-from bedside.stages.detect.fusion import Detector
+from bedside.stages.detect.stage import Detector
 
 __all__ = ["Detector"]

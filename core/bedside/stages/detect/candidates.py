@@ -1,142 +1,110 @@
-"""Finds the peaks of one step of an envelope, times them, and scores them."""
+"""Reads one step of a channel, and keeps each peak of the network's odds as a candidate for a beat."""
 
 import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, lean_reduction, single
-from bedside.stages.detect.envelope import ENVELOPE_LAG
-from bedside.stages.detect.features import (
-    LOOK_AHEAD,
-    describe_context,
-    describe_shape,
-    describe_sharpness,
-    describe_twins,
-)
-from bedside.stages.detect.network import FUSION, INPUTS, log_odds
-from bedside.stages.detect.track import DETECT_RATE, ECG, FAINT, RECENT_STEPS, RING, TICKS
+from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.layers import ROWS, WIDTH
+from bedside.engine.timing import STEP, STEP_S
+from bedside.stages.detect import filters, network
+from bedside.stages.detect.filters import TICK_RATE, TICKS, WAVE_LAG, low_pass
+from bedside.stages.detect.matched import MOST_TAPS, filter_step
+from bedside.stages.detect.network import FRAMES, KEPT_OUTPUTS, ODDS, OFFSET, OUTPUTS, frame_time
+from bedside.stages.detect.templates import CYCLE_LENGTH, SHAPE, SHIFTS, compare
+from bedside.stages.detect.track import ECG, FAINT, recent
+from bedside.stages.detect.trust import NOISY_DOUBT, QUIET_S, note_step
 
-CANDIDATE_LAG = ENVELOPE_LAG + LOOK_AHEAD  # ticks
-PEAK_REACH = 9  # ticks within which a peak is the highest: 72 ms, so that a QRS survives beside a spike
-SMALLEST = 0.1  # of the usual beat, or of the last seconds' peak if that is lower
-ROUNDING = 2e-6  # of the signal's offset: a smaller envelope is the filters' rounding error
+LEAST_ODDS = -5.0  # no rhythm and no other channel could save a weaker candidate
+MOST_ODDS = 10.0
+LONGEST_OFFSET = 2.0  # frames
+SAME_PEAK_S = 0.08
 R_REACH, R_BASE = 7, 8  # ticks: where the R wave may lie, and how far its base is taken to be
 KEEP_POLARITY = 1.5  # how much taller the other wave must be before the R time moves to it
-MAX_ODDS = 10.0
-SLOW_RATE, FAST_RATE = 0.03, 0.2  # per step: 13 s and 2 s
+BLOOD_STRIDE = 2  # ticks between the values of a wave's shape, which is slower than a QRS complex
+REACH = (SHAPE + SHIFTS) // 2  # values on either side of a candidate
+NOISY_FLOOR = 0.1  # of the usual beat's height
+KNOWN_AFTER = 4  # beats, from which that height is believed
 
-# What a scorer saw. Only training gives room for these.
-EXAMPLE = np.dtype(
-    [
-        ("time", "<f8"),
-        ("own_time", "<f8"),
-        ("network", "<i4"),
-        ("channel", "<i4"),
-        ("odds", "<f4"),
-        ("inputs", "<f4", (INPUTS,)),
-    ],
-    align=True,
-)
+# Room to work in, which holds nothing from one call to the next.
+ROOM = np.dtype([("wave", "<f4", (2 * TICKS + MOST_TAPS,)), ("units", "<f4", (2, ROWS, WIDTH))], align=True)
 
 
 @lean_kernel
-def keep_example(
-    examples: np.ndarray, network: int, channel: int, found: np.recarray, odds: float, inputs: np.ndarray
-) -> None:
-    """The first record counts the others in its `channel`."""
-    if len(examples) > 0 and examples[0].channel + 1 < len(examples):
-        examples[0].channel += 1
-        example = examples[examples[0].channel]
-        example.network, example.channel, example.odds = network, channel, odds
-        example.own_time, example.time = found.own_time, found.time if network == FUSION else found.own_time
-        for i in range(INPUTS):
-            example.inputs[i] = inputs[i]
+def read_until(step: int) -> float:
+    """The time up to which a channel's candidates are known at the end of a step, before its delay."""
+    return frame_time((step + 1) * FRAMES - 1.5)
+
+
+@lean_kernel
+def prepare(track: np.recarray, samples: np.ndarray, column: int, room: np.recarray) -> None:
+    """The network's inputs for the step that starts at `samples[column]`."""
+    centre, wave = column - 2 * WAVE_LAG, room.wave[:TICKS]
+    if track.network == FAINT:
+        filter_step(track.matched, samples, centre, room.wave)
+    else:
+        low_pass(samples, centre, wave)
+    if track.either_way_up:
+        filters.follow_facing(track.filters, wave)
+    filters.scale_step(track.filters, wave, samples[centre])
+    if track.network == ECG:
+        filters.add_sharpness(track.filters, samples, centre)
 
 
 @lean_kernel
 def find_candidates(
-    track: np.recarray,
-    ring: np.ndarray,
-    step: int,
-    samples: np.ndarray,
-    samples_start: int,
-    wave: np.ndarray,
-    wave_start: int,
-    envelope: np.ndarray,
-    envelope_start: int,
-    network: np.ndarray,
-    scratch: np.ndarray,
-    examples: np.ndarray,
+    track: np.recarray, weights: np.ndarray, samples: np.ndarray, start: int, step: int, room: np.recarray
 ) -> None:
-    now = (step + 1) * TICKS
-    recent_peak = _summarise(track, step, envelope[now - ENVELOPE_LAG - TICKS - envelope_start :])
-    first = max(now - CANDIDATE_LAG - TICKS, 0)
-    floor = SMALLEST * (min(track.level, recent_peak) if track.learnt > 0 else recent_peak)
-    floor = single(max(floor, ROUNDING * abs(wave[first - wave_start]), 1e-15))
-    mass = sure_mass = 0.0
-    for tick in range(first, now - CANDIDATE_LAG):
-        at = tick - envelope_start
-        height = envelope[np.uint64(at)]
-        if not (
-            (height > floor)
-            & (height > envelope[np.uint64(at - 1)])
-            & (height >= envelope[np.uint64(at + 1)])
-        ):
+    """`samples[0]` is sample number `start`."""
+    prepare(track, samples, step * STEP - start, room)
+    network.read_step(weights, track.filters.inputs, track.activity)
+    outputs, mass, sure_mass = track.activity[OUTPUTS:], 0.0, 0.0
+    for row in range(1, FRAMES + 1):
+        odds = min(outputs[row, ODDS], single(MOST_ODDS))
+        if odds < LEAST_ODDS or not outputs[row - 1, ODDS] < outputs[row, ODDS] >= outputs[row + 1, ODDS]:
             continue
-        beaten = False
-        for k in range(2, PEAK_REACH + 1):
-            beaten |= (envelope[np.uint64(at - k)] >= height) | (envelope[np.uint64(at + k)] > height)
-        if beaten:
-            continue
-        found = ring[track.count % RING]
-        found.height, found.sign = height, 1
-        position = tick + _vertex(envelope[at - 1], height, envelope[at + 1])
-        if track.family == ECG:
-            position = wave_start + _r_wave(track, found, wave, tick - wave_start)
-        found.own_time = position / DETECT_RATE
-        found.time = found.own_time - track.delay
-        centre = int(position + 0.5)
-        if track.family == FAINT:
-            swing = describe_shape(track, found, envelope, at, scratch)
-        else:
-            swing = describe_shape(track, found, wave, centre - wave_start, scratch)
-        describe_twins(track, ring, found, scratch)
-        describe_context(track, found, envelope, at, step, scratch)
-        describe_sharpness(
-            found, samples, 2 * centre - samples_start, 1e30 if track.family == FAINT else swing, scratch
-        )
-        found.odds = min(max(log_odds(network, scratch), -MAX_ODDS), MAX_ODDS)
-        found.probability = 1 / (1 + math.exp(-found.odds))
-        if len(examples):
-            keep_example(examples, track.family, track.channel, found, found.odds, scratch)
-        if found.odds > 0:
-            track.last_sure = found.own_time
+        offset = min(max(outputs[row, OFFSET], -LONGEST_OFFSET), LONGEST_OFFSET)
+        time = frame_time(step * FRAMES + row - KEPT_OUTPUTS + offset)
+        if track.found and time - recent(track, 0).own_time < SAME_PEAK_S:
+            if odds <= recent(track, 0).odds:
+                continue
+            replaced = recent(track, 0).probability
+            mass, sure_mass = mass - replaced, sure_mass - replaced**2
+            track.found -= 1
+        track.found += 1
+        found = recent(track, 0)
+        found.own_time, found.odds, found.probability = time, odds, 1 / (1 + math.exp(-odds))
+        found.time = found.mark = time - track.delay.seconds
+        if track.network != FAINT:
+            _describe(track, found, samples, start, room)
+        if odds > 0:
+            track.trust.last_likely = time
         mass, sure_mass = mass + found.probability, sure_mass + found.probability**2
-        track.count += 1
-    # The small addition keeps a dead channel's decay out of the slow subnormal numbers.
-    track.mass += SLOW_RATE * (mass + 1e-9 - track.mass)
-    track.sure_mass += SLOW_RATE * (sure_mass + 1e-9 - track.sure_mass)
-    track.doubt += FAST_RATE * (mass - sure_mass + 1e-9 - track.doubt)
-
-
-@lean_reduction
-def _summarise(track: np.recarray, step: int, envelope: np.ndarray) -> float:
-    """Note the newest step's peak and mean. Returns the peak of the last 2.4 s."""
-    # The envelope is never negative, so its bits sort as it does, and whole numbers take SIMD maxima.
-    bits, peak_bits, total = envelope.view(np.int32), np.int32(0), single(0)
-    for i in range(TICKS):
-        peak_bits = max(peak_bits, bits[i])
-        total += envelope[i]
-    peak = single(np.int32(peak_bits).view(np.float32))
-    track.step_peak[step % RECENT_STEPS], track.step_mean[step % RECENT_STEPS] = peak, total / TICKS
-    for age in range(1, 6):
-        peak = max(peak, track.step_peak[(step - age) & (RECENT_STEPS - 1)])
-    return peak
+    note_step(track.trust, mass, sure_mass)
 
 
 @lean_kernel
-def _r_wave(track: np.recarray, found: np.recarray, wave: np.ndarray, at: int) -> float:
-    """The column of the main deflection near `at`. It keeps to the side that past beats took."""
+def _describe(
+    track: np.recarray, found: np.recarray, samples: np.ndarray, start: int, room: np.recarray
+) -> None:
+    tick, stride = round(found.own_time * TICK_RATE), 1 if track.network == ECG else BLOOD_STRIDE
+    centre = REACH + R_REACH if track.network == ECG else REACH * BLOOD_STRIDE
+    wave, match = room.wave[: 2 * centre + 1], found.match
+    low_pass(samples, 2 * (tick - centre) - start, wave)
+    match.sign = 1
+    if track.network == ECG:
+        position = _r_wave(track.templates.polarity, match, wave, centre)
+        found.mark = (tick + position - centre) / TICK_RATE - track.delay.seconds
+        centre = int(position + 0.5)
+    for i in range(SHAPE + SHIFTS):
+        wave[i] = wave[centre + (i - REACH) * stride] * track.filters.facing
+    match.timing[CYCLE_LENGTH] = min(found.own_time - track.trust.last_likely, 3.0)
+    compare(track.templates, match, wave, stride / TICK_RATE, room.units[0])
+
+
+@lean_kernel
+def _r_wave(polarity: float, match: np.recarray, wave: np.ndarray, at: int) -> float:
+    """The place of the main deflection near `at`. It keeps to the side that past beats took."""
     top = bottom = single(0)
     top_at = bottom_at = at
     for i in range(at - R_REACH, at + R_REACH + 1):
@@ -145,9 +113,11 @@ def _r_wave(track: np.recarray, found: np.recarray, wave: np.ndarray, at: int) -
             top, top_at = rise, i
         if rise < bottom:
             bottom, bottom_at = rise, i
-    upright = top * KEEP_POLARITY >= -bottom if track.polarity >= 0 else top >= -bottom * KEEP_POLARITY
-    found.sign, peak = (1, top_at) if upright else (-1, bottom_at)
-    return peak + _vertex(_deflection(wave, peak - 1), _deflection(wave, peak), _deflection(wave, peak + 1))
+    upright = top * KEEP_POLARITY >= -bottom if polarity >= 0 else top >= -bottom * KEEP_POLARITY
+    match.sign, peak = (1, top_at) if upright else (-1, bottom_at)
+    before, centre, after = _deflection(wave, peak - 1), _deflection(wave, peak), _deflection(wave, peak + 1)
+    bend = before - 2.0 * centre + after
+    return peak + (min(max(0.5 * (before - after) / bend, -0.49), 0.49) if bend != 0 else 0.0)
 
 
 @lean_kernel
@@ -156,6 +126,11 @@ def _deflection(wave: np.ndarray, at: int) -> float:
 
 
 @lean_kernel
-def _vertex(before: float, centre: float, after: float) -> float:
-    bend = before - 2.0 * centre + after
-    return min(max(0.5 * (before - after) / bend, -0.49), 0.49) if bend != 0 else 0.0
+def is_noisy(track: np.recarray, step: int) -> bool:
+    """The network wavers, or the channel is busy without a beat. A lead that fell quiet is not noisy."""
+    if track.trust.doubt > NOISY_DOUBT:
+        return True
+    if (step + 1) * STEP_S - track.trust.last_likely < QUIET_S:
+        return False
+    known = track.templates.learnt >= KNOWN_AFTER
+    return not known or track.filters.scales[filters.QUIET] > NOISY_FLOOR * math.exp(track.templates.level)

@@ -6,87 +6,71 @@ import numpy as np
 
 from bedside.engine.kernel import lean_kernel
 from bedside.engine.signals import TAIL
-from bedside.stages.detect.feedback import review_beat
-from bedside.stages.detect.path import REFRACTORY_S, bin_position, interval_score, learn_interval
-from bedside.stages.detect.track import PULSE, RING
+from bedside.stages.detect.candidates import read_until
+from bedside.stages.detect.path import bin_position, interval_score, learn_interval, refractory_s
+from bedside.stages.detect.track import BLOOD, FAINT, recent, since
+from bedside.stages.detect.trust import is_working
 
 LAG_S = 2.32  # with a step and a quarter-second chunk on top, still under 3 s
-# With no QRS in sight, reference annotations lie anywhere from where it would be to the foot of the pulse.
+LIKELY_ODDS = 1.0
+# With no QRS in sight, reference annotations lie anywhere from where it would be to the foot of the upstroke.
 # Such a beat is marked between the two. Its RR intervals are not moved.
-PULSE_MARK_S = 0.05
+BLOOD_MARK_S = 0.05
 
 
 @lean_kernel
-def decide(
-    tracks: np.ndarray,
-    rings: np.ndarray,
-    path: np.recarray,
-    proposals: np.ndarray,
-    chosen: int,
-    now: float,
-    duration: float,
-    step: int,
-    waves: np.ndarray,
-    wave_start: int,
-    beats: np.ndarray,
-) -> int:
-    """Report the best path's beats that are older than the lag, and drop the proposals they beat."""
-    count = 0
-    while chosen >= 0 and proposals[chosen].time < now - LAG_S:
-        proposal, beat = proposals[chosen], beats[count]
-        interval, chosen = proposal.time - path.last_time, proposal.following
-        after = (proposals[chosen].time if chosen >= 0 else _next_sure(tracks, rings, path)) - proposal.time
-        rhythm = interval_score(path, interval, proposal.position, path.last_position)
-        unbroken = path.next_index > 0 and not (
-            path.gap_from < proposal.time and path.last_time < path.gap_until
-        )
-        broken_after = path.gap_from < proposal.time + after and proposal.time < path.gap_until
-        beat.step, beat.source = step, tracks[proposal.row].channel
-        beat.time = math.floor(proposal.time * 1000) / 1000
-        beat.confidence = 1 / (1 + math.exp(-proposal.odds - max(rhythm, 0.0)))
-        beat.rr_before = interval if unbroken else np.nan
-        beat.rr_after = after if after >= REFRACTORY_S and not broken_after else np.nan
-        review_beat(tracks, rings, beat, proposal.row, path.last_time, waves, wave_start)
-        if beat.usable == 0 and tracks[proposal.row].family == PULSE:
-            beat.time = math.floor(min(proposal.time + PULSE_MARK_S, duration) * 1000) / 1000
-        if unbroken:
-            learn_interval(path, interval, beat.confidence)
-        path.last_time, path.last_position = proposal.time, bin_position(interval)
-        path.next_index += 1
-        count += 1
+def look_ahead(tracks: np.ndarray, path: np.recarray, chosen: int, outlook: np.recarray) -> None:
+    """The best path's undecided beats, then the likely ones that the best working channel has seen since."""
+    count, last, seen_until = 0, path.last_mark, path.horizon
+    while chosen >= 0 and count < TAIL:
+        last, chosen = path.proposals[chosen].mark, path.proposals[chosen].following
+        if last >= path.now - LAG_S:
+            outlook.tail[count] = last
+            count += 1
+    for track in tracks:
+        if track.network != FAINT and is_working(track.trust, path.now):
+            for age in range(since(track, path.horizon) - 1, -1, -1):
+                found = recent(track, age)
+                if (
+                    found.odds > LIKELY_ODDS
+                    and last + refractory_s(path) <= found.mark < path.duration
+                    and count < TAIL
+                ):
+                    outlook.tail[count] = last = found.mark
+                    count += 1
+            seen_until = max(seen_until, read_until(path.step) - track.delay.seconds)
+            break
+    outlook.tail[count:] = np.nan
+    outlook.decided_until = min(max(path.now - LAG_S, 0.0), path.duration)
+    outlook.seen_until = min(seen_until, path.duration)
+
+
+@lean_kernel
+def settle(path: np.recarray, proposal: np.recarray, next_mark: float, beat: np.recarray) -> None:
+    """Make a proposal the last decided beat. `next_mark` is NaN if no beat is known to follow."""
+    mark, interval = proposal.mark, proposal.mark - path.last_mark
+    rhythm = interval_score(path, interval, proposal.position, path.last_position)
+    unbroken = path.last_mark >= -1 and not (path.gap_from < mark and path.last_mark < path.gap_until)
+    beat.time = math.floor(max(min(mark, path.duration), 0.0) * 1000) / 1000
+    beat.confidence = 1 / (1 + math.exp(-proposal.odds - max(rhythm, 0.0)))
+    beat.rr_before = interval if unbroken else np.nan
+    beat.rr_after = np.nan if path.gap_from < next_mark and mark < path.gap_until else next_mark - mark
+    if unbroken:
+        learn_interval(path, interval, beat.confidence)
+    path.last_mark, path.last_position = mark, bin_position(interval)
+
+
+@lean_kernel
+def move_blood_beat(track: np.recarray, beat: np.recarray, duration: float) -> None:
+    if beat.usable == 0 and track.network == BLOOD:
+        beat.time = math.floor(min(beat.time + BLOOD_MARK_S, duration) * 1000) / 1000
+
+
+@lean_kernel
+def drop_decided(path: np.recarray) -> None:
     kept = 0
     for i in range(path.pending):
-        if proposals[i].time >= now - LAG_S:
-            proposals[kept] = proposals[i]
+        if path.proposals[i].mark >= path.now - LAG_S:
+            path.proposals[kept] = path.proposals[i]
             kept += 1
     path.pending = kept
-    return count
-
-
-@lean_kernel
-def _next_sure(tracks: np.ndarray, rings: np.ndarray, path: np.recarray) -> float:
-    """The time of the first likely beat past the horizon on the best channel that has one, or NaN."""
-    for row in range(len(tracks)):
-        time, track = np.nan, tracks[row]
-        for age in range(1, min(track.count, RING) + 1):
-            found = rings[row, (track.count - age) & (RING - 1)]
-            if found.time < path.horizon:
-                break
-            if found.odds > 1 and track.hits > 0.5:
-                time = found.time
-        if time == time:
-            return time
-    return np.nan
-
-
-@lean_kernel
-def look_ahead(
-    outlook: np.recarray, path: np.recarray, proposals: np.ndarray, chosen: int, now: float, duration: float
-) -> None:
-    outlook.decided_until = min(max(now - LAG_S, 0.0), duration)
-    outlook.seen_until = min(path.horizon, now, duration)
-    for i in range(TAIL):
-        while chosen >= 0 and not now - LAG_S <= proposals[chosen].time < now:
-            chosen = proposals[chosen].following
-        outlook.tail[i] = proposals[chosen].time if chosen >= 0 else np.nan
-        chosen = proposals[chosen].following if chosen >= 0 else chosen

@@ -1,96 +1,66 @@
-"""What each channel learns from a decided beat, and the quality that follows from it."""
+"""What each channel learns from a decided beat."""
 
 import numpy as np
 
 from bedside.engine.kernel import lean_kernel
-from bedside.stages.detect.evidence import (
-    LEAD_OFF_S,
-    LEAST_CLARITY,
-    NOISY_DOUBT,
-    QUIET_S,
-    SAME_BEAT_S,
-    clarity,
-    witness,
-)
+from bedside.engine.timing import RATE
 from bedside.stages.detect.matched import learn_beat
+from bedside.stages.detect.path import same_beat_s
 from bedside.stages.detect.templates import learn
-from bedside.stages.detect.track import DETECT_RATE, ECG, FAINT, RECENT_STEPS, RING
+from bedside.stages.detect.track import ECG, FAINT, best_near, recent, since
+from bedside.stages.detect.trust import LEAST_CLARITY, NOISY_DOUBT, clarity, is_alive, towards
 
-TRUST_RATE = 0.05  # per beat
 SEEN = 0.3  # probability from which a channel counts as having seen a beat
-LEAD_OFFSET_RATE, MAX_LEAD_OFFSET_S = 0.05, 0.06
-NOISY_FLOOR = 0.3  # of the usual beat's envelope
+SURE = 0.9  # and from which a beat is learnt from
+MAX_LEAD_OFFSET_S = 0.06
 SELF_TAUGHT_BEATS = 40
 
 
 @lean_kernel
-def review_beat(
-    tracks: np.ndarray,
-    rings: np.ndarray,
-    beat: np.recarray,
-    source: int,
-    last_time: float,
-    waves: np.ndarray,
-    start: int,
-) -> None:
-    """Fill the beat's `seen_on` and `usable`, and update every channel's templates and record."""
-    beat.seen_on, beat.usable, witnesses = 0, 0, 0
+def review(tracks: np.ndarray, path: np.recarray, proposal: np.recarray, beat: np.recarray) -> None:
+    """Fill the beat's `source`, `seen_on` and `usable`, and update every channel's templates and trust."""
+    time, source, reach = proposal.time, proposal.row, same_beat_s(path)
+    beat.source, beat.seen_on, beat.usable, agreeing = tracks[source].channel, 0, 0, 0
     for row in range(len(tracks)):
-        slot = witness(tracks[row], rings[row], beat.time)
-        if row == source or (slot >= 0 and rings[row, slot].probability > SEEN):
+        age = best_near(tracks[row], time, reach)
+        if row == source or (age >= 0 and recent(tracks[row], age).probability > SEEN):
             beat.seen_on |= np.uint64(1) << np.uint64(tracks[row].channel)
-            witnesses += row == source or clarity(tracks[row]) >= LEAST_CLARITY
+            agreeing += row == source or clarity(tracks[row].trust) >= LEAST_CLARITY
     for row in range(len(tracks)):
-        track, ring = tracks[row], rings[row]
-        slot = witness(track, ring, beat.time)
+        track = tracks[row]
+        trust, age = track.trust, best_near(track, time, reach)
         seen = (beat.seen_on >> np.uint64(track.channel)) & np.uint64(1) != 0
-        alive = beat.time >= track.dead_until + LEAD_OFF_S
         # A clean lead in which this one beat is small still shows its shape.
-        clean = alive and track.hits > 0.8 and track.doubt < NOISY_DOUBT
-        if row < 2 and track.family == ECG and (seen or (clean and slot >= 0)):
+        clean = is_alive(trust, time) and trust.hits > 0.8 and trust.doubt < NOISY_DOUBT
+        if row < 2 and track.network == ECG and (seen or (clean and age >= 0)):
             beat.usable |= 1 << row
+        if not (seen or is_alive(trust, time)):
+            continue
+        extras = 0.0
+        for between in range(since(track, time - reach), since(track, time - beat.rr_before + reach)):
+            extras += recent(track, between).probability
+        trust.extras = towards(trust.extras, extras)
+        trust.hits = towards(trust.hits, recent(track, age).probability if age >= 0 else 0.0)
+        if not seen or age < 0:
+            continue
+        found = recent(track, age)
+        trust.confirmed = towards(trust.confirmed, 1.0 if agreeing > 1 else 0.0)
+        if row != source:
+            trust.jitter = towards(trust.jitter, abs(found.mark - proposal.mark))
+        if track.network == ECG and row > 0 and source == 0:
+            offset = towards(track.delay.seconds, track.delay.seconds + found.mark - proposal.mark)
+            track.delay.seconds = min(max(offset, -MAX_LEAD_OFFSET_S), MAX_LEAD_OFFSET_S)
+        if track.network != FAINT and beat.confidence > SURE and (found.probability > SURE or agreeing > 1):
+            learn(track.templates, found.match)
+
+
+@lean_kernel
+def teach_faint(
+    tracks: np.ndarray, source: int, beat: np.recarray, samples: np.ndarray, start: int, room: np.recarray
+) -> None:
+    for track in tracks:
+        if track.network != FAINT or beat.confidence <= SURE or not is_alive(track.trust, beat.time):
+            continue
         # A filter that went on learning from its own beats would drift.
-        teaches = tracks[source].family != FAINT or track.taught < SELF_TAUGHT_BEATS
-        if track.family == FAINT and alive and teaches and beat.confidence > 0.9:
-            learn_beat(track, waves[row], round(beat.time * DETECT_RATE) - start)
-        if not (alive or seen):
-            continue
-        track.hits += TRUST_RATE * ((ring[slot].probability if slot >= 0 else 0.0) + 1e-9 - track.hits)
-        track.extras += TRUST_RATE * (_mass_between(track, ring, last_time, beat.time) + 1e-9 - track.extras)
-        if slot < 0:
-            continue
-        found = ring[slot]
-        error = found.time - beat.time
-        if seen:
-            track.confirmed += TRUST_RATE * ((witnesses > 1) + 1e-9 - track.confirmed)
-        if seen and row != source:
-            track.jitter += TRUST_RATE * (abs(error) - track.jitter)
-            if track.family == ECG and row > 0 and source == 0:
-                offset = track.delay + LEAD_OFFSET_RATE * error
-                track.delay = min(max(offset, -MAX_LEAD_OFFSET_S), MAX_LEAD_OFFSET_S)
-        learn(track, found, beat.confidence * (0.2 + 0.8 * found.probability) + 1e-3)
-
-
-@lean_kernel
-def _mass_between(track: np.recarray, ring: np.ndarray, earlier: float, later: float) -> float:
-    mass = 0.0
-    for age in range(1, min(track.count, RING) + 1):
-        found = ring[(track.count - age) & (RING - 1)]
-        if found.time < earlier + SAME_BEAT_S:
-            break
-        if found.time < later - SAME_BEAT_S:
-            mass += found.probability
-    return mass
-
-
-@lean_kernel
-def is_noisy(track: np.recarray, step: int, now: float) -> bool:
-    """The scorer wavers, or the channel is busy without a beat. A quiet channel in asystole is not noisy."""
-    if track.doubt > NOISY_DOUBT:
-        return True
-    if now - track.last_sure < QUIET_S:
-        return False
-    floor = np.inf
-    for age in range(4):
-        floor = min(floor, track.step_mean[(step - age) & (RECENT_STEPS - 1)])
-    return floor > NOISY_FLOOR * track.level
+        if tracks[source].network != FAINT or track.matched.taught < SELF_TAUGHT_BEATS:
+            learn_beat(track.matched, samples[track.channel], round(beat.time * RATE) - start, room.wave)

@@ -1,4 +1,4 @@
-"""The envelope of a stroke volume or EOG channel: its slope, through a whitened matched filter.
+"""What the network reads of a stroke volume or EOG channel: its slope, through a whitened matched filter.
 
 The filter is the mean slope around the beats that other channels found. The heart is faint here, so it is
 weighed against the spectrum of the channel's own background.
@@ -8,72 +8,95 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, lean_reduction, single
-from bedside.stages.detect.envelope import ENVELOPE_LAG, WAVE_LAG
-from bedside.stages.detect.track import DETECT_RATE, MATCHED_TAPS, TICKS, WHITENING_ORDER
+from bedside.engine.kernel import lean_kernel
+from bedside.stages.detect.filters import TICKS, low_pass
 
-SPANS = {"sv": (MATCHED_TAPS, 32), "eog": (48, 22)}  # taps, and how many of them precede the R wave
-REACH = ENVELOPE_LAG - WAVE_LAG - 1  # ticks that the filter looks past the envelope sample it writes
+MOST_TAPS = 96
+SPANS = {"sv": (MOST_TAPS, 32), "eog": (48, 22)}  # taps, and how many of them precede the R wave
+WHITENING_ORDER = 8
 PRIOR_BEATS = 2.0
 MEMORY_BEATS = 150.0
 BACKGROUND_RATE = 0.02  # per step
 WHITE_FLOOR = 0.05  # keeps whitening from lifting what the low-pass removed
 
+MATCHED = np.dtype(
+    [
+        ("length", "<i4"),
+        ("before", "<i4"),  # taps that precede the R wave
+        ("taught", "<f4"),  # beats
+        ("mean_beat", "<f4", (MOST_TAPS,)),
+        ("taps", "<f4", (MOST_TAPS,)),
+        ("whitener", "<f4", (WHITENING_ORDER + 1,)),
+        ("autocorrelation", "<f4", (WHITENING_ORDER + 1,)),
+    ],
+    align=True,
+)
 
-def matched_delay(taps: int, before: int) -> float:
-    """Seconds from the R wave to the peak of the filter's output."""
-    return (taps - 1 - before - REACH) / DETECT_RATE
+
+def start_matched(matched: np.void, kind: str, mean_beat: np.ndarray) -> None:
+    matched["length"], matched["before"] = SPANS[kind]
+    matched["mean_beat"], matched["taps"] = mean_beat, mean_beat / np.linalg.norm(mean_beat)
 
 
-@lean_reduction
-def filter_step(track: np.recarray, wave: np.ndarray, at: int, out: np.ndarray) -> None:
-    """Write the step of envelope that starts at column `at` of `wave`."""
-    around = wave[at + REACH + 1 - track.taps :]
-    for i in range(TICKS):
-        window, total = around[i:], single(0)
-        for k in range(track.taps):
-            total += track.matched[k] * (window[k + 1] - window[k])
-        out[i] = total if total > 0 else single(0)
+@lean_kernel
+def filter_step(matched: np.recarray, samples: np.ndarray, centre: int, room: np.ndarray) -> None:
+    """Writes a step to the start of `room`. It peaks `length - before` ticks after an R wave."""
+    slopes = room[TICKS : 2 * TICKS + matched.length]
+    _fill_slopes(samples, centre - 2 * matched.length, slopes)
+    room[:TICKS] = 0
+    for k in range(matched.length):
+        tap, later = matched.taps[k], slopes[k:]
+        for i in range(TICKS):
+            room[i] += tap * later[i]
     power = 0.0
     for lag in range(WHITENING_ORDER + 1):
-        later, total = around[lag:], single(0)
+        later, total = slopes[lag:], 0.0
         for i in range(TICKS + WHITENING_ORDER - lag):
-            total += (around[i + 1] - around[i]) * (later[i + 1] - later[i])
+            total += slopes[i] * later[i]
         if lag == 0:
             power = total
         if power > 0:
             # Each step counts alike, so that a blink does not become the background.
-            track.autocorrelation[lag] += BACKGROUND_RATE * (total / power - track.autocorrelation[lag])
+            matched.autocorrelation[lag] += BACKGROUND_RATE * (total / power - matched.autocorrelation[lag])
 
 
 @lean_kernel
-def learn_beat(track: np.recarray, wave: np.ndarray, at: int) -> None:
-    """Add the beat whose R wave is at column `at` to the mean, and design the filter anew."""
-    around, energy = wave[at - track.taps_before :], 0.0
-    for k in range(track.taps):
-        energy += float(around[k + 1] - around[k]) ** 2
+def learn_beat(matched: np.recarray, samples: np.ndarray, centre: int, room: np.ndarray) -> None:
+    """Add the beat whose R wave is at `samples[centre]` to the mean, and design the filter anew."""
+    length, slopes, energy = matched.length, room[: matched.length + 1], 0.0
+    _fill_slopes(samples, centre - 2 * matched.before, slopes)
+    for k in range(length):
+        energy += float(slopes[k]) ** 2
     if energy == 0:
         return
-    track.taught = min(track.taught + 1, MEMORY_BEATS)
-    for k in range(track.taps):
-        slope = (around[k + 1] - around[k]) / math.sqrt(energy)
-        track.mean_beat[k] += (slope - track.mean_beat[k]) / (track.taught + PRIOR_BEATS)
-    whitener, white = track.whitener, track.matched
-    _design_whitener(track.autocorrelation, whitener)
-    for k in range(track.taps):
+    matched.taught = min(matched.taught + 1, MEMORY_BEATS)
+    for k in range(length):
+        error = slopes[k] / math.sqrt(energy) - matched.mean_beat[k]
+        matched.mean_beat[k] += error / (matched.taught + PRIOR_BEATS)
+    whitener, white = matched.whitener, room
+    _design_whitener(matched.autocorrelation, whitener)
+    for k in range(length):
         white[k] = 0
         for lag in range(WHITENING_ORDER + 1 if k >= WHITENING_ORDER else 0):
-            white[k] += whitener[lag] * track.mean_beat[k - lag]
+            white[k] += whitener[lag] * matched.mean_beat[k - lag]
     # Whitening the signal as well is the same as running the whitener back over the filter.
     energy = 1e-30
-    for k in range(track.taps):
+    for k in range(length):
         total = 0.0
-        for lag in range(min(WHITENING_ORDER + 1, track.taps - k)):
+        for lag in range(min(WHITENING_ORDER + 1, length - k)):
             total += whitener[lag] * white[k + lag]
-        track.matched[k] = total
+        matched.taps[k] = total
         energy += total * total
-    for k in range(track.taps):
-        track.matched[k] /= math.sqrt(energy)
+    for k in range(length):
+        matched.taps[k] /= math.sqrt(energy)
+
+
+@lean_kernel
+def _fill_slopes(samples: np.ndarray, centre: int, wave: np.ndarray) -> None:
+    """All but the last place."""
+    low_pass(samples, centre, wave)
+    for i in range(len(wave) - 1):
+        wave[i] = wave[i + 1] - wave[i]
 
 
 @lean_kernel

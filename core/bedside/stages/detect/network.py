@@ -1,53 +1,65 @@
-"""The small fitted networks that score candidates, and the priors that templates start from."""
+"""The convolutional network that reads a channel. Every 40 ms it gives the odds of a beat, and its time.
 
-import functools
-from importlib import resources
-from typing import NamedTuple
+It sees 2.4 s back and 0.4 s ahead, and knows nothing of the patient.
+"""
 
 import numpy as np
 
-from bedside.engine.kernel import lean_reduction
+from bedside.engine.kernel import lean_kernel
+from bedside.engine.layers import ROWS, WIDTH, apply_layer
+from bedside.stages.detect.filters import INPUTS, KEPT_TICKS, TICK_RATE, TICKS, WAVE_LAG
 
-INPUTS, HIDDEN, NARROW = 96, 64, 16
-FUSION = 3  # the network after those of the three families
+FRAME = 5  # ticks
+FRAMES = TICKS // FRAME  # in a step
+FIRST_SPAN = KEPT_TICKS + FRAME  # ticks that the first layer reads
+TAPS = 3
+DILATIONS = (1, 2, 4, 8, 14, 2)  # frames between the taps of each later layer
+CENTRED = (True, True, True, False, False, True)  # the others look back only
+AHEAD = sum(dilation for dilation, centred in zip(DILATIONS, CENTRED, strict=True) if centred)  # frames
+ODDS, OFFSET = range(2)  # the outputs: natural log odds, and frames from here to the beat
+MEMORY_STEPS = 7  # after which it has forgotten all
+KEPT_OUTPUTS = 2  # frames of the step before, to find peaks across the border
 
-# A network is one flat array. Each layer has its weights, a row per unit, then its biases.
-FIRST_BIAS = INPUTS * HIDDEN
-SECOND = FIRST_BIAS + HIDDEN
-SECOND_BIAS = SECOND + HIDDEN * NARROW
-LAST = SECOND_BIAS + NARROW
-PARAMETERS = LAST + NARROW + 1
-# The scratch array holds the inputs, then the first layer's outputs.
-SCRATCH = INPUTS + HIDDEN
-
-
-class Model(NamedTuple):
-    networks: np.ndarray  # (4, PARAMETERS)
-    delays: np.ndarray  # s from the R wave to the upstroke, for bp and ppg: mean and spread
-    mean_beats: np.ndarray  # slopes around the R wave, for sv and eog
-
-
-@functools.cache
-def shipped_model() -> Model:
-    with resources.files(__package__).joinpath("model.npz").open("rb") as file, np.load(file) as arrays:
-        return Model(**arrays)
+# Each layer's frames follow those of the layer before, led by the old ones that the next layer reads.
+OUTPUTS = sum((TAPS - 1) * dilation + FRAMES for dilation in DILATIONS) + FRAMES
+ACTIVITY = (OUTPUTS + KEPT_OUTPUTS + FRAMES, WIDTH)
+_FIRST_WEIGHTS, _LATER_WEIGHTS = 1 + len(INPUTS) * FIRST_SPAN, 1 + TAPS * WIDTH
 
 
-@lean_reduction
-def log_odds(network: np.ndarray, scratch: np.ndarray) -> float:
-    hidden = scratch[INPUTS:]
-    for unit in range(HIDDEN):
-        total = network[FIRST_BIAS + unit]
-        for i in range(INPUTS):
-            total += scratch[i] * network[unit * INPUTS + i]
-        hidden[unit] = total
-    for unit in range(HIDDEN):
-        hidden[unit] = hidden[unit] if hidden[unit] > 0 else np.float32(0)
-    out = network[LAST + NARROW]
-    for unit in range(NARROW):
-        total = network[SECOND_BIAS + unit]
-        for i in range(HIDDEN):
-            total += hidden[i] * network[SECOND + unit * HIDDEN + i]
-        # Half of the sum with its own size is the rectifier, with no branch to mispredict.
-        out += network[LAST + unit] * np.float32(0.5) * (total + abs(total))
-    return out
+@lean_kernel
+def frame_time(frame: float) -> float:
+    """The moment, in seconds, that an output speaks of. Frames count from the start of the recording."""
+    return ((frame - AHEAD) * FRAME - WAVE_LAG - KEPT_TICKS + (FIRST_SPAN - 1) / 2) / TICK_RATE
+
+
+@lean_kernel
+def read_step(weights: np.ndarray, inputs: np.ndarray, activity: np.ndarray) -> None:
+    """Leaves the step's outputs in the last rows of `activity`."""
+    start = 0
+    for dilation in DILATIONS:
+        _keep(activity[start:], (TAPS - 1) * dilation)
+        start += (TAPS - 1) * dilation + FRAMES
+    _keep(activity[OUTPUTS:], KEPT_OUTPUTS)
+
+    start, newest = 0, (TAPS - 1) * DILATIONS[0]
+    for frame in range(0, FRAMES, ROWS):
+        window = FRAME, len(INPUTS), KEPT_TICKS + TICKS, FIRST_SPAN
+        apply_layer(inputs.reshape(-1)[frame * FRAME :], window, weights, 0.0, activity[newest + frame :])
+    weights = weights[_FIRST_WEIGHTS:]
+    for layer in range(len(DILATIONS)):
+        following = newest + FRAMES
+        newest = following + ((TAPS - 1) * DILATIONS[layer + 1] if layer + 1 < len(DILATIONS) else 0)
+        for frame in range(0, FRAMES, ROWS):
+            window = WIDTH, TAPS, DILATIONS[layer] * WIDTH, WIDTH
+            apply_layer(activity[start + frame :], window, weights, 0.0, activity[newest + frame :])
+        start, weights = following, weights[_LATER_WEIGHTS:]
+    for frame in range(0, FRAMES, ROWS):
+        out = activity[OUTPUTS + KEPT_OUTPUTS + frame :]
+        apply_layer(activity[start + frame :], (WIDTH, 1, 0, WIDTH), weights, -np.inf, out)
+
+
+@lean_kernel
+def _keep(frames: np.ndarray, count: int) -> None:
+    for frame in range(count):
+        for unit in range(WIDTH):
+            frames[frame, unit] = frames[frame + FRAMES, unit]

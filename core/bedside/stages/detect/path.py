@@ -12,22 +12,28 @@ import numpy as np
 from bedside.engine.kernel import lean_kernel
 
 MAX_PROPOSALS = 48
-REFRACTORY_S = 0.17  # 350 a minute
-LONGEST_RR_S = 3.0
-RR_BINS = 96
-BIN_WIDTH = math.log(LONGEST_RR_S / REFRACTORY_S) / (RR_BINS - 1)  # 3 %
+SHORTEST_RR_S, LONGEST_RR_S = 0.1, 3.4  # an early beat at 300 a minute; a late one at 20
+RR_BINS = 120
+BIN_WIDTH = math.log(LONGEST_RR_S / SHORTEST_RR_S) / (RR_BINS - 1)  # 3 %
 RR_RATE = 0.04  # per beat
 
 # Densities over the logarithm of the interval
 HABIT_WEIGHT = 0.6  # the patient's recent intervals
 REPEAT_WEIGHT, REPEAT_WIDTH = 0.4, 0.09  # the last interval again, which follows a sudden change of rate
 FLOOR = 0.05
+FIRST_HABIT = 0.45  # before any interval is known, all are fairly likely
 CLEAR_WEIGHT, UNCLEAR_WEIGHT = 0.4, 0.8
+
+# These shrink with the RR interval when the heart is faster than FAST_RR_S.
+FAST_RR_S = 0.45
+REFRACTORY_S = 0.17
+SAME_BEAT_S = 0.13  # candidates closer than this are of one beat
 RARE_BELOW_S = 0.3  # a shorter interval is likely only in a run of them; alone it is a T wave or a notch
 
 PROPOSAL = np.dtype(
     [
-        ("time", "<f8"),
+        ("time", "<f8"),  # as its candidate has them
+        ("mark", "<f8"),
         ("odds", "<f4"),
         ("row", "<i4"),
         # The best path that ends here
@@ -41,30 +47,50 @@ PROPOSAL = np.dtype(
 
 PATH = np.dtype(
     [
-        ("last_time", "<f8"),  # s; the last decided beat
+        ("opening", "<i8"),  # the step at which the learning period began
+        ("step", "<i8"),  # that is being read
+        ("now", "<f8"),  # s; its end
+        ("duration", "<f8"),  # s; finite once the recording has ended
         ("horizon", "<f8"),  # s; candidates before it have been proposed
-        ("gap_until", "<f8"),  # s; end of the last step in which every channel was dead
-        ("gap_from", "<f8"),
-        ("next_index", "<i8"),
+        ("last_mark", "<f8"),  # s; the last decided beat
+        ("gap_from", "<f8"),  # s; the last stretch in which every channel was dead
+        ("gap_until", "<f8"),
         ("pending", "<i8"),  # proposals
         ("weight", "<f4"),  # of the rhythm, against the log odds of the proposals
         ("last_position", "<f4"),
         ("learnt", "<f4"),  # intervals
-        ("longest", "<f4"),  # s; the longest interval that is habitual
+        ("usual", "<f4"),  # s; their running mean
+        ("longest", "<f4"),  # s; the longest that is habitual
         ("habit", "<f4", (RR_BINS,)),
+        ("proposals", PROPOSAL, (MAX_PROPOSALS,)),
     ],
     align=True,
 )
 
 
 @lean_kernel
+def _haste(path: np.recarray) -> float:
+    return max(min(path.usual / FAST_RR_S, 1.0), SHORTEST_RR_S / REFRACTORY_S)
+
+
+@lean_kernel
+def refractory_s(path: np.recarray) -> float:
+    return REFRACTORY_S * _haste(path)
+
+
+@lean_kernel
+def same_beat_s(path: np.recarray) -> float:
+    return SAME_BEAT_S * _haste(path)
+
+
+@lean_kernel
 def bin_position(interval: float) -> float:
-    return math.log(np.float32(min(interval, LONGEST_RR_S) / REFRACTORY_S)) / BIN_WIDTH
+    return math.log(np.float32(min(interval, LONGEST_RR_S) / SHORTEST_RR_S)) / BIN_WIDTH
 
 
 @lean_kernel
 def interval_score(path: np.recarray, interval: float, position: float, last_position: float) -> float:
-    rarity = min(interval / RARE_BELOW_S, 1.0) ** 4
+    rarity = min(interval / (RARE_BELOW_S * _haste(path)), 1.0) ** 4
     density = FLOOR * rarity
     if interval < LONGEST_RR_S:
         change = (position - last_position) * (BIN_WIDTH / REPEAT_WIDTH)
@@ -74,16 +100,17 @@ def interval_score(path: np.recarray, interval: float, position: float, last_pos
 
 
 @lean_kernel
-def best_path(path: np.recarray, proposals: np.ndarray) -> int:
+def best_path(path: np.recarray) -> int:
     """Link the best path by `following`, and return its first proposal, or -1 if it has none."""
-    best_end, best_score = -1, _open_end(path, path.last_time, 0.0)
+    proposals, shortest = path.proposals, refractory_s(path)
+    best_end, best_score = -1, _open_end(path, path.last_mark, 0.0)
     for j in range(path.pending):
         proposal = proposals[j]
         proposal.score, proposal.previous = -np.inf, -1
         for i in range(-1, j):
             earlier = proposals[max(i, 0)]
-            interval = proposal.time - (earlier.time if i >= 0 else path.last_time)
-            if interval < REFRACTORY_S:
+            interval = proposal.mark - (earlier.mark if i >= 0 else path.last_mark)
+            if interval < shortest:
                 continue
             position = bin_position(interval)
             score = interval_score(
@@ -92,7 +119,7 @@ def best_path(path: np.recarray, proposals: np.ndarray) -> int:
             score += proposal.odds + (earlier.score if i >= 0 else 0.0)
             if score > proposal.score:
                 proposal.score, proposal.previous, proposal.position = score, i, position
-        score = proposal.score + _open_end(path, proposal.time, proposal.position)
+        score = proposal.score + _open_end(path, proposal.mark, proposal.position)
         if score > best_score:
             best_end, best_score = j, score
     following = -1
@@ -121,6 +148,7 @@ def learn_interval(path: np.recarray, interval: float, weight: float) -> None:
         return
     path.learnt = min(path.learnt + weight, 100.0)
     rate = np.float32(max(RR_RATE * weight, weight / (path.learnt + 3)))
+    path.usual += max(3 * RR_RATE * weight, 2 * rate) * (min(interval, 2 * path.usual) - path.usual)
     centre = np.float32(bin_position(interval))
     for i in range(RR_BINS):
         # A bell about 4 % wide with heavy tails, of area one.
@@ -130,4 +158,4 @@ def learn_interval(path: np.recarray, interval: float, weight: float) -> None:
     longest = RR_BINS - 1
     while longest > 0 and path.habit[longest] < 0.5:
         longest -= 1
-    path.longest = REFRACTORY_S * math.exp((longest + 1) * BIN_WIDTH) if longest else LONGEST_RR_S
+    path.longest = SHORTEST_RR_S * math.exp((longest + 1) * BIN_WIDTH) if longest else LONGEST_RR_S

@@ -3,74 +3,60 @@
 import numpy as np
 
 from bedside.engine.kernel import lean_kernel
-from bedside.stages.detect.candidates import CANDIDATE_LAG, keep_example
-from bedside.stages.detect.evidence import (
-    LEAST_CLARITY,
-    NEAR_S,
-    SAME_BEAT_S,
-    SURE_ODDS,
-    clarity,
-    describe_evidence,
-    is_muted,
-    is_outranked,
-    leads_the_way,
-)
-from bedside.stages.detect.network import FUSION, log_odds
-from bedside.stages.detect.path import MAX_PROPOSALS, rhythm_weight
-from bedside.stages.detect.track import DETECT_RATE, RING
+from bedside.stages.detect.candidates import LEAST_ODDS, read_until
+from bedside.stages.detect.evidence import NEAR_S, gather, weigh
+from bedside.stages.detect.path import MAX_PROPOSALS, rhythm_weight, same_beat_s
+from bedside.stages.detect.track import recent, since
+from bedside.stages.detect.trust import LEAST_CLARITY, clarity
 
-LEAST_ODDS = -6.0  # no rhythm and no witness could save a weaker candidate
+SURE_ODDS = 2.0  # above it, a channel's priority alone decides who times the beat
+DOUBT_ODDS = 9.0  # a wavering channel times beats badly
 
 
 @lean_kernel
 def propose(
-    tracks: np.ndarray,
-    rings: np.ndarray,
-    path: np.recarray,
-    proposals: np.ndarray,
-    now: float,
-    duration: float,
-    network: np.ndarray,
-    scratch: np.ndarray,
-    examples: np.ndarray,
+    tracks: np.ndarray, path: np.recarray, weights: np.ndarray, evidence: np.ndarray, room: np.recarray
 ) -> None:
     """Weigh the candidates of the stretch on which every channel has now had its say."""
-    wait, clearest = NEAR_S, 0.0
+    wait, clearest, reach = NEAR_S, 0.0, same_beat_s(path)
+    for track in tracks:
+        if track.trust.dead_until < path.now:
+            clearest = max(clearest, clarity(track.trust))
+        if clarity(track.trust) >= LEAST_CLARITY:
+            wait = max(wait, track.delay.seconds + reach)
+    horizon = max(read_until(path.step) - wait, path.horizon)
     for row in range(len(tracks)):
-        track = tracks[row]
-        track.muted = is_muted(tracks, row, now)
-        if track.dead_until < now:
-            clearest = max(clearest, clarity(track))
-        if clarity(track) >= LEAST_CLARITY:
-            wait = max(wait, track.delay + SAME_BEAT_S)
-    horizon = max(now - CANDIDATE_LAG / DETECT_RATE - wait, path.horizon)
-    for row in range(len(tracks)):
-        track = tracks[row]
-        for age in range(1, min(track.count, RING) + 1):
-            found = rings[row, (track.count - age) & (RING - 1)]
-            if found.time < path.horizon:
-                break
-            if (
-                found.time >= min(horizon, duration)
-                or found.odds < LEAST_ODDS
-                or path.pending == MAX_PROPOSALS
-            ):
+        for age in range(since(tracks[row], path.horizon)):
+            found = recent(tracks[row], age)
+            if found.time >= min(horizon, path.duration) or is_outranked(tracks, row, found, reach):
                 continue
-            if track.muted or is_outranked(tracks, rings, row, found):
+            gather(tracks, row, found, reach, evidence)
+            odds = found.odds + weigh(evidence, weights, room.units)
+            if odds < LEAST_ODDS or path.pending == MAX_PROPOSALS:
                 continue
-            describe_evidence(tracks, rings, row, found, scratch)
-            odds = log_odds(network, scratch)
-            if len(examples):
-                keep_example(examples, FUSION, track.channel, found, odds, scratch)
-            if found.odds > max(odds, 1.0) and leads_the_way(tracks, row, now):
-                odds = min(found.odds, max(odds, SURE_ODDS))
-            if odds < LEAST_ODDS:
-                continue
-            place = path.pending
-            while place > 0 and proposals[place - 1].time > found.time:
+            place, proposals = path.pending, path.proposals
+            while place > 0 and proposals[place - 1].mark > found.mark:
                 proposals[place] = proposals[place - 1]
                 place -= 1
-            proposals[place].time, proposals[place].odds, proposals[place].row = found.time, odds, row
+            proposal = proposals[place]
+            proposal.time, proposal.mark, proposal.odds, proposal.row = found.time, found.mark, odds, row
             path.pending += 1
-    path.horizon = horizon
-    path.weight = rhythm_weight(clearest)
+    path.horizon, path.weight = horizon, rhythm_weight(clearest)
+
+
+@lean_kernel
+def is_outranked(tracks: np.ndarray, row: int, found: np.recarray, reach: float) -> bool:
+    """Whether another candidate stands for the same beat, and times it better."""
+    rank = _rank(tracks[row], found)
+    for track in tracks:
+        if clarity(track.trust) < min(LEAST_CLARITY, clarity(tracks[row].trust)):
+            continue
+        for age in range(since(track, found.time - reach)):
+            if recent(track, age).time <= found.time + reach and _rank(track, recent(track, age)) > rank:
+                return True
+    return False
+
+
+@lean_kernel
+def _rank(track: np.recarray, found: np.recarray) -> float:
+    return min(found.odds, SURE_ODDS + 0.01 * found.odds) + track.priority - DOUBT_ODDS * track.trust.doubt

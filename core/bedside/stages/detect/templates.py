@@ -1,68 +1,105 @@
-"""A channel's statistical templates (after Bass 2015), which follow the beats that fusion accepts."""
+"""A patient's beats on one channel: the last sure ones, and the statistics of Bass (2015)."""
 
 import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_reduction
-from bedside.stages.detect.track import SHAPE, TEMPLATES, TIMINGS
+from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.layers import ROWS, WIDTH, apply_layer
 
-RATE_PER_BEAT = 0.08
-SHARE_RATE = 0.02  # per beat, so that an ectopic shape is remembered for a minute or two
-SAME_SHAPE = 0.75  # correlation
-LEVEL_RANGE = 1.5  # one beat can move the level by so much, since an artefact may be a hundred times taller
+SHAPE = 32  # slopes in a shape
+SHIFTS = ROWS  # alignments tried, one slope apart
+KEPT = WIDTH  # beats
+RATE_PER_BEAT = 0.1
+TIMINGS = 3  # of a cycle: its length, and the times to its maximum and its minimum
+CYCLE_LENGTH, TO_MAXIMUM, TO_MINIMUM = range(TIMINGS)
+
+TEMPLATES = np.dtype(
+    [
+        ("learnt", "<i4"),  # beats
+        ("level", "<f4"),  # the logarithm of their usual height
+        ("polarity", "<f4"),  # -1 to 1
+        ("likeness", "<f4"),  # how well they usually match
+        ("timing_mean", "<f4", (TIMINGS,)),
+        ("timing_spread", "<f4", (TIMINGS,)),
+        ("heights", "<f4", (KEPT,)),  # logarithms
+        ("shapes", "<f4", (1 + SHAPE, KEPT)),  # a column a beat, under a row of zeros: a layer's weights
+    ],
+    align=True,
+)
+
+# One candidate, and how it compares. Likenesses are correlations.
+MATCH = np.dtype(
+    [
+        ("height", "<f4"),  # logarithm
+        ("sign", "<f4"),  # of its main deflection
+        ("likeness", "<f4"),  # to the kept beat that is most like it
+        ("mean_likeness", "<f4"),
+        ("kin", "<f4"),  # share of the kept beats that are much like it
+        ("over_kin", "<f4"),  # its height less theirs
+        ("over_usual", "<f4"),
+        ("timing", "<f4", (TIMINGS,)),  # s
+        ("slopes", "<f4", (SHAPE,)),  # of unit length
+    ],
+    align=True,
+)
 
 
-@lean_reduction
-def learn(track: np.recarray, found: np.recarray, weight: float) -> None:
-    """Take in a candidate that turned out to be a beat, with a weight from 0 to 1."""
-    first = track.learnt == 0
-    track.learnt = min(track.learnt + weight, 100.0)
-    rate = max(RATE_PER_BEAT * weight, weight / track.learnt)
-    if first:
-        track.level = found.height
-    ratio = found.height / track.level
-    track.level *= min(max(ratio ** (2 * rate if rate < 0.5 else 1.0), 1 / LEVEL_RANGE), LEVEL_RANGE)
-    track.polarity += 0.5 * rate * (found.sign - track.polarity)
-    track.likeness += rate * (found.likeness - track.likeness)
+@lean_kernel
+def compare(
+    templates: np.recarray, match: np.recarray, trace: np.ndarray, spacing_s: float, scores: np.ndarray
+) -> None:
+    """Fill `match` from SHAPE + SHIFTS values around a candidate, which are used up."""
+    lowest = highest = middle = (SHAPE + SHIFTS) // 2
+    for i in range(SHAPE + SHIFTS):
+        lowest, highest = (
+            i if trace[i] < trace[lowest] else lowest,
+            i if trace[i] > trace[highest] else highest,
+        )
+    swing = trace[highest] - trace[lowest] + single(1e-18)
+    match.height = math.log(swing)
+    match.timing[TO_MAXIMUM], match.timing[TO_MINIMUM] = (
+        (highest - middle) * spacing_s,
+        (lowest - middle) * spacing_s,
+    )
+    for i in range(SHAPE + SHIFTS - 1):
+        trace[i] = (trace[i + 1] - trace[i]) / swing
+    energy = single(1e-12)
+    for i in range(SHAPE):
+        energy += trace[SHIFTS // 2 + i] ** 2
+    for i in range(SHAPE + SHIFTS - 1):
+        trace[i] /= math.sqrt(energy)
+    for i in range(SHAPE):
+        match.slopes[i] = trace[SHIFTS // 2 + i]
+
+    apply_layer(trace, (1, 1, 0, SHAPE), templates.shapes, 0.0, scores)
+    kept = min(templates.learnt, KEPT)
+    best = total = kin = kin_height = single(0)
+    for beat in range(kept):
+        likeness = scores[0, beat]
+        for shift in range(1, SHIFTS):
+            likeness = max(likeness, scores[shift, beat])
+        kinship = min(likeness, single(1)) ** 8
+        best, total = max(best, likeness), total + likeness
+        kin, kin_height = kin + kinship, kin_height + kinship * (match.height - templates.heights[beat])
+    match.likeness, match.mean_likeness, match.kin = best, total / max(kept, 1), kin / max(kept, 1)
+    match.over_kin = kin_height / (kin + 1e-9)
+    match.over_usual = match.height - templates.level if kept else 0.0
+
+
+@lean_kernel
+def learn(templates: np.recarray, match: np.recarray) -> None:
+    """Take in a candidate that is surely a beat."""
+    column = templates.learnt % KEPT
+    templates.learnt = templates.learnt + 1 if templates.learnt < 2 * KEPT - 1 else KEPT
+    templates.heights[column] = match.height
+    for i in range(SHAPE):
+        templates.shapes[1 + i, column] = match.slopes[i]
+    rate = max(RATE_PER_BEAT, 1 / templates.learnt)
+    templates.level += rate * (match.height - templates.level)
+    templates.polarity += 0.5 * rate * (match.sign - templates.polarity)
+    templates.likeness += rate * (match.likeness - templates.likeness)
     for k in range(TIMINGS):
-        error = found.timing[k] - track.timing_mean[k]
-        track.timing_mean[k] += rate * error
-        track.timing_spread[k] += rate * (abs(error) - track.timing_spread[k])
-    _learn_shape(track, found, weight)
-
-
-@lean_reduction
-def _learn_shape(track: np.recarray, found: np.recarray, weight: float) -> None:
-    shares, levels, slopes = track.template_share, track.template_level, found["shape"]
-    # Matched afresh, since the templates may have moved since the candidate was scored.
-    best, likeness = 0, np.float32(-1)
-    for k in range(TEMPLATES):
-        total = np.float32(0)
-        for i in range(SHAPE):
-            total += track.templates[k, i] * slopes[i]
-        if total > likeness and likeness < SAME_SHAPE:
-            best, likeness = k, total
-    if likeness < SAME_SHAPE:
-        best = TEMPLATES - 1
-        shares[best] = 0
-    gained = max(SHARE_RATE * weight, weight / (track.learnt + 2))
-    for k in range(TEMPLATES):
-        shares[k] = shares[k] * (1 - gained) + 1e-9
-    shares[best] += gained
-    rate = np.float32(max(RATE_PER_BEAT * weight, gained / shares[best]))
-    levels[best] += rate * (found.height - levels[best])
-    template, energy = track.templates[best], np.float32(1e-12)
-    for i in range(SHAPE):
-        template[i] += rate * (slopes[i] - template[i])
-        energy += template[i] * template[i]
-    for i in range(SHAPE):
-        template[i] /= math.sqrt(energy)
-    # The commonest shape stays first.
-    while best > 0 and shares[best] > shares[best - 1]:
-        shares[best], shares[best - 1] = shares[best - 1], shares[best]
-        levels[best], levels[best - 1] = levels[best - 1], levels[best]
-        here, above = track.templates[best], track.templates[best - 1]
-        for i in range(SHAPE):
-            here[i], above[i] = above[i], here[i]
-        best -= 1
+        error = match.timing[k] - templates.timing_mean[k]
+        templates.timing_mean[k] += rate * (error + 1e-9)
+        templates.timing_spread[k] += rate * (abs(error) + 1e-9 - templates.timing_spread[k])

@@ -1,93 +1,66 @@
-"""What the detector knows about one channel, and about one candidate on it."""
+"""What the detector holds for one channel. Each part has a file of its own."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from bedside.channel import Channel, shape_leads
-from bedside.engine.timing import RATE, STEP
+from bedside.engine.kernel import lean_kernel
+from bedside.stages.detect.filters import FILTERS
+from bedside.stages.detect.matched import MATCHED
+from bedside.stages.detect.network import ACTIVITY
+from bedside.stages.detect.templates import MATCH, TEMPLATES
+from bedside.stages.detect.trust import TRUST
 
-DETECT_RATE = RATE // 2  # Hz
-TICKS = STEP // 2  # detection samples in a step
+# The three networks. BLOOD reads pressure and pleth. FAINT channels show the beat only to a matched filter.
+ECG, BLOOD, FAINT = range(3)
+NETWORK_OF = {"ecg": ECG, "bp": BLOOD, "ppg": BLOOD, "sv": FAINT, "eog": FAINT}
 
-# A family shares its filters and its scorer. FAINT channels show the beat only to a matched filter.
-ECG, PULSE, FAINT = range(3)
-FAMILY = {"ecg": ECG, "bp": PULSE, "ppg": PULSE, "sv": FAINT, "eog": FAINT}
-
-RECENT_STEPS = 16
-RING = 64  # candidates kept per channel: 5 s at the densest
-SHAPE = 32  # samples in a candidate's shape
-TEMPLATES = 3  # the usual beat, and two others such as ectopic or paced ones
-TIMINGS = 3  # Bass's statistics of a cycle: its length, and the times to its maximum and its minimum
-CYCLE_LENGTH, TO_MAXIMUM, TO_MINIMUM = range(TIMINGS)
+RING = 32  # candidates kept: 3 s at the densest
 DELAY_BINS = 50
-MATCHED_TAPS = 96
-WHITENING_ORDER = 8
+ODDS_PER_SECOND = 20.0  # what a candidate loses by being off the time
 
-TRACK = np.dtype(
+CANDIDATE = np.dtype(
     [
-        ("channel", "<i8"),
-        ("family", "<i8"),
-        ("count", "<i8"),  # candidates so far
-        ("last_sure", "<f8"),  # s; the last candidate more likely real than not
-        ("dead_until", "<f8"),  # s; end of the last flat or missing step
-        ("priority", "<f4"),  # log odds added when channels compete to time a beat
-        # The envelope of the last steps
-        ("step_peak", "<f4", (RECENT_STEPS,)),
-        ("step_mean", "<f4", (RECENT_STEPS,)),
-        # Statistical templates, learnt from accepted beats
-        ("learnt", "<f4"),  # beats
-        ("level", "<f4"),  # typical envelope height
-        ("polarity", "<f4"),  # -1 to 1
-        ("likeness", "<f4"),  # typical correlation with the best template
-        ("templates", "<f4", (TEMPLATES, SHAPE)),  # each of unit length
-        ("template_share", "<f4", (TEMPLATES,)),
-        ("template_level", "<f4", (TEMPLATES,)),
-        ("timing_mean", "<f4", (TIMINGS,)),
-        ("timing_spread", "<f4", (TIMINGS,)),
-        # Delay after the R wave, in seconds
-        ("delay", "<f4"),
-        ("delay_prior", "<f4"),
-        ("delay_width", "<f4"),
-        ("delay_votes", "<f4", (DELAY_BINS,)),
-        ("delay_voters", "<f4"),
-        ("delay_support", "<f4"),  # share of pulses that follow an R wave by `delay`
-        ("rival_support", "<f4"),  # the same for the best delay, however implausible
-        ("rival_delay", "<f4"),
-        # Running quality
-        ("mass", "<f4"),  # mean over steps of the candidates' summed probability
-        ("sure_mass", "<f4"),  # and of its square
-        ("doubt", "<f4"),  # and, over a shorter time, of p (1 - p)
-        ("hits", "<f4"),  # share of beats that it saw
-        ("extras", "<f4"),  # candidates per beat that were no beat
-        ("confirmed", "<f4"),  # share of its sure candidates that another channel saw
-        ("muted", "<i4"),  # a better channel of its family speaks for it
-        ("jitter", "<f4"),  # s
-        # Matched filter of a FAINT channel
-        ("taps", "<i4"),
-        ("taps_before", "<i4"),  # the R wave
-        ("taught", "<f4"),  # beats
-        ("mean_beat", "<f4", (MATCHED_TAPS,)),
-        ("matched", "<f4", (MATCHED_TAPS,)),
-        ("whitener", "<f4", (WHITENING_ORDER + 1,)),
-        ("autocorrelation", "<f4", (WHITENING_ORDER + 1,)),
+        ("own_time", "<f8"),  # s; where the network put it
+        ("time", "<f8"),  # less the channel's delay: the same on every channel
+        ("mark", "<f8"),  # `time`, moved to the peak of the R wave
+        ("odds", "<f4"),  # natural logarithm
+        ("probability", "<f4"),
+        ("match", MATCH),
     ],
     align=True,
 )
 
-CANDIDATE = np.dtype(
+# How long after the R wave the channel shows a beat.
+DELAY = np.dtype(
     [
-        ("time", "<f8"),  # s, less the channel's delay: when the R wave would have been
-        ("own_time", "<f8"),  # s, on its own channel
-        ("height", "<f4"),
-        ("odds", "<f4"),  # natural logarithm
-        ("probability", "<f4"),
-        ("likeness", "<f4"),
-        ("relative_height", "<f4"),  # against the usual beat: 0.5 is equal
-        ("sharpness", "<f4"),
-        ("sign", "<f4"),
-        ("timing", "<f4", (TIMINGS,)),
-        ("shape", "<f4", (SHAPE,)),  # slopes, of unit length
+        ("seconds", "<f4"),
+        ("prior", "<f4"),
+        ("prior_spread", "<f4"),
+        ("votes", "<f4", (DELAY_BINS,)),
+        ("voters", "<f4"),
+        ("support", "<f4"),  # share of waves that follow an R wave by `seconds`
+        ("rival_support", "<f4"),  # the same for the best delay, however implausible
+        ("rival", "<f4"),
+    ],
+    align=True,
+)
+
+TRACK = np.dtype(
+    [
+        ("channel", "<i4"),
+        ("network", "<i2"),
+        ("either_way_up", "<i2"),
+        ("priority", "<f4"),  # log odds added when channels compete to time a beat
+        ("found", "<i8"),  # candidates so far
+        ("candidates", CANDIDATE, (RING,)),
+        ("filters", FILTERS),
+        ("matched", MATCHED),
+        ("activity", "<f4", ACTIVITY),
+        ("templates", TEMPLATES),
+        ("delay", DELAY),
+        ("trust", TRUST),
     ],
     align=True,
 )
@@ -96,5 +69,32 @@ CANDIDATE = np.dtype(
 def heart_channels(channels: Sequence[Channel]) -> list[int]:
     """The channels that can show a beat, those that time it best first."""
     leads = shape_leads(channels)
-    others = [i for kind in FAMILY for i, c in enumerate(channels) if c.kind == kind and i not in leads]
+    others = [i for kind in NETWORK_OF for i, c in enumerate(channels) if c.kind == kind and i not in leads]
     return leads + others
+
+
+@lean_kernel
+def recent(track: np.recarray, age: int) -> np.recarray:
+    """The newest candidate has age 0."""
+    return track.candidates[(track.found - 1 - age) & (RING - 1)]
+
+
+@lean_kernel
+def since(track: np.recarray, time: float) -> int:
+    """How many of the newest candidates lie at or after `time`."""
+    count = 0
+    while count < min(track.found, RING) and recent(track, count).time >= time:
+        count += 1
+    return count
+
+
+@lean_kernel
+def best_near(track: np.recarray, time: float, reach: float) -> int:
+    """The age of the channel's best candidate for a beat at `time`, or -1."""
+    best, best_odds = -1, -np.inf
+    for age in range(since(track, time - reach)):
+        offset = recent(track, age).time - time
+        odds = recent(track, age).odds - ODDS_PER_SECOND * abs(offset)
+        if offset <= reach and odds > best_odds:
+            best, best_odds = age, odds
+    return best

@@ -1,0 +1,93 @@
+"""Finds the beats of one bed, on all its channels together."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bedside.channel import Channel
+from bedside.engine.beat import BEAT, NO_BEATS
+from bedside.engine.models import hash_of
+from bedside.engine.signals import OUTLOOK
+from bedside.engine.snapshot import State
+from bedside.engine.stage import Span, Stage
+from bedside.engine.timing import LEARNING_STEPS, STEP_S
+from bedside.stages.detect.candidates import ROOM
+from bedside.stages.detect.evidence import EVIDENCE
+from bedside.stages.detect.filters import TICK_RATE
+from bedside.stages.detect.matched import SPANS, start_matched
+from bedside.stages.detect.model import Model, shipped_model
+from bedside.stages.detect.numbering import Numbering
+from bedside.stages.detect.path import FIRST_HABIT, LONGEST_RR_S, PATH, SHORTEST_RR_S
+from bedside.stages.detect.steps import run_steps
+from bedside.stages.detect.track import BLOOD, FAINT, NETWORK_OF, TRACK, heart_channels
+
+PRIORITY = {"ecg": 0.0, "bp": -1.0, "ppg": -1.5, "sv": -4.0, "eog": -4.5}
+FIRST_LEAD_PRIORITY = 2.0  # one lead times nearly all beats, so that their shapes line up
+FIRST_RR_S = 0.6
+
+
+class Detector(Stage):
+    name, version = "detect", 2
+
+    def __init__(self, channels: Sequence[Channel], model: Model | None = None) -> None:
+        model = model or shipped_model()
+        rows = heart_channels(channels)
+        tracks, self._path = np.zeros(len(rows), TRACK), np.zeros(1, PATH)
+        for place, (track, row) in enumerate(zip(tracks, rows, strict=True)):
+            _start_track(track, place, row, channels[row].kind or "", model)
+        self._path["longest"], self._path["usual"], self._path["duration"] = LONGEST_RR_S, FIRST_RR_S, np.inf
+        self._path["habit"] = FIRST_HABIT
+        self.state = tracks, self._path, np.zeros(1, EVIDENCE), np.zeros(1, ROOM)
+        self.weights = model.networks, model.fusion
+        self._model = model
+        self.numbering = Numbering()
+
+    @functools.cached_property
+    def model_hash(self) -> str:  # type: ignore[override]
+        return hash_of(self._model)
+
+    def process(self, span: Span) -> None:
+        """Also marks noisy steps in the signals' `quality`."""
+        span.beats = self.numbering.number(self._read(span, span.signals.first_step))
+
+    def _read(self, span: Span, first: int) -> np.ndarray:
+        signals, stop = span.signals, span.signals.stop_step
+        if signals.duration < np.inf:
+            self._path["duration"] = signals.duration
+        rereads = LEARNING_STEPS if first < self._path["opening"][0] + LEARNING_STEPS <= stop else 0
+        beats = np.zeros(int((stop - first + rereads) * STEP_S / SHORTEST_RR_S) + 2, BEAT)
+        span.outlook = np.empty(stop - first, OUTLOOK)
+        tapes = signals.samples.data, signals.samples.start, signals.quality.data, signals.quality.start
+        count = run_steps(self.state, self.weights, tapes, first, beats, span.outlook)
+        return beats[:count] if count else NO_BEATS
+
+    def learnt(self) -> Mapping[str, np.ndarray]:
+        return {"tracks": self.state[0], "path": self._path}
+
+    def owed(self) -> State:
+        return {"reported": self.numbering.reported}
+
+    def inherit(self, owed: State) -> None:
+        self.numbering.inherit(owed["reported"])
+
+    def relearn(self, past: Span) -> None:
+        """The learning period is placed so that it ends with the next step, and no beat is late for it."""
+        self._path["opening"] = opening = max(past.signals.stop_step - LEARNING_STEPS + 1, 0)
+        self._read(past, opening)
+        self.numbering.hand_over()
+
+
+def _start_track(track: np.void, place: int, channel: int, kind: str, model: Model) -> None:
+    track["channel"], track["network"], delay = channel, NETWORK_OF[kind], track["delay"]
+    # The slight slope breaks ties between channels that are copies of each other.
+    first_lead = place == 0 and kind == "ecg"
+    track["priority"] = PRIORITY[kind] + (FIRST_LEAD_PRIORITY if first_lead else -0.01 * place)
+    track["either_way_up"], track["filters"]["facing"] = (1, 0) if kind == "ppg" else (0, 1)
+    track["trust"]["hits"] = 0.5
+    if NETWORK_OF[kind] == BLOOD:
+        delay["prior"], delay["prior_spread"] = model.delays[("bp", "ppg").index(kind)]
+        delay["seconds"] = delay["prior"]
+    elif NETWORK_OF[kind] == FAINT:
+        start_matched(track["matched"], kind, model.mean_beats[list(SPANS).index(kind)])
+        delay["seconds"] = (SPANS[kind][0] - SPANS[kind][1]) / TICK_RATE

@@ -1,0 +1,97 @@
+"""The detector's loop. At each step: find candidates, propose beats, decide the old ones, and learn."""
+
+import numpy as np
+
+from bedside.engine.kernel import lean_kernel
+from bedside.engine.signals import FLAT, GOOD, NOISY
+from bedside.engine.timing import LEARNING_STEPS, STEP_S
+from bedside.stages.detect.candidates import find_candidates, is_noisy
+from bedside.stages.detect.decide import LAG_S, drop_decided, look_ahead, move_blood_beat, settle
+from bedside.stages.detect.delay import learn_delay
+from bedside.stages.detect.feedback import review, teach_faint
+from bedside.stages.detect.filters import restart_filters
+from bedside.stages.detect.network import MEMORY_STEPS, read_step
+from bedside.stages.detect.path import best_path
+from bedside.stages.detect.propose import propose
+from bedside.stages.detect.track import BLOOD, FAINT, recent
+from bedside.stages.detect.trust import LEAST_CLARITY, clarity
+
+LONG_AGO = -1000.0
+
+State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the tracks; one path, evidence and room
+Weights = tuple[np.ndarray, np.ndarray]  # of the channels' networks, and of fusion
+Tapes = tuple[
+    np.ndarray, int, np.ndarray, int
+]  # samples and quality, each with the number of its first column
+
+
+@lean_kernel
+def run_steps(
+    state: State, weights: Weights, tapes: Tapes, first_step: int, beats: np.ndarray, outlooks: np.ndarray
+) -> int:
+    """Read one step for each of `outlooks`, and return how many `beats` were filled."""
+    tracks, paths, evidence, rooms = state
+    path, room, count = paths[0], rooms[0], 0
+    samples, start, quality, quality_start = tapes
+    last_learning = path.opening + LEARNING_STEPS - 1
+    for current in range(first_step, first_step + len(outlooks)):
+        outlook = outlooks[current - first_step]
+        # At the end of the learning period, it is read again with what has been learnt.
+        for step in range(path.opening if current == last_learning else current, current + 1):
+            path.step, path.now = step, (step + 1) * STEP_S
+            if step == path.opening:
+                _rewind(tracks, path, weights[0])
+            _note_dead(tracks, path, quality[:, step - quality_start])
+            for row in range(len(tracks)):
+                track, known = tracks[row], tracks[row].found
+                find_candidates(track, weights[0][track.network], samples[track.channel], start, step, room)
+                for age in range(track.found - known if track.network == BLOOD else 0):
+                    if recent(track, age).odds > 0:
+                        learn_delay(tracks, row, recent(track, age))
+                marks = quality[track.channel]
+                if step >= last_learning and marks[step - quality_start] == GOOD and is_noisy(track, step):
+                    marks[step - quality_start] = NOISY
+            propose(tracks, path, weights[1], evidence, room)
+            chosen = best_path(path)
+            look_ahead(tracks, path, chosen, outlook)
+            while chosen >= 0 and path.proposals[chosen].mark < path.now - LAG_S:
+                proposal, beat = path.proposals[chosen], beats[count]
+                chosen, beat.step = proposal.following, current
+                settle(path, proposal, path.proposals[chosen].mark if chosen >= 0 else outlook.tail[0], beat)
+                review(tracks, path, proposal, beat)
+                teach_faint(tracks, proposal.row, beat, samples, start, room)
+                move_blood_beat(tracks[proposal.row], beat, path.duration)
+                count += current >= last_learning
+            drop_decided(path)
+        if current < last_learning:
+            outlook.decided_until = outlook.seen_until = 0.0
+            outlook.tail[:] = np.nan
+    return count
+
+
+@lean_kernel
+def _rewind(tracks: np.ndarray, path: np.recarray, networks: np.ndarray) -> None:
+    path.last_mark = path.gap_from = path.gap_until = LONG_AGO
+    path.horizon, path.pending = path.opening * STEP_S, 0
+    for track in tracks:
+        restart_filters(track.filters)
+        for _ in range(MEMORY_STEPS):
+            read_step(networks[track.network], track.filters.inputs, track.activity)
+        track.found = 0
+        track.trust.last_likely = track.trust.dead_until = LONG_AGO
+
+
+@lean_kernel
+def _note_dead(tracks: np.ndarray, path: np.recarray, qualities: np.ndarray) -> None:
+    if path.now > path.duration:
+        return
+    all_dead = True
+    for track in tracks:
+        if qualities[track.channel] >= FLAT:
+            track.trust.dead_until = path.now
+        elif track.network != FAINT or clarity(track.trust) >= LEAST_CLARITY:
+            all_dead = False
+    if all_dead:
+        if path.gap_until < path.last_mark:
+            path.gap_from = path.now - STEP_S
+        path.gap_until = path.now
