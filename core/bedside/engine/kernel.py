@@ -84,6 +84,6 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
 def _with_attributes(value: Any) -> Any:
     if type(value) in (np.ndarray, np.void) and value.dtype.names:
         return value.view(np.recarray) if value.ndim else value.view((np.record, value.dtype))
-    if isinstance(value, tuple) and hasattr(value, "_make"):
-        return value._make(map(_with_attributes, value))
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_with_attributes, value))
     return value

@@ -292,10 +292,6 @@ def test_no_damage_to_a_header_crashes_the_reader(tmp_path, text):
 
 SAVED = Path(os.environ.get("BEDSIDE_TEST_DATA", "")) / "exports"
 EXPECTED = json.loads((SAVED / "expected.json").read_text()) if (SAVED / "expected.json").is_file() else {}
-NO_BEATS_YET = pytest.mark.xfail(
-    strict=True, reason="the detector finds no beats at this rate or in this pulse"
-)
-UNDETECTED = ("polar_ppg_raw.txt", "signal_infant.csv", "signal_neonate.csv")
 needs_exports = pytest.mark.skipif(not EXPECTED, reason="BEDSIDE_TEST_DATA has no exports/expected.json")
 
 
@@ -318,9 +314,7 @@ def test_saved_files_give_their_channels(name):
 
 
 @needs_exports
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[NO_BEATS_YET] * (n in UNDETECTED)) for n in EXPECTED]
-)
+@pytest.mark.parametrize("name", EXPECTED)
 def test_saved_files_give_their_beats(name):
     cut_off = "may be cut off" in EXPECTED[name].get("about", "")
     assert 0 <= EXPECTED[name]["beats"] - len(run_monitor(open_saved(name)).beats) <= cut_off

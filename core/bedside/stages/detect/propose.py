@@ -6,8 +6,8 @@ from bedside.engine.kernel import lean_kernel
 from bedside.stages.detect.candidates import LEAST_ODDS, read_until
 from bedside.stages.detect.evidence import NEAR_S, gather, weigh
 from bedside.stages.detect.path import MAX_PROPOSALS, rhythm_weight, same_beat_s
-from bedside.stages.detect.track import recent, since
-from bedside.stages.detect.trust import LEAST_CLARITY, clarity
+from bedside.stages.detect.track import ECG, FAINT, recent, since
+from bedside.stages.detect.trust import LEAST_CLARITY, clarity, is_working
 
 SURE_ODDS = 2.0  # above it, a channel's priority alone decides who times the beat
 DOUBT_ODDS = 9.0  # a wavering channel times beats badly
@@ -46,15 +46,23 @@ def propose(
 
 @lean_kernel
 def is_outranked(tracks: np.ndarray, row: int, found: np.recarray, reach: float) -> bool:
-    """Whether another candidate stands for the same beat, and times it better."""
+    """Whether another candidate stands for the same beat and times it better, or a lead rules it out."""
     rank = _rank(tracks[row], found)
     for track in tracks:
+        if tracks[row].network == FAINT and track.network == ECG and _shows_every_beat(track, found.time):
+            return True
         if clarity(track.trust) < min(LEAST_CLARITY, clarity(tracks[row].trust)):
             continue
         for age in range(since(track, found.time - reach)):
             if recent(track, age).time <= found.time + reach and _rank(track, recent(track, age)) > rank:
                 return True
     return False
+
+
+@lean_kernel
+def _shows_every_beat(track: np.recarray, time: float) -> bool:
+    """A lead that has just died may not be known to be dead, so it must have had a beat since."""
+    return is_working(track.trust, time) and track.trust.last_likely > time
 
 
 @lean_kernel
