@@ -22,7 +22,8 @@ HABIT_WEIGHT = 0.6  # the patient's recent intervals
 REPEAT_WEIGHT, REPEAT_WIDTH = 0.4, 0.09  # the last interval again, which follows a sudden change of rate
 FLOOR = 0.05
 FIRST_HABIT = 0.45  # before any interval is known, all are fairly likely
-CLEAR_WEIGHT, UNCLEAR_WEIGHT = 0.4, 0.8
+CLEAR_WEIGHT, UNCLEAR_WEIGHT = 0.4, 0.9
+UNCLEAR_BONUS = 0.55  # log odds for each beat: without it, a path through noise does best with none
 
 # These shrink with the RR interval when the heart is faster than FAST_RR_S.
 FAST_RR_S = 0.45
@@ -96,7 +97,8 @@ def interval_score(path: np.recarray, interval: float, position: float, last_pos
         change = (position - last_position) * (BIN_WIDTH / REPEAT_WIDTH)
         density += REPEAT_WEIGHT * (0.4 / REPEAT_WIDTH) / (1 + change * change / 4) ** 3
         density += HABIT_WEIGHT * rarity * path.habit[int(position + 0.5)]
-    return path.weight * math.log(np.float32(density))
+    unclear = (path.weight - CLEAR_WEIGHT) / (UNCLEAR_WEIGHT - CLEAR_WEIGHT)
+    return path.weight * math.log(np.float32(density)) + UNCLEAR_BONUS * unclear
 
 
 @lean_kernel
