@@ -45,9 +45,19 @@ def infer_kind(name: str, units: str | None) -> Kind:
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal. A sample `x` stands for `(x - baseline) / gain` units; `fs` is in Hz.
+    """One signal of a device. A sample `x` stands for `(x - baseline) / gain` units.
 
-    `kind` is inferred from the name and units when not given.
+    Args:
+        name: Any text. Names may repeat.
+        fs: Samples a second, from 0.01 to 20,000 Hz. An ECG needs at least 50.
+        units: Such as `mV` or `mmHg`. Finding beats does not depend on them.
+        kind: `ecg`, `bp`, `ppg`, `sv`, `eog`, or `other`, which is not analysed. If not given, it is inferred
+            from the name and the units.
+        gain: Counts for one unit; 1 if not given.
+        baseline: The count that stands for zero; 0 if not given.
+
+    Raises:
+        InputError: A value is of the wrong type, or out of range.
     """
 
     name: str

@@ -2,7 +2,7 @@
 
 
 class BedsideError(Exception):
-    """Base of every error that Bedside raises on purpose."""
+    """The base of every error that Bedside raises on purpose. Its message names the cause."""
 
 
 class InputError(BedsideError, ValueError):

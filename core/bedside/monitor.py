@@ -19,8 +19,17 @@ from bedside.timeline import Progress, Timeline, checked_times
 class Monitor:
     """Analyses one recording as it arrives. How the samples are cut into calls changes nothing.
 
-    The analysis waits for the channel that is furthest behind, or with `max_lag` until that is so many
-    seconds behind. It then goes on without it, under a `channel_stalled` alarm. docs/timing.md has the rules.
+    Use a Monitor from one thread at a time.
+
+    Args:
+        channels: From 1 to 64 `Channel`s, each at its own rate.
+        max_representatives: The most that the library holds, from 1 to 256.
+        alarm_limits: An `AlarmLimits`. Those for adults, if not given.
+        max_lag: Seconds to wait for a channel that has fallen behind. The analysis then goes on without it,
+            under a `channel_stalled` alarm. None waits without limit.
+
+    Raises:
+        InputError: An argument is of the wrong type, or out of range.
     """
 
     def __init__(
@@ -48,15 +57,28 @@ class Monitor:
 
     @property
     def channels(self) -> tuple[Channel, ...]:
+        """The `Channel`s, in the order that `feed` takes them."""
         return tuple(self._engine.channels)
 
     def feed(
         self, samples: Sequence[ArrayLike], *, gap: float = 0.0, at: Sequence[float | None] | None = None
     ) -> Update:
-        """Take one 1-D array per channel, NaN where missing, after `gap` lost seconds. Lengths may differ.
+        """Analyse some more samples.
 
-        `at` gives, per channel, the time of its first sample in seconds from the recording's start, or None.
-        Raises `InputError` for input that cannot be used, and then nothing has changed.
+        Args:
+            samples: A 1-D array for each channel, with NaN where samples are missing. Their lengths may
+                differ.
+            gap: Seconds that were lost just before these samples, up to 7 days.
+            at: For each channel, the time of its first sample in seconds, or None. Without it, the samples
+                follow straight on from the last.
+
+        Returns:
+            An `Update`. A beat is in it at most 3 s of signal after its time; those of the first 8 s come
+            when that ends.
+
+        Raises:
+            InputError: The samples do not fit the channels, one is infinite, or the recording has been
+                flushed.
         """
         arrays = self._engine.conditioner.checked(samples, gap)
         times = checked_times(at, len(arrays), gap)
@@ -66,9 +88,13 @@ class Monitor:
         return self._engine.feed_runs([piece.run(x) for piece, x in zip(pieces, arrays, strict=True)], gap)
 
     def add_channel(self, channel: Channel) -> None:
-        """From now on `feed` takes one more array. The library and the taught labels stay.
+        """Take one more channel from now on. The library and the taught labels stay.
 
-        Raises `InputError` after `flush`, or if there are 64 channels already.
+        Args:
+            channel: A `Channel`. Its array comes last in `feed`.
+
+        Raises:
+            InputError: There are 64 already, or the recording has been flushed.
         """
         if not isinstance(channel, Channel):
             raise InputError("the channel must be a bedside.Channel")
@@ -77,35 +103,67 @@ class Monitor:
         self._follow(progress)
 
     def flush(self) -> Update:
-        """End the recording: report the last beats and end every alarm. Teaching still works after it."""
+        """End the recording. Teaching still works afterwards.
+
+        Returns:
+            An `Update` with the last beats, and the end of every alarm.
+        """
         return self._engine.flush()
 
     def representatives(self) -> list[Representative]:
+        """The library, as a list of `Representative`s. The one with the most beats is first."""
         return self._engine.library.representatives()
 
     def confirm(self, representative: int, label: str, *, artefact: bool = False) -> None:
-        """Give a representative its true label, or say that it is no beat. Those that resemble it follow.
+        """Teach a representative its true label. The beats that resemble it follow.
 
-        An artefact's label is Q, whatever is given. Raises `InputError` for an unknown label or id.
+        Args:
+            representative: Its `id`.
+            label: N, S, V, F or Q.
+            artefact: It is no beat. Its label is then Q, and its like are kept from the heart rate and the
+                alarms.
+
+        Raises:
+            InputError: The label is unknown, or the id is not in the library.
         """
         self._engine.confirm(representative, label, artefact)
 
     def withdraw(self, representative: int) -> None:
-        """Undo `confirm`."""
+        """Undo `confirm`.
+
+        Args:
+            representative: Its `id`.
+
+        Raises:
+            InputError: The id is not in the library.
+        """
         self._engine.withdraw(representative)
 
     def relabel(self, update: Update) -> Update:
-        """An earlier update, with the representatives and labels that its beats have now."""
+        """Apply what has been taught since to earlier beats.
+
+        Args:
+            update: An `Update` that this Monitor gave.
+
+        Returns:
+            A copy, whose beats have their present labels and representatives.
+        """
         return replace(update, packed=self._engine.library.codebook().resolve(update.packed))
 
     def set_alarm_limits(self, limits: AlarmLimits) -> None:
+        """Change the limits from now on.
+
+        Args:
+            limits: An `AlarmLimits`.
+        """
         self._engine.rhythm.limits = limits
 
     def active_alarms(self) -> list[Alarm]:
+        """The `Alarm`s that have not ended, as a list."""
         return self._engine.rhythm.lasting()
 
     def quality(self) -> list[str]:
-        """Per channel: good, noisy, clipped, flat or missing."""
+        """A word for each channel, as it is now: `good`, `noisy`, `clipped`, `flat` or `missing`."""
         return self._engine.conditioner.quality()
 
     @property
@@ -115,10 +173,11 @@ class Monitor:
 
     @property
     def seconds(self) -> float:
-        """Length of the signal analysed so far."""
+        """How much signal has been analysed so far."""
         return self._engine.conditioner.seconds
 
     def snapshot(self) -> bytes:
+        """The whole state as bytes, which this and any later version can `restore`."""
         _, counts, clocks = self._progress
         self._engine.notes = {"max_lag": self._max_lag} if self._max_lag else {}
         if clocks:
@@ -127,7 +186,17 @@ class Monitor:
 
     @classmethod
     def restore(cls, data: bytes) -> "Monitor":
-        """From a `snapshot` of this version of Bedside, or of any earlier one."""
+        """Go on from a snapshot.
+
+        Args:
+            data: What `snapshot` gave, in this version or any earlier one.
+
+        Returns:
+            A new Monitor.
+
+        Raises:
+            InputError: The data is damaged, or from a later version.
+        """
         monitor = cls.__new__(cls)
         monitor._engine = engine = Engine.restore(data)
         notes, conditioner = engine.notes, engine.conditioner

@@ -20,46 +20,94 @@ _UNPACKED = (
 
 @dataclass(frozen=True, slots=True)
 class Beat:
+    """One heartbeat.
+
+    Attributes:
+        index: Counts from 0 in a recording.
+        time: Of its R wave, in seconds.
+        label: N, S, V, F or Q, after any teaching.
+        source: The name of the channel on which it was timed.
+        representative: The id of the one that stands for it. None if no ECG lead shows the beat.
+        confidence: How likely it is that there is a beat here, from 0 to 1.
+        machine_label: The label that the analysis gave, whatever was taught.
+        label_confidence: How likely `machine_label` is to be right, from 0 to 1.
+        label_source: `machine`; or `confirmed` if a person labelled this beat, or one that it follows.
+        rr: Seconds since the last beat that is no artefact. None for the first beat, after a gap, and for an
+            artefact.
+        artefact: A person says that it is no beat. Its label is then Q.
+    """
+
     index: int
     time: float
     label: str
-    source: str  # name of the channel that gave the time
+    source: str
     representative: int | None
-    confidence: float  # that there is a beat here
+    confidence: float
     machine_label: str
-    label_confidence: float  # of the machine's label
-    label_source: str  # "machine", or "confirmed" when a clinician gave it or it follows one that they gave
-    rr: float | None  # s since the last beat that is no artefact; None after a gap, and for an artefact
-    artefact: bool = False  # a clinician says that it is no beat; its label is then Q
+    label_confidence: float
+    label_source: str
+    rr: float | None
+    artefact: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Representative:
+    """A real beat that stands for the beats like it.
+
+    Attributes:
+        id: Always means the same beat, and is never used again.
+        beat: That beat's index.
+        time: That beat's time, in seconds.
+        count: How many beats it stands for.
+        label: The label that it was taught, or else `machine_label`.
+        confirmed: Whether it has been taught.
+        machine_label: The label that the analysis gave.
+        waveform: Its samples in mV, less the baseline.
+        fs: The rate of `waveform`, in Hz.
+        offset: Seconds from the R wave to the first sample. It is negative.
+        lead: The name of the channel that `waveform` is from.
+        artefact: A person says that it is no beat.
+        doubt: How many of its beats the analysis expects to have labelled wrongly.
+    """
+
     id: int
-    beat: int  # index of the real beat that it is
+    beat: int
     time: float
     count: int
     label: str
     confirmed: bool
     machine_label: str
-    waveform: list[float]  # mV, baseline removed
-    fs: float  # of the waveform, Hz
-    offset: float  # s from the R time to the first sample of the waveform; negative
+    waveform: list[float]
+    fs: float
+    offset: float
     lead: str
     artefact: bool = False
-    doubt: float = 0.0  # how many of its beats the machine expects to have labelled wrongly
+    doubt: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    id: int  # counts from 0 in a recording; the same when the alarm begins and when it ends
+    """One episode. It is reported when it begins, and again when it ends.
+
+    Attributes:
+        id: Counts from 0 in a recording. Both reports have the same.
+        kind: Such as `asystole`. Later versions may add kinds.
+        start: When the episode began, in seconds.
+        end: When it ended. None while it lasts.
+        raised: When the analysis knew of it.
+        technical: It is about the signal, and not about the patient.
+        evidence: What was measured, and the limit, as plain JSON values.
+        priority: `high`, `medium` or `low`.
+    """
+
+    id: int
     kind: str
     start: float
-    end: float | None  # None while it lasts
-    raised: float  # when the Monitor knew
-    technical: bool  # about the signal, not the patient
-    evidence: dict[str, Any]  # plain JSON values
-    priority: str = ""  # high, medium or low; its kind's, unless given
+    end: float | None
+    raised: float
+    technical: bool
+    evidence: dict[str, Any]
+    priority: str = ""
 
     def __post_init__(self) -> None:
         if not self.priority:
@@ -67,13 +115,28 @@ class Alarm:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        """As any version stored it."""
+        """Read an alarm back.
+
+        Args:
+            stored: Its fields, as any version stored them.
+
+        Returns:
+            The alarm.
+        """
         return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
 
 
 @dataclass(eq=False)
 class Update:
-    """What became known during one call. `beats`, `alarms` and `pulses` are the public fields."""
+    """What became known during one call to a Monitor.
+
+    Attributes:
+        beats: A list of the new `Beat`s, in order of time.
+        alarms: A list of the `Alarm`s that began or ended.
+        pulses: The encoder's new pulses, as an array with the fields `time` (seconds) and `sign`.
+        retired: For each representative that left the library, its id and its successor's.
+        packed: The same beats as one array, for `cluster_beats`. Its fields are not public.
+    """
 
     channel_names: Sequence[str] = field(repr=False)
     packed: np.ndarray = field(default_factory=lambda: NO_BEATS, repr=False)

@@ -34,10 +34,20 @@ SIGNALS: dict[str, tuple[str | None, Kind, float]] = {
 
 
 class Patient:
-    """Plays one of `SCENARIOS` without end. The same arguments give the same samples.
+    """A simulated patient, who plays a scenario without end. The same arguments give the same samples.
 
-    `heart_rate` replaces the scenario's underlying rate. `signals` picks the channels, in order, from
-    ECG (lead II), V1, BP, SV, EOG and PLETH.
+    Args:
+        scenario: One of those on the manual's page about the simulator, such as `bigeminy`.
+        seed: Picks the patient's size of signal, exact rate and noise.
+        fs: The rate of every channel, from 50 to 20,000 Hz.
+        heart_rate: From 25 to 300 beats a minute, in place of the scenario's own.
+        signals: The channels, in order, from `ECG` (lead II), `V1`, `BP`, `SV`, `EOG` and `PLETH`.
+
+    Attributes:
+        channels: A list of the `Channel`s.
+
+    Raises:
+        InputError: An argument is unknown or out of range.
     """
 
     def __init__(
@@ -84,12 +94,22 @@ class Patient:
 
     @property
     def true_beats(self) -> list[TrueBeat]:
-        """The beats in what has been read so far."""
+        """The beats in what has been read so far, each with its `time` in seconds and its `label`."""
         count = bisect_left(self._beat_times, self._seconds_read)
         return list(map(TrueBeat, self._beat_times[:count], self._beat_labels.decode()))
 
     def read(self, seconds: float) -> list[np.ndarray]:
-        """The next `seconds` of every channel."""
+        """Take the next samples, as from a device.
+
+        Args:
+            seconds: How much to take.
+
+        Returns:
+            An array for each channel, in its units.
+
+        Raises:
+            InputError: `seconds` is negative or not finite.
+        """
         if not 0 <= seconds < math.inf:
             raise InputError(f"cannot read {seconds} seconds; give a finite number, 0 or more")
         self._seconds_read += seconds

@@ -14,21 +14,44 @@ __all__ = ["Cluster", "cluster_beats"]
 
 @dataclass(frozen=True, slots=True)
 class Cluster:
-    id: int  # counts from 0, largest group first
-    beats: list[int]  # indexes, ascending
-    prototype: int  # index of the real beat nearest to the group's mean shape
-    time: float  # of the prototype
-    label: str  # the commonest among its beats
-    labels: dict[str, int]  # beats of each label that occurs
-    waveform: list[float]  # of the prototype, mV; empty for the beats without a usable ECG
-    fs: float  # of the waveform, Hz
-    offset: float  # s from the R time to the first sample of the waveform; negative
+    """A group of similar beats.
+
+    Attributes:
+        id: Counts from 0, the largest group first.
+        beats: The indexes of its beats, rising.
+        prototype: The index of the real beat that is nearest to the group's mean shape.
+        time: That beat's time, in seconds.
+        label: The commonest label among its beats.
+        labels: The count of each label that occurs.
+        waveform: The prototype's samples, in mV. It is empty for the group of beats that no ECG lead shows.
+        fs: The rate of `waveform`, in Hz.
+        offset: Seconds from the R wave to the first sample. It is negative.
+    """
+
+    id: int
+    beats: list[int]
+    prototype: int
+    time: float
+    label: str
+    labels: dict[str, int]
+    waveform: list[float]
+    fs: float
+    offset: float
 
 
 def cluster_beats(packed: np.ndarray) -> list[Cluster]:
-    """Group a recording's packed beats, given in order of time. Every beat is in exactly one group.
+    """Divide a recording's beats into a dozen or two groups.
 
     The same beats always give the same groups, whatever labels have been taught since.
+
+    Args:
+        packed: The `packed` arrays of a Monitor's updates, joined in order.
+
+    Returns:
+        A list of `Cluster`s. Every beat is in exactly one.
+
+    Raises:
+        InputError: `packed` is not such an array.
     """
     if not isinstance(packed, np.ndarray) or packed.dtype != BEAT or packed.ndim != 1:
         raise InputError("cluster_beats takes the `packed` beats of a Monitor's updates, joined in one array")

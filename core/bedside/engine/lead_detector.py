@@ -13,7 +13,18 @@ from bedside.stages.detect import Detector
 
 
 def detect_beats(ecg: ArrayLike, fs: float) -> np.ndarray:
-    """Sample numbers of the R waves in one ECG lead. Any units; NaN where missing; `fs` in Hz."""
+    """Find the beats in one ECG lead, with the detector that a Monitor uses.
+
+    Args:
+        ecg: The samples, in any units, with NaN where they are missing.
+        fs: Their rate, from 50 to 20,000 Hz.
+
+    Returns:
+        The sample number of each R wave, as a rising array of integers.
+
+    Raises:
+        InputError: `ecg` is not one row of numbers, or `fs` is out of range.
+    """
     channels = [Channel("ECG", fs, kind="ecg")]
     numbers = np.rint(find_beats(channels, [ecg], Detector(channels))["time"] * fs).astype(np.int64)
     return np.minimum(numbers, np.size(ecg) - 1)

@@ -12,7 +12,13 @@ UNMATCHED = len(CLASSES)  # the last row holds false beats, the last column miss
 
 @dataclass(frozen=True)
 class Score:
-    """Counts, and percentages that are NaN where nothing was there to count."""
+    """The counts for one question. A percentage is NaN where there was nothing to count.
+
+    Attributes:
+        tp: True events that were found.
+        fn: True events that were missed.
+        fp: Events that were found, and are not true.
+    """
 
     tp: int
     fn: int
@@ -20,15 +26,17 @@ class Score:
 
     @property
     def se(self) -> float:
+        """Sensitivity, in per cent."""
         return _percent(self.tp, self.tp + self.fn)
 
     @property
     def ppv(self) -> float:
-        """Positive predictivity, +P."""
+        """Positive predictivity (+P), in per cent."""
         return _percent(self.tp, self.tp + self.fp)
 
     @property
     def f1(self) -> float:
+        """The harmonic mean of the two, in per cent."""
         return _percent(2 * self.tp, 2 * self.tp + self.fn + self.fp)
 
     def __str__(self) -> str:
@@ -37,7 +45,12 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Confusion:
-    """Rows are the reference and columns the test: N S V F Q, then unmatched. `sum` gives gross totals."""
+    """How found beats and their labels compare with the reference.
+
+    Attributes:
+        matrix: Counts of beats. A row is the reference's label and a column is ours: N, S, V, F, Q, then no
+            beat.
+    """
 
     matrix: np.ndarray = field(default_factory=lambda: np.zeros((UNMATCHED + 1, UNMATCHED + 1), np.int64))
 
@@ -49,15 +62,18 @@ class Confusion:
 
     @property
     def qrs(self) -> Score:
+        """The `Score` for finding beats, whatever their labels."""
         matched, missed = self.matrix[:UNMATCHED, :UNMATCHED], self.matrix[:, UNMATCHED]
         return Score(int(matched.sum()), int(missed.sum()), int(self.matrix[UNMATCHED].sum()))
 
     @property
     def v(self) -> Score:
+        """The `Score` for V beats."""
         return self._class_score(V, excused=[F, Q])
 
     @property
     def s(self) -> Score:
+        """The `Score` for S beats."""
         return self._class_score(S, excused=[Q])
 
     def _class_score(self, label: int, excused: list[int]) -> Score:

@@ -50,10 +50,20 @@ def score_record(
     labels: ArrayLike | None = None,
     start: float = LEARNING_PERIOD,
 ) -> Confusion:
-    """Compare beats with all of a record's reference annotations, beats or not. Times are in seconds.
+    """Compare found beats with a record's reference annotations, by the rules of EC57.
 
-    `labels` are letters or indexes into "NSVFQ"; without them every beat is N. Nothing is scored before
-    `start`, or in ventricular flutter (from `[` to `]`).
+    Args:
+        ref_times: The time of each reference annotation, beat or not, in seconds.
+        ref_symbols: Their WFDB symbols. Nothing is scored in ventricular flutter, from `[` to `]`.
+        times: The time of each found beat, in seconds.
+        labels: Their labels, as letters or as indexes into "NSVFQ". Without them every beat is N.
+        start: Nothing is scored before this second.
+
+    Returns:
+        A `Confusion`. `sum` pools those of several records.
+
+    Raises:
+        InputError: The lengths do not match, or a label is unknown.
     """
     marks, test = np.asarray(ref_times, float), np.asarray(times, float)
     symbols = np.asarray(list(ref_symbols) if isinstance(ref_symbols, str) else ref_symbols, str)

@@ -21,9 +21,18 @@ _PHYSIONET_NAME = re.compile(r"[a-z][a-z0-9-]*(/\d+(\.\d+)+)?(/[-\w]+)+", re.ASC
 def open_record(
     path: str | os.PathLike[str], *, fs: float | None = None, kinds: Mapping[str, str] | None = None
 ) -> Source:
-    """Open a WFDB, EDF, BDF, Parquet or CSV file, or a PhysioNet record such as "mitdb/100".
+    """Open a WFDB, EDF, BDF, Parquet or text file, to be read a chunk at a time.
 
-    `fs` is the rate of a CSV file, in Hz. `kinds` maps a channel's name, or its number from 1, to its kind.
+    Args:
+        path: The file, or the name of a record to fetch from PhysioNet, such as `mitdb/100`.
+        fs: The rate in Hz, for a text file that does not state it.
+        kinds: The kind of some channels, each by its name or its number from 1. `skip` leaves one out.
+
+    Returns:
+        A `Source`.
+
+    Raises:
+        InputError: The file is absent or damaged, or it leaves its rate or its ECG in doubt.
     """
     if fs is not None and not MIN_FS <= fs <= MAX_FS:
         raise InputError(f"--fs is {fs:g}; give {MIN_FS:g} to {MAX_FS:g} Hz")

@@ -38,27 +38,54 @@ def explained(problem: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Chunk:
-    samples: list[np.ndarray]  # float32, one per channel, in its units; NaN where missing
-    gap: float = 0.0  # s lost before these samples
-    end: float = math.nan  # s from the start of the recording to the end of these samples
+    """Some seconds of a file, ready for `Monitor.feed`.
+
+    Attributes:
+        samples: A float32 array for each channel, in its units, with NaN where samples are missing.
+        gap: Seconds that were lost just before these samples.
+        end: When these samples end, in seconds.
+    """
+
+    samples: list[np.ndarray]
+    gap: float = 0.0
+    end: float = math.nan
 
 
 class Source(ABC):
-    """An open recording. It holds no file open, and can be read any number of times."""
+    """A file that `open_record` has understood. It holds nothing open, and can be read any number of times.
+
+    Attributes:
+        name: The record's name.
+        format: What kind of file it is, in words.
+        channels: A list of its `Channel`s.
+        seconds: Its length, gaps included.
+        started_at: A `datetime`, or None. It has a time zone only if the file gives one.
+        notes: What was assumed or left out, as a list of sentences.
+    """
 
     name: str
     format: str
     channels: list[Channel]
-    seconds: float  # gaps included
-    started_at: datetime | None  # without a time zone unless the file gives one
-    notes: list[str]  # what was assumed or left out
+    seconds: float
+    started_at: datetime | None
+    notes: list[str]
 
     @abstractmethod
     def _blocks(self) -> Iterator[Chunk]:
         """The samples, cut as suits the format. No block is empty."""
 
     def chunks(self, seconds: float = 10.0) -> Iterator[Chunk]:
-        """The whole recording, `seconds` at a time; less before a gap and at the end."""
+        """Read the whole file, in bounded memory.
+
+        Args:
+            seconds: The length of a chunk. Those before a gap, and the last, are shorter.
+
+        Yields:
+            Each `Chunk`, in order.
+
+        Raises:
+            InputError: `seconds` is not above 0, or the file is damaged.
+        """
         if not 0 < seconds < math.inf:
             raise InputError(f"a chunk must last more than 0 seconds, not {seconds}")
         cutter = _Cutter(self.channels, seconds)
@@ -71,7 +98,7 @@ class Source(ABC):
         yield from cutter.cut(to_the_end=True)
 
     def describe(self) -> str:
-        """What was understood, in a few lines for a terminal."""
+        """Say what was understood, in a few lines of text for a terminal."""
         start = f", from {self.started_at.isoformat(' ', 'seconds')}" if self.started_at else ""
         width = max(len(channel.name) for channel in self.channels)
         lines = [f"{self.name}: {self.format}, {clock(self.seconds)} ({self.seconds:.1f} s){start}"]

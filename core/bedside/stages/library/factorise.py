@@ -23,10 +23,20 @@ class CUR(NamedTuple):
 
 
 def cur(matrix: ArrayLike, tolerance: float = 5e-3) -> CUR:
-    """Factorise a matrix into some of its own columns and rows, the most telling first.
+    """Approximate a matrix by some of its own columns and rows.
 
-    With a beat in each column, `columns` are the representative beats. A direction is dropped when it holds
-    less than `tolerance` of the matrix's Frobenius norm, so a smaller tolerance picks more of them.
+    Args:
+        matrix: Two dimensions of finite numbers. With a beat in each column, the picks are representative
+            beats.
+        tolerance: From 0 to 1. A direction is dropped if it holds less than this share of the matrix's
+            Frobenius norm, so a smaller tolerance picks more.
+
+    Returns:
+        `C, U, R, columns, rows`, where `C @ U @ R` is near the matrix, `C` is `matrix[:, columns]` and `R` is
+        `matrix[rows]`. The most telling picks come first.
+
+    Raises:
+        InputError: The matrix or the tolerance is not as described.
     """
     try:
         values = np.asarray(matrix, np.float64)

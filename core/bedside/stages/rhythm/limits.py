@@ -27,7 +27,13 @@ _Fields: Any = make_dataclass(
 
 @dataclass(frozen=True)
 class AlarmLimits(_Fields):
-    """When alarms are raised; docs/alarms.md lists the fields. The defaults are for adults."""
+    """When alarms are raised. Give any of the limits and switches on the manual's page about alarms, by name.
+
+    The defaults are for adults. `AlarmLimits(tachycardia_bpm=150, pause_on=False)` changes two of them.
+
+    Raises:
+        InputError: A value is out of its range.
+    """
 
     def __post_init__(self) -> None:
         for name, limit in LIMITS.items():
@@ -49,7 +55,17 @@ class AlarmLimits(_Fields):
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """The limits for an `adult` or a `neonatal` patient. `dataclasses.replace` changes single ones."""
+        """The limits for a kind of patient. `dataclasses.replace` then changes single ones.
+
+        Args:
+            name: `adult` or `neonatal`.
+
+        Returns:
+            The limits.
+
+        Raises:
+            InputError: There is no such preset.
+        """
         if name not in PRESETS:
             raise InputError(f"the preset is {name!r}; use {' or '.join(PRESETS)}")
         return cls(**{limit.name: getattr(limit, name) for limit in LIMITS.values()})
