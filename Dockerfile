@@ -1,7 +1,7 @@
 FROM python:3.11-slim
 
 RUN useradd --uid 10001 --user-group --no-create-home bedside \
-    && install -d -o bedside -g bedside /data /var/cache/bedside
+    && install -d -o bedside -g bedside /data /archive /var/cache/bedside
 
 COPY . /src
 RUN pip install --no-cache-dir --constraint /src/constraints.txt /src

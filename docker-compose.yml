@@ -39,12 +39,14 @@ services:
     command: [bedside, serve, --workers, "0"]
     environment:
       BEDSIDE_REDIS_URL: *redis-url
+      BEDSIDE_ARCHIVE: /archive
       BEDSIDE_HOST: 0.0.0.0
       BEDSIDE_PORT: "8000"
       BEDSIDE_TOKENS: >-
         admin:admin:${ADMIN_TOKEN:?put it in .env},
         device:device:${DEVICE_TOKEN:?put it in .env},
         ${MORE_TOKENS:-}
+    volumes: ["archive:/archive"]
     ports: ["${PUBLISH:-127.0.0.1:8000}:8000"]
     stop_grace_period: 15s
     depends_on:
@@ -67,10 +69,13 @@ services:
     command: [bedside, worker]
     environment:
       BEDSIDE_REDIS_URL: *redis-url
+      BEDSIDE_ARCHIVE: /archive
+      BEDSIDE_IN_MEMORY: ${IN_MEMORY:-10m}
       BEDSIDE_HEALTH_FILE: /tmp/heartbeat
       BEDSIDE_KEEP_SAMPLES: ${KEEP_SAMPLES:-24h}
       BEDSIDE_KEEP_PULSES: ${KEEP_PULSES:-24h}
       BEDSIDE_KEEP_BEATS: ${KEEP_BEATS:-7d}
+    volumes: ["archive:/archive"]
     deploy:
       replicas: 2
     depends_on:
@@ -98,3 +103,4 @@ services:
 
 volumes:
   redis:
+  archive:

@@ -10,6 +10,7 @@ from bedside.errors import BedsideError
 
 VERBS = (
     "demo", "serve", "worker", "simulate", "replay", "analyze", "evaluate", "export", "recordings", "beats",
+    "reanalyze", "backup",
 )  # fmt: skip
 
 

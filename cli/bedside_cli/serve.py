@@ -1,6 +1,5 @@
 """`bedside serve`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from bedside_cli.serving import options
@@ -16,9 +15,7 @@ def _listed(text: str) -> list[str]:
 def serve(
     host: options.Host = "127.0.0.1",
     port: options.Port = 8000,
-    data_dir: Annotated[Path, option("data-dir", "Where the embedded store keeps its data.")] = Path(
-        "bedside-data"
-    ),
+    data_dir: options.DataDir = options.DEFAULT_DATA_DIR,
     redis_url: Annotated[
         str,
         option(
@@ -60,6 +57,8 @@ def serve(
     keep_samples: options.KeepSamples = WorkerSettings.keep_samples,
     keep_pulses: options.KeepPulses = WorkerSettings.keep_pulses,
     keep_beats: options.KeepBeats = WorkerSettings.keep_beats,
+    archive: options.Archive = "",
+    in_memory: options.InMemory = WorkerSettings.in_memory,
     lease_seconds: options.LeaseSeconds = WorkerSettings.lease_seconds,
     checkpoint_seconds: options.CheckpointSeconds = WorkerSettings.checkpoint_seconds,
     log_format: options.LogFormatOption = options.LogFormat.auto,
@@ -84,9 +83,17 @@ def serve(
         silent_after=silent_after,
         late_after=late_after,
         replicas=replicas,
+        archive=archive,
     )
     worker = WorkerSettings(
-        redis_url, lease_seconds, checkpoint_seconds, keep_samples, keep_pulses, keep_beats
+        redis_url,
+        lease_seconds,
+        checkpoint_seconds,
+        keep_samples,
+        keep_pulses,
+        keep_beats,
+        in_memory=in_memory,
+        replicas=replicas,
     )
     logs = LogSettings(log_format, log_level)
     run_stack(Plan(host, port, data_dir, workers, service, worker, logs, max_memory), announce)

@@ -13,6 +13,11 @@ def worker(
     keep_samples: options.KeepSamples = WorkerSettings.keep_samples,
     keep_pulses: options.KeepPulses = WorkerSettings.keep_pulses,
     keep_beats: options.KeepBeats = WorkerSettings.keep_beats,
+    archive: options.Archive = "",
+    in_memory: options.InMemory = WorkerSettings.in_memory,
+    replicas: Annotated[
+        int, option("replicas", "As the API has it: no file goes until they know.", "Archive", min=0, max=16)
+    ] = WorkerSettings.replicas,
     lease_seconds: options.LeaseSeconds = WorkerSettings.lease_seconds,
     checkpoint_seconds: options.CheckpointSeconds = WorkerSettings.checkpoint_seconds,
     log_format: options.LogFormatOption = options.LogFormat.auto,
@@ -20,11 +25,21 @@ def worker(
 ) -> None:
     """Run one worker. Workers on the same store share its recordings among themselves."""
     from bedside_cli.serving.logs import LogSettings, configure_logs
+    from bedside_store.archive.volume import checked_location
     from bedside_workers.process import run_worker
 
     configure_logs("worker", LogSettings(log_format, log_level))
     run_worker(
         WorkerSettings(
-            redis_url, lease_seconds, checkpoint_seconds, keep_samples, keep_pulses, keep_beats, health_file
+            redis_url,
+            lease_seconds,
+            checkpoint_seconds,
+            keep_samples,
+            keep_pulses,
+            keep_beats,
+            health_file,
+            archive and checked_location(archive),
+            in_memory,
+            replicas,
         )
     )

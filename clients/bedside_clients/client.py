@@ -164,11 +164,14 @@ class AsyncClient:
         path = f"{recording_path(recording)}/pulses"
         return await self._items(answers.PulsePage, path, "start", start=start, end=end, limit=MAX_PULSES)
 
-    async def waveform(self, recording: str, start: float, end: float) -> list[answers.Trace]:
-        """A trace per channel, in its units."""
+    async def waveform(
+        self, recording: str, start: float, end: float, *, grid: bool = False
+    ) -> list[answers.Trace]:
+        """A trace per channel, in its units. On the `grid` it has the stated `fs`, whatever the drift."""
+        query = {"start": start, "end": end, "grid": grid or None}
         path = f"{recording_path(recording)}/waveform"
         traces: dict[int, answers.Trace] = {}
-        async for page in self._pages(answers.Waveform, path, "start", {"start": start, "end": end}):
+        async for page in self._pages(answers.Waveform, path, "start", query):
             for part in page.channels:
                 if (trace := traces.setdefault(part.channel, part)) is not part:
                     trace.samples += part.samples

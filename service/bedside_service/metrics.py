@@ -21,6 +21,7 @@ _WORKER_METRICS: tuple[tuple[Any, str, str, str], ...] = (
     (CounterMetricFamily, "beats", "bedside_beats", "Beats found."),
     (CounterMetricFamily, "failures", "bedside_failures", "Recordings whose analysis failed."),
     (CounterMetricFamily, "cpu_seconds", "bedside_worker_cpu_seconds", "CPU time used."),
+    (GaugeMetricFamily, "archive_lag", "bedside_archive_lag_seconds", "How long archiving has been overdue."),
 )
 
 
@@ -74,4 +75,9 @@ async def _from_store(store: Store) -> list[Metric]:
         families.append(family := kind(name, text, labels=["worker"]))
         for worker, report in workers.items():
             family.add_metric([worker], report.get(field, 0))
+    text = "Recordings that cannot be archived; the archive itself counts as one."
+    families.append(failing := GaugeMetricFamily("bedside_archive_failing", text, labels=["worker", "cause"]))
+    for worker, report in workers.items():
+        for cause, count in report.get("archive_failing", {}).items():
+            failing.add_metric([worker, cause], count)
     return families

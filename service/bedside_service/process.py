@@ -41,7 +41,7 @@ def server_config(settings: ServiceSettings, store: Store) -> uvicorn.Config:
 
 
 async def _serve(settings: ServiceSettings, listener: socket.socket) -> None:
-    async with open_store(settings.redis_url, replicas=settings.replicas) as store:
+    async with open_store(settings.redis_url, replicas=settings.replicas, archive=settings.archive) as store:
         config = server_config(settings, store)
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)

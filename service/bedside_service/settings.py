@@ -24,3 +24,4 @@ class ServiceSettings:
     silent_after: float = 10.0  # s
     late_after: float = 10.0  # s
     replicas: int = 0  # that must have a chunk before it is acknowledged
+    archive: str = ""  # a folder or s3://bucket/prefix; empty for none

@@ -15,14 +15,17 @@ from bedside.engine.artefacts import LOOK_BACK, bridge
 from bedside.engine.beat import ARTEFACT, BEAT, CLASSES
 from bedside.engine.records import converted, joined
 from bedside.stages.library.codebook import Codebook
+from bedside_store.archive.catalog import BEATS, LABELS, Ranges
+from bedside_store.archive.reading import find_rows
 from bedside_store.connection import Connection, Operation
 from bedside_store.keys import BLOCK, Part, recording_key
 from bedside_store.layouts import Layouts, pieces
-from bedside_store.marks import apply_marks
+from bedside_store.marks import apply_marks, read_marks
 from bedside_store.summary import Summary
 
 # Of a representative's id it has the low byte.
 INDEX_ENTRY = np.dtype([("label", "u1"), ("machine_label", "u1"), ("representative", "u1")])
+UNKNOWN_LABEL = 255
 
 _BATCH = 2048  # beats in one read: a few milliseconds of work between two turns of the event loop
 _INDEX_BATCH = 65_536
@@ -59,20 +62,43 @@ def write_beats(beats: np.ndarray, first: int, layouts: Layouts) -> list[Operati
     return operations
 
 
-async def fetch(connection: Connection, summary: Summary, spans: Sequence[tuple[int, int]]) -> np.ndarray:
-    """The beats of some ranges of indexes, as they were when reported, in today's layout."""
+async def fetch(connection: Connection, summary: Summary, spans: Ranges) -> np.ndarray:
+    """The beats of some ascending ranges of indexes, as they were when reported, in today's layout."""
     wanted = [piece for first, stop in spans for piece in pieces(summary.layouts, first, stop)]
-    replies = await connection.read(
+    first_block, *replies = await connection.read(
         recording_key(summary.id),
+        ("HGET", Part.META, "first_block"),
         *(
             ("GETRANGE", f"{Part.BEATS}{each.block}", each.offset, each.offset + each.size - 1)
             for each in wanted
         ),
     )
     runs = groupby(zip(wanted, replies, strict=True), lambda pair: pair[0].dtype)
-    return join(
-        [converted(np.frombuffer(b"".join(data for _, data in run), dtype), BEAT) for dtype, run in runs]
+    parts = [converted(np.frombuffer(b"".join(data for _, data in run), dtype), BEAT) for dtype, run in runs]
+    if gone := [(each.first, each.stop) for each in wanted if each.block < int(first_block or 0)]:
+        groups, _ = await find_rows(connection, summary.id, BEATS, gone)
+        firsts, stops = np.transpose(gone)
+        for beats in reversed(groups):
+            within = firsts.searchsorted(beats["index"], "right") > stops.searchsorted(
+                beats["index"], "right"
+            )
+            parts.insert(0, select(beats, within))
+    return join(parts)
+
+
+async def read_index(connection: Connection, recording: str, first: int, stop: int) -> np.ndarray:
+    """An entry for each of these beats; one that has expired may be `UNKNOWN_LABEL` throughout."""
+    size = INDEX_ENTRY.itemsize
+    entries = np.full((stop - first) * size, UNKNOWN_LABEL, np.uint8).view(INDEX_ENTRY)
+    ((cut, data),) = await connection.read(
+        recording_key(recording), ("SLICE", Part.INDEX, first * size, stop * size)
     )
+    entries[max(0, cut // size - first) :][: len(data) // size] = np.frombuffer(data, INDEX_ENTRY)
+    if first < (stop := min(stop, cut // size)):
+        for indexes, found in (await find_rows(connection, recording, LABELS, [(first, stop)])).groups:
+            within = (first <= indexes) & (indexes < stop)
+            entries[indexes[within] - first] = found[within]
+    return entries
 
 
 @dataclass(frozen=True)
@@ -111,9 +137,9 @@ class BeatReader:
         (codebook,) = await connection.read(recording_key(summary.id), ("HGET", Part.LIBRARY, "codebook"))
         return cls(connection, summary, Codebook.from_bytes(codebook or b""))
 
-    async def batches(self, marked: bool = True) -> AsyncIterator[np.ndarray]:
-        """Every beat that has not expired; unless `marked`, as the codebook alone has it."""
-        for first in range(self._first, self._summary.status.beats, _BATCH):
+    async def batches(self, marked: bool = True, start: int = 0) -> AsyncIterator[np.ndarray]:
+        """Every beat from an index on that has not expired; unless `marked`, as the codebook alone has it."""
+        for first in range(max(start, self._first), self._summary.status.beats, _BATCH):
             yield await self._resolved([(first, min(first + _BATCH, self._summary.status.beats))], marked)
 
     async def at(self, indexes: Sequence[int]) -> np.ndarray:
@@ -161,7 +187,7 @@ class BeatReader:
     def _clues(self, wanted: BeatFilter, at: int) -> tuple[dict[str, int], int]:
         """What the index is sure to say of every wanted beat, from `at` up to which index."""
         status, clues = self._summary.status, {}
-        if status.surveyed_version == status.version and at < status.surveyed:
+        if self._summary.is_surveyed and at < status.surveyed:
             if wanted.label is not None:
                 clues["label"] = wanted.label
             if wanted.representative is not None:
@@ -175,11 +201,7 @@ class BeatReader:
         self, first: int, stop: int, count: int, clues: dict[str, int]
     ) -> tuple[list[tuple[int, int]], int]:
         """Ranges that hold the next `count` candidates, and the index up to which there are no others."""
-        size = INDEX_ENTRY.itemsize
-        (data,) = await self._connection.read(
-            self._key, ("GETRANGE", Part.INDEX, first * size, stop * size - 1)
-        )
-        entries = np.frombuffer(data, INDEX_ENTRY)
+        entries = await read_index(self._connection, self._summary.id, first, stop)
         keep = np.logical_and.reduce([entries[name] == value for name, value in clues.items()])
         hits = np.flatnonzero(keep) + first
         if len(hits) > (count := min(count, _BATCH)):
@@ -204,8 +226,7 @@ class BeatReader:
         beats = self.codebook.resolve(await fetch(self._connection, self._summary, spans))
         if marked and self._summary.status.marks_version:
             first, stop = spans[0][0], spans[-1][1]
-            (marks,) = await self._connection.read(self._key, ("GETRANGE", Part.MARKS, first, stop - 1))
-            apply_marks(beats, marks, first)
+            apply_marks(beats, await read_marks(self._connection, self._key, first, stop), first)
         return beats
 
 

@@ -16,6 +16,7 @@ from redis.exceptions import (
 from bedside.errors import BedsideError
 from bedside_store import keys, scripts
 from bedside_store.address import connection_options, without_password
+from bedside_store.archive.files import Archive
 from bedside_store.cluster import Cluster
 from bedside_store.errors import StoreUnavailable
 from bedside_store.node import FAILURES, Node, unavailable
@@ -38,7 +39,9 @@ class Connection:
     def __init__(self, server: Node | Cluster, replicas: int) -> None:
         self.replicas = replicas  # that must have a write before it counts
         self.clustered = isinstance(server, Cluster)
+        self.archive: Archive | None = None  # where older data lies
         self._server = server
+        self._format_raised = False
         self._queries: dict[tuple[str, bool], list[tuple[Item, asyncio.Future[Any]]]] = {}
         self._senders: set[asyncio.Task[None]] = set()
 
@@ -78,6 +81,8 @@ class Connection:
         return connection
 
     async def close(self) -> None:
+        if self.archive:
+            self.archive.close()
         await self._server.close()
 
     def nodes(self) -> list[Node]:
@@ -223,13 +228,22 @@ class Connection:
             return await self._server.send(calls, homes, replicas)
         return await self._server.send(calls, replicas) if calls else []
 
+    async def note_archived_data(self) -> None:
+        """From now on, a Bedside that knows no archive refuses this store."""
+        if not self._format_raised:
+            replies = await self.commands([("SET", key, keys.ARCHIVED_FORMAT) for key in self._format_keys()])
+            self._format_raised = not any(isinstance(reply, Exception) for reply in replies)
+
+    def _format_keys(self) -> list[str]:
+        return list({keys.FORMAT_KEY, *self.copies(keys.FORMAT_KEY)})
+
     async def _check_format(self) -> None:
-        names = list({keys.FORMAT_KEY, *self.copies(keys.FORMAT_KEY)})
+        names, newest = self._format_keys(), keys.ARCHIVED_FORMAT
         stored = answered(dict(zip(names, await self.commands([("GET", key) for key in names]), strict=True)))
         for number in filter(None, stored.values()):
-            if int(number) != keys.FORMAT:
+            if int(number) > newest:
                 raise BedsideError(
-                    f"the data has format {int(number)} and this Bedside reads {keys.FORMAT}; upgrade it"
+                    f"the data has format {int(number)} and this Bedside reads {newest}; upgrade it"
                 )
         await self.commands([("SET", key, keys.FORMAT, "NX") for key in stored if stored[key] is None])
 

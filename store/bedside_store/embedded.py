@@ -21,6 +21,8 @@ from bedside_store.address import connection_options
 from bedside_store.disk import Disk
 from bedside_store.node import Node
 
+ARCHIVE_FOLDER = "archive"  # in the data folder, unless another place is given
+
 _MAX_SOCKET_PATH = 100  # bytes; macOS allows 104 and Linux 108
 _PREDECESSOR_WAIT_S = 30.0
 _GUARD_PATIENCE_S = 60.0
@@ -29,6 +31,10 @@ _MEMORY_SHARE = 0.5  # of the machine's, by default: rewriting the log can doubl
 _MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024:glibc.malloc.mxfast=0"}
 # Stops the server when its standard input, a pipe from this process, ends: even a kill -9 closes that.
 _WATCHDOG = 'read -r _; kill "$0"'
+
+
+class FolderInUse(BedsideError):
+    pass
 
 
 class EmbeddedServer:
@@ -40,14 +46,14 @@ class EmbeddedServer:
         self._claim = (self.folder / "serve.lock").open("w")
         if not _try_lock(self._claim):
             self._claim.close()
-            raise BedsideError(
+            raise FolderInUse(
                 f"another bedside serve is using {self.folder}; stop it, or give another --data-dir"
             )
         self._socket = socket_path(self.folder)
         self._disk = Disk(self.folder, (max_memory_mb or int(_memory() * _MEMORY_SHARE) >> 20) << 20)
         self._server: subprocess.Popen[bytes] | None = None
         self._watchdog: subprocess.Popen[bytes] | None = None
-        self.url = f"unix://{quote(str(self._socket))}"
+        self.url = url_of(self.folder)
         self.log_file = self.folder / "store.log"
         self._logged_before = 0  # bytes, at the last start
 
@@ -176,6 +182,10 @@ def _try_lock(file: IO[str]) -> bool:
     except BlockingIOError:
         return False
     return True
+
+
+def url_of(folder: Path) -> str:
+    return f"unix://{quote(str(socket_path(folder)))}"
 
 
 def socket_path(folder: Path) -> Path:

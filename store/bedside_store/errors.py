@@ -19,6 +19,14 @@ class StoreStalled(StoreUnavailable):
         self.silent = silent
 
 
+class ArchiveUnavailable(StoreUnavailable):
+    """The `cause` is `absent`, `denied`, `full`, `slow` or `damaged`."""
+
+    def __init__(self, message: str, cause: str) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
 class NotFound(BedsideError):
     def __init__(self, recording: str) -> None:
         super().__init__(f"there is no recording {recording!r}; GET /v1/recordings lists them")
@@ -40,3 +48,11 @@ class Overloaded(BedsideError):
 
 class Superseded(BedsideError):
     """A commit came too late: the lease has passed on, or the recording has moved on or gone."""
+
+
+class Trimmed(Superseded):
+    """The entries asked for have left the store for the archive, up to and including the id `last`."""
+
+    def __init__(self, last: bytes) -> None:
+        super().__init__()
+        self.last = last

@@ -12,7 +12,7 @@ import orjson
 from bedside.channel import Channel
 from bedside_store.connection import Connection
 from bedside_store.entries import COMMAND, PLACED, Entry, entry_order, pack_placement
-from bedside_store.errors import Conflict, NotFound, Overloaded, StoreUnavailable
+from bedside_store.errors import Conflict, NotFound, Overloaded, StoreUnavailable, Trimmed
 from bedside_store.intake import Intake, Plan, append_item
 from bedside_store.keys import Part, recording_key
 from bedside_store.position import Position
@@ -23,6 +23,7 @@ _READ_BYTES = 2**20  # roughly, in one reply
 _FIRST_READ, _LONGEST_READ = 8, 1024  # entries
 _BACKLOG_RETRY_S = 1
 _POLL_S = 0.015
+_RECOUNT_S = 8.0  # for which an answer waits for the archive, once the change is in effect
 
 
 def stream_of(recording: str) -> bytes:
@@ -73,7 +74,7 @@ def _settle(intake: Intake, plan: Plan, reply: Any, asked_at: float, max_backlog
 
 class Inbox:
     def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+        self.connection = connection
 
     async def append(self, intakes: Sequence[Intake], max_backlog: float) -> int:
         """Store the pending chunks of many recordings in one round trip, and count the new ones.
@@ -86,7 +87,7 @@ class Inbox:
         for intake, failure in failures.items():
             _settle(intake, intake.plan(backlog), failure, asked_at, max_backlog)
         plans = {intake: intake.plan(backlog) for intake in intakes if intake not in failures}
-        replies = await self._connection.attempt("append", [plan.item for plan in plans.values()])
+        replies = await self.connection.attempt("append", [plan.item for plan in plans.values()])
         return sum(
             _settle(intake, plan, reply, asked_at, max_backlog)
             for (intake, plan), reply in zip(plans.items(), replies, strict=True)
@@ -97,7 +98,7 @@ class Inbox:
         doubted = {intake: repeats for intake in intakes if (repeats := intake.repeats())}
         items = [(intake.key, (repeats.start, repeats.stop)) for intake, repeats in doubted.items()]
         failures = {}
-        for intake, reply in zip(doubted, await self._connection.attempt("find", items), strict=True):
+        for intake, reply in zip(doubted, await self.connection.attempt("find", items), strict=True):
             if isinstance(reply, Exception):
                 failures[intake] = reply
             else:
@@ -116,7 +117,7 @@ class Inbox:
             wider = replace(spec, channels=spec.channels.plus(channel)).pack()
             after = Position(before.next_seq, *progress)
             key, arguments = append_item(intake.key, before, after, b"", (b"", COMMAND, command), wider)
-            if (reply := await self._connection.run_one("append", key, *arguments)) == 1:
+            if (reply := await self.connection.run_one("append", key, *arguments)) == 1:
                 return
             if reply[0] is None:
                 raise NotFound(summary.id)
@@ -130,14 +131,14 @@ class Inbox:
             entry = (b"", PLACED, pack_placement(position.next_seq, timeline.frontier(progress), pieces))
             after = Position(position.next_seq, *progress)
             key, arguments = append_item(recording_key(summary.id), position, after, b"", entry, b"")
-            await self._connection.run_one("append", key, *arguments)
+            await self.connection.run_one("append", key, *arguments)
 
     async def close(self, recording: str) -> None:
         await self._enter(recording, {"action": "close"})
 
     async def retry(self, recording: str) -> None:
         """Have a failed recording analysed again from its checkpoint."""
-        state, was_closed = await self._connection.run_one("retry", recording_key(recording))
+        state, was_closed = await self.connection.run_one("retry", recording_key(recording))
         if state is None:
             raise NotFound(recording)
         if state != b"failed":
@@ -146,7 +147,7 @@ class Inbox:
             )
         if was_closed:
             await self.close(recording)
-        await ring(self._connection)
+        await ring(self.connection)
 
     async def request(
         self, recording: str, action: str, author: str, patience: float, **details: Any
@@ -159,7 +160,7 @@ class Inbox:
         deadline = clock() + patience
         while entry is not None:
             await asyncio.sleep(_POLL_S)
-            (state, cursor), refusal = await self._connection.read(
+            (state, cursor), refusal = await self.connection.read(
                 recording_key(recording),
                 ("HMGET", Part.META, "state", "cursor"),
                 ("HGET", Part.REFUSALS, entry),
@@ -169,7 +170,7 @@ class Inbox:
             if refusal:
                 raise Conflict(refusal.decode())
             if entry_order(cursor) >= entry_order(entry):
-                return
+                return await self._await_recount(recording)
             if state == b"failed":
                 break
             if clock() > deadline:
@@ -179,28 +180,40 @@ class Inbox:
                 )
         raise Conflict("the recording's analysis has failed; POST …/retry before changing it", state="failed")
 
+    async def _await_recount(self, recording: str) -> None:
+        """Beats have their new labels at once, but the counts and the trend of archived ones take a while."""
+        key, deadline = recording_key(recording), time.monotonic() + _RECOUNT_S
+        while time.monotonic() < deadline:
+            if await self.connection.read(key, ("HGET", Part.META, "survey")) != [b"archive"]:
+                return
+            await asyncio.sleep(_POLL_S)
+
     async def _enter(self, recording: str, command: dict[str, Any]) -> bytes | None:
-        state, entry = await self._connection.run_one(
+        state, entry = await self.connection.run_one(
             "command", recording_key(recording), command["action"], orjson.dumps(command)
         )
         if state is None:
             raise NotFound(recording)
         if state == b"closed":
-            await ring(self._connection)
+            await ring(self.connection)
         return entry
 
     async def read(self, cursors: dict[bytes, bytes], count: int) -> dict[bytes, list[Entry] | None]:
         """By `stream_of` a recording: up to `count` entries after its cursor, if any; None if unreachable."""
-        found = await self._connection.read_streams(list(cursors), list(cursors.values()), count)
+        found = await self.connection.read_streams(list(cursors), list(cursors.values()), count)
         return {stream: None if replies is None else _entries(replies) for stream, replies in found.items()}
 
     async def follow(self, recording: str, cursor: bytes) -> AsyncIterator[list[Entry]]:
-        """All entries after a cursor, in batches of a moderate size."""
+        """All entries after a cursor, in batches of a moderate size. Raises `Trimmed` if some have left."""
         key, count = recording_key(recording), _FIRST_READ
         while True:
-            (found,) = await self._connection.read(
-                key, ("XRANGE", Part.INBOX, b"(" + cursor, "+", "COUNT", count)
+            found, trimmed = await self.connection.read(
+                key,
+                ("XRANGE", Part.INBOX, b"(" + cursor, "+", "COUNT", count),
+                ("HGET", Part.META, "samples_trimmed"),
             )
+            if trimmed and entry_order(cursor) < entry_order(trimmed):
+                raise Trimmed(trimmed)
             entries = _entries(found)
             if entries:
                 yield entries

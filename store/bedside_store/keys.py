@@ -6,12 +6,14 @@ import zlib
 from enum import StrEnum
 
 FORMAT = 1  # of all that is stored
+ARCHIVED_FORMAT = 2  # once some of it has left for an archive, which a Bedside that knows only 1 would miss
 SHARDS = 64  # part of the format; at 1,000 beds a worker, enough for 60,000 beds
 BLOCK = 256  # beats under one key
 ID_PATTERN = "[0-9a-f]{20}"
 
 FORMAT_KEY = "bedside:format"
 WORKERS_KEY = "bedside:workers"  # hash: name -> its last heartbeat
+ARCHIVES_KEY = "bedside:archives"  # set of the locations that have been found or made
 BELL_KEY = "bedside:bell"  # counter; it rises when some shard has new work
 
 
@@ -26,6 +28,7 @@ class Part(StrEnum):
     BLOCK_TIMES = ":block-times"
     INDEX = ":index"
     MARKS = ":marks"
+    MARK_PAGES = ":mark-pages"
     PULSES = ":pulses"
     TREND = ":trend"
     LIBRARY = ":library"
@@ -35,13 +38,14 @@ class Part(StrEnum):
     LOG = ":log"
     REFUSALS = ":refusals"
     CLUSTERS = ":clusters"
+    ARCHIVE = ":archive"
 
 
 # Of the hash under Part.META.
 SUMMARY_FIELDS = (
     "state", "position", "status", "cursor", "last", "arrived", "waiting", "alarmed", "error", "silent_after",
     "late_after", "silences", "delays", "late_since", "late_from", "samples_expired", "pulses_expired",
-    "beats_expired", "beats_from", "refused", "layouts", "clocks",
+    "beats_expired", "beats_from", "refused", "layouts", "clocks", "survey", "recount",
 )  # fmt: skip
 
 
@@ -55,6 +59,8 @@ class ShardPart(StrEnum):
     ACTIVE = ":active"  # set of the ids that need a worker
     TO_CLUSTER = ":to-cluster"
     DELETED = ":deleted"  # the id of its last deleted recording, while that may still be in a log on disk
+    TO_REMOVE = ":to-remove"  # set of the deleted recordings that may still have files in the archive
+    BACKUP = ":backup"  # exists while a backup needs every file to stay
     BARRIER = ":barrier"  # written only so that replicas have something to confirm
 
 

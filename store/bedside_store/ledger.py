@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import orjson
 
-from bedside.engine.artefacts import heartbeats
+from bedside.engine.artefacts import LOOK_BACK, heartbeats
 from bedside.engine.beat import BEAT, CLASSES
 from bedside.engine.records import joined
 from bedside.results import Representative, Update
 from bedside.stages.library.codebook import Codebook
 from bedside_store import trend
+from bedside_store.archive.reading import read_parked
 from bedside_store.beats import INDEX_ENTRY, BeatReader, index_of, join, write_beats
 from bedside_store.connection import Connection, Item, Operation, flatten
 from bedside_store.entries import START
@@ -19,7 +20,7 @@ from bedside_store.errors import Superseded
 from bedside_store.keys import Part, recording_key
 from bedside_store.layouts import Layout, pack_layouts
 from bedside_store.library import successor_field
-from bedside_store.marks import Mark, apply_marks
+from bedside_store.marks import Mark, apply_marks, read_marks
 from bedside_store.pulses import write_pulses
 from bedside_store.summary import Summary
 
@@ -41,6 +42,8 @@ class Ledger:
         self.key = recording_key(summary.id)
         self.status = summary.status
         self.cursor = summary.cursor
+        self.recount_due = False  # of archived beats, after a survey; until the worker has seen to it
+        self._id = summary.id
         self._connection = connection
         self._layouts = summary.layouts
         self._lease = lease
@@ -55,15 +58,16 @@ class Ledger:
     async def open(cls, connection: Connection, summary: Summary, lease: bytes) -> Self:
         ledger = cls(connection, summary, lease)
         interval = trend.interval_of(summary.status.beat_time)
-        (ledger._trend[interval],) = (
-            await trend.read_rows(connection, summary.id, interval, interval + 1)
-        ).tolist()
+        rows, _ = await trend.stored_rows(connection, summary.id, interval, interval + 1)
+        (ledger._trend[interval],) = rows.tolist()
         return ledger
 
     async def last_checkpoint(self) -> Checkpoint:
         (cursor, snapshot), editions = await self._connection.read(
             self.key, ("HMGET", Part.CHECKPOINT, "cursor", "snapshot"), ("HGET", Part.META, "editions")
         )
+        if cursor and snapshot is None:
+            snapshot = await read_parked(self._connection, self._id, "checkpoint")
         return Checkpoint(cursor or START, snapshot, orjson.loads(editions or b"{}"))
 
     def set_editions(self, editions: Mapping[str, Any]) -> None:
@@ -116,42 +120,62 @@ class Ledger:
     async def survey(self, summary: Summary, codebook: Codebook, mark: Mark | None = None) -> None:
         """Bring the index, the trend and the counts in line with a codebook, and with a new mark.
 
-        Expired beats count as they last did.
+        Expired beats count as they last did. Archived ones are left to the archiving process, so that a live
+        bed never waits for a file.
         """
-        (stored,) = await self._connection.read(self.key, ("GET", Part.MARKS))
-        marks = stored or b""
+        archived, archived_counts = await self._begin_survey()
+        marks = await read_marks(self._connection, self.key, 0, self.status.beats)
         if mark is not None:
             marks = mark.added_to(marks, self.status.beats)
-            self._operations.append(("SET", Part.MARKS, marks))
+            self._operations += mark.writes(marks)
             self.status.marks_version += 1
         index: list[bytes] = []
         rows: dict[int, list[int]] = {}
-        skipped = 0.0
+        first, skipped = max(archived, summary.number("beats_from")), 0.0
 
         def count(beats: np.ndarray) -> None:
             nonlocal skipped
             apply_marks(beats, marks)
-            index.append(index_of(beats))
+            before = int(beats["index"].searchsorted(first))
+            _, skipped = heartbeats(beats[:before], skipped)
+            index.append(index_of(beats := beats[before:]))
             trend.open_rows(rows, beats)
             true, skipped = heartbeats(beats, skipped)
             trend.tally(rows, true)
 
-        async for beats in BeatReader(self._connection, summary, codebook).batches(marked=False):
-            count(beats)
+        if first < summary.status.beats:
+            reader = BeatReader(self._connection, summary, codebook)
+            async for beats in reader.batches(marked=False, start=first - LOOK_BACK):
+                count(beats)
         count(codebook.resolve(join(self._beats)))
         self._write_beats()
         self.status.skipped = skipped
         self.status.surveyed, self.status.surveyed_version = self.status.beats, self.status.version
-        first = summary.number("beats_from")
-        if first:  # this interval has lost beats, and cannot be counted again
-            rows.pop(trend.interval_of(summary.expired_before("beats")), None)
+        rows.pop(trend.first_countable(summary) - 1, None)
         if any(index):
-            self._operations.append(("SETRANGE", Part.INDEX, first * INDEX_ENTRY.itemsize, b"".join(index)))
+            self._operations.append(("PUT", Part.INDEX, first * INDEX_ENTRY.itemsize, b"".join(index)))
         if rows:
-            earlier = await trend.read_rows(self._connection, summary.id, 0, min(rows))
+            earlier, _ = await trend.stored_rows(self._connection, summary.id, 0, min(rows))
             counts = earlier.sum(axis=0) + np.sum(list(rows.values()), axis=0)
-            self.status.counts = counts[: len(CLASSES)].tolist()
+            self.status.counts = (counts[: len(CLASSES)] + archived_counts).tolist()
             self._write_trend(rows)
+        self.recount_due = archived > 0
+        self._operations.append(
+            ("HSET", Part.META, "survey", "archive") if archived else ("HDEL", Part.META, "survey")
+        )
+
+    async def _begin_survey(self) -> tuple[int, list[int] | int]:
+        """No more beats are archived until the next commit. Gives how many have been, and their counts."""
+        if self._connection.archive:
+            fence = flatten([("HSET", Part.META, "survey", "store"), ("HINCRBY", Part.META, "revision", 1)])
+            head = (self._lease, self.cursor, self.cursor, "", "", "", 0)
+            (failure,) = await commit(self._connection, [(self.key, (*head, *fence))])
+            if failure:
+                raise failure
+        ((cut, counts),) = await self._connection.read(
+            self.key, ("HMGET", Part.META, "index_cut", "counts_cut")
+        )
+        return int(cut or 0) // INDEX_ENTRY.itemsize, orjson.loads(counts or b"0")
 
     def checkpoint(self, cursor: bytes, snapshot: bytes, ended: bool) -> None:
         self._write_beats()
@@ -191,7 +215,7 @@ class Ledger:
         self._write_trend(self._trend)
 
     def _write_trend(self, rows: dict[int, list[int]]) -> None:
-        self._operations.append(("SETRANGE", Part.TREND, *trend.pack_rows(rows)))
+        self._operations.append(("PUT", Part.TREND, *trend.pack_rows(rows)))
         self._trend = {max(rows): rows[max(rows)]}
 
     def _write_pulses(self) -> None:

@@ -8,11 +8,12 @@ import orjson
 
 from bedside.engine.artefacts import label_of
 from bedside.engine.beat import CLASSES, NO_BEAT
-from bedside_store.beats import INDEX_ENTRY
+from bedside_store.archive.reading import read_parked
+from bedside_store.beats import read_index
 from bedside_store.connection import Connection
 from bedside_store.errors import NotFound, StoreUnavailable
 from bedside_store.keys import Part, recording_key
-from bedside_store.marks import CLUSTER, OWN, UNMARKED, verdicts
+from bedside_store.marks import CLUSTER, OWN, UNMARKED, read_marks, verdicts
 from bedside_store.shards import ring
 from bedside_store.summary import Summary
 
@@ -37,6 +38,8 @@ class Library:
         ((entries, waveforms),) = await self._connection.read(
             recording_key(recording), ("HMGET", Part.LIBRARY, "representatives", "waveforms")
         )
+        if entries and waveforms is None:
+            waveforms = await read_parked(self._connection, recording, "waveforms")
         shapes = orjson.loads(waveforms or b"{}")
         return [
             {"artefact": False, "doubt": 0.0, **entry, "waveform": shapes[str(entry["id"])]}
@@ -46,9 +49,7 @@ class Library:
     async def own_verdicts(self, recording: str, beats: Sequence[int]) -> np.ndarray:
         """What has been said of each of these beats itself, or UNMARKED."""
         first = min(beats)
-        (marks,) = await self._connection.read(
-            recording_key(recording), ("GETRANGE", Part.MARKS, first, max(beats))
-        )
+        marks = await read_marks(self._connection, recording_key(recording), first, max(beats) + 1)
         return verdicts(marks, np.subtract(beats, first), OWN)
 
     async def current_id(self, recording: str, representative: int) -> int:
@@ -71,24 +72,23 @@ class Library:
             raise StoreUnavailable(f"clustering failed ({error.decode()}); ask again in a minute")
         if error or at is None:
             return None
-        clusters = orjson.loads(items)
+        clusters = orjson.loads(items or await read_parked(self._connection, summary.id, "clusters"))
         await self.relabel_clusters(summary.id, clusters)
         fresh = int(version) >= summary.status.beats or (recent and summary.state == "open")
         return Clusters(clusters, int(version), fresh)
 
     async def relabel_clusters(self, recording: str, clusters: list[dict[str, Any]]) -> None:
-        marks, index = await self._connection.read(
-            recording_key(recording), ("GET", Part.MARKS), ("GET", Part.INDEX)
-        )
-        if clusters and index is None:
+        key, stop = recording_key(recording), max((max(each["beats"]) + 1 for each in clusters), default=0)
+        labels = (await read_index(self._connection, recording, 0, stop))["label"]
+        marks = await read_marks(self._connection, key, 0, stop)
+        if await self._connection.read(key, ("EXISTS", Part.META)) == [0]:
             raise NotFound(recording)
-        labels = np.frombuffer(index or b"", INDEX_ENTRY)["label"]
         for cluster in clusters:
-            counts = np.bincount(labels[cluster["beats"]], minlength=len(CLASSES))
+            counts = np.bincount(labels[cluster["beats"]], minlength=len(CLASSES))[: len(CLASSES)]
             cluster["count"] = len(cluster["beats"])
             cluster["label"] = CLASSES[counts.argmax()]
             cluster["labels"] = {label: n for label, n in zip(CLASSES, counts.tolist(), strict=True) if n}
-            given = verdicts(marks or b"", cluster["beats"], CLUSTER)
+            given = verdicts(marks, cluster["beats"], CLUSTER)
             cluster["confirmed"] = bool(given[0] != UNMARKED and (given == given[0]).all())
             cluster["artefact"] = bool((given == NO_BEAT).all())
             if cluster["confirmed"]:  # even if most of its beats have since been labelled one by one

@@ -2,19 +2,25 @@
 
 A byte a beat: the low four bits are for its cluster, and the high four for the beat itself, which outrank
 them. Each half is 0, or one more than the verdict.
+
+They stay in the store, in compressed pages. A page outranks the plain string that format 1 had.
 """
 
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bedside.engine.beat import ARTEFACT, CONFIRMED, NO_BEAT, Q
+from bedside_store.connection import Connection, Operation
+from bedside_store.keys import Part
 
 CLUSTER, OWN = 0, 4  # where each half starts
 UNMARKED = -1
 
 _HALF = 15
+_PAGE = 2**15  # beats
 
 
 class Mark(NamedTuple):
@@ -27,6 +33,30 @@ class Mark(NamedTuple):
         others = codes[self.beats] & (_HALF << OWN - self.half)
         codes[self.beats] = others | (self.verdict + 1 << self.half)
         return codes.tobytes()
+
+    def writes(self, marks: bytes) -> list[Operation]:
+        """Of the pages that it is on, from all marks with it added."""
+        return [
+            ("HSET", Part.MARK_PAGES, page, zlib.compress(marks[page * _PAGE : (page + 1) * _PAGE], 1))
+            for page in np.unique(np.floor_divide(self.beats, _PAGE)).tolist()
+        ]
+
+
+async def read_marks(connection: Connection, key: str, first: int, stop: int) -> bytes:
+    """One for each beat from `first` up to `stop`."""
+    if first >= stop:
+        return b""
+    pages = range(first // _PAGE, (stop - 1) // _PAGE + 1)
+    plain, *packed = await connection.read(
+        key, ("GETRANGE", Part.MARKS, first, stop - 1), *(("HGET", Part.MARK_PAGES, page) for page in pages)
+    )
+    marks = bytearray(plain.ljust(stop - first, b"\0"))
+    for page, data in zip(pages, packed, strict=True):
+        if data:
+            start = max(first, page * _PAGE)
+            part = zlib.decompress(data)[start - page * _PAGE : stop - page * _PAGE]
+            marks[start - first : start - first + len(part)] = part
+    return bytes(marks)
 
 
 def verdicts(marks: bytes, places: np.ndarray | Sequence[int], half: int) -> np.ndarray:

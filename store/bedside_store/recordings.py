@@ -1,5 +1,6 @@
 """Creating, finding and deleting recordings."""
 
+import asyncio
 import copy
 import hashlib
 import math
@@ -10,8 +11,9 @@ from typing import Any
 import orjson
 
 from bedside_store import keys
+from bedside_store.archive.presence import remove_files
 from bedside_store.connection import Connection, Operation, answered, flatten
-from bedside_store.errors import Conflict, NotFound, Overloaded
+from bedside_store.errors import Conflict, NotFound, Overloaded, StoreUnavailable
 from bedside_store.health import troubles
 from bedside_store.keys import Part, ShardPart, recording_key
 from bedside_store.position import Position
@@ -22,6 +24,7 @@ _CACHED_SPECS = 50_000
 _IDEMPOTENCY_S = 86_400
 _IDEMPOTENCY_PLACES = 16  # on a cluster, so that one is all but sure to be on a node that is well
 _FULL_WARD_RETRY_S = 60
+_REMOVAL_S = 5.0
 
 
 def _held(spec: Spec | None) -> tuple[int]:
@@ -200,5 +203,9 @@ class Recordings:
         return [orjson.loads(line) for line in lines]
 
     async def delete(self, recording: str) -> None:
+        """If its files cannot be removed from the archive within moments, a worker removes them later."""
         if not await self._connection.run_one("delete", recording_key(recording)):
             raise NotFound(recording)
+        with suppress(StoreUnavailable, TimeoutError):
+            async with asyncio.timeout(_REMOVAL_S):
+                await remove_files(self._connection, recording)

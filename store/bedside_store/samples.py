@@ -5,7 +5,7 @@ then a few take two, or none, so that the rest stay at their true times.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -14,12 +14,16 @@ import numpy as np
 from bedside.channel import MIN_FS, Channel
 from bedside.protocol.limits import MAX_SKEW_SECONDS
 from bedside.timeline import Piece
-from bedside_store.entries import CHUNK, Entry, entry_before, entry_seconds
+from bedside_store.archive.catalog import SAMPLES
+from bedside_store.archive.reading import find_rows
+from bedside_store.entries import CHUNK, START, Entry, entry_before, entry_order, entry_seconds
+from bedside_store.errors import Trimmed
 from bedside_store.inbox import Inbox
 from bedside_store.summary import Spec, Summary
 
 _SLOWEST_S = 1 / MIN_FS  # by which one sample of a trend can put the entries' ids ahead
 _UNMEASURED_S = MAX_SKEW_SECONDS + 2 * _SLOWEST_S  # how late samples can be that no clock has timed
+_SPILL = 2  # slots; a sample that is listed under one minute can count for the one beside it
 
 
 class Stretch(NamedTuple):
@@ -100,7 +104,7 @@ def stretches(
     return [
         stretch if raw else stretch._replace(values=in_units(stretch.values, spec.channels[i]))
         for i in parts
-        for stretch in _joined(parts[i])
+        for stretch in joined(parts[i])
     ]
 
 
@@ -138,10 +142,12 @@ def _parts_of(channel: int, piece: Piece, values: np.ndarray) -> tuple[Stretch, 
     return overlap, Stretch(channel, piece.start, new, widths)
 
 
-def _joined(parts: Sequence[Stretch]) -> list[Stretch]:
+def joined(parts: Sequence[Stretch]) -> list[Stretch]:
+    """Those that follow on, as one."""
     runs: list[list[Stretch]] = []
     for part in parts:
-        if runs and (runs[-1][-1].stop, runs[-1][-1].again) == (part.first, part.again):
+        last = runs[-1][-1] if runs else None
+        if last and (last.channel, last.stop, last.again) == (part.channel, part.first, part.again):
             runs[-1].append(part)
         else:
             runs.append([part])
@@ -160,6 +166,34 @@ def sample_at(seconds: float, fs: float) -> int:
     return math.ceil(seconds * fs - 1e-6)
 
 
+class Batch(NamedTuple):
+    stretches: list[Stretch]
+    cursor: bytes  # the last entry that they cover
+    archived: bool  # and so holding all from the very start, in place of any batches before
+
+
+async def follow_stretches(
+    inbox: Inbox, summary: Summary, cursor: bytes, spans: Mapping[int, tuple[int, int]]
+) -> AsyncIterator[Batch]:
+    """Some channels' samples after a cursor. In the archive it looks only for the slots in `spans`."""
+    while True:
+        try:
+            async for entries in inbox.follow(summary.id, cursor):
+                cursor = entries[-1].id
+                yield Batch(stretches(entries, summary.spec, list(spans)), cursor, False)
+            return
+        except Trimmed as trimmed:
+            minutes = {i: _minutes(*span, summary.spec.rates[i]) for i, span in spans.items()}
+            whole = min(each.start for each in minutes.values()), max(each.stop for each in minutes.values())
+            groups, copied = await find_rows(inbox.connection, summary.id, SAMPLES, [whole])
+            cursor = max(copied or START, trimmed.last, key=entry_order)
+            yield Batch([stretch for rows in groups for stretch in rows.stretches(minutes)], cursor, True)
+
+
+def _minutes(first: int, stop: int, fs: float) -> range:
+    return range(int((first - _SPILL) / fs // 60), int((stop + _SPILL) / fs // 60) + 1)
+
+
 async def read_samples(inbox: Inbox, summary: Summary, spans: Mapping[int, tuple[int, int]]) -> list[Canvas]:
     """For some channels, the slots `first` up to `stop`, or up to the channel's end, in its units."""
     spec, position = summary.spec, summary.position
@@ -172,14 +206,15 @@ async def read_samples(inbox: Inbox, summary: Summary, spans: Mapping[int, tuple
             end = canvas.stop / spec.rates[i]
             refills[i] = end + refill if refill else -1.0
             limits[i] = end + max(late, refill, _UNMEASURED_S)
-    if limits:
+    if wanted := {i: (found[i].first, found[i].stop) for i in limits}:
         start = min(found[i].first / spec.rates[i] for i in limits)
-        async for entries in inbox.follow(summary.id, entry_before(start)):
-            for stretch in stretches(entries, spec, list(limits)):
+        async for batch in follow_stretches(inbox, summary, entry_before(start), wanted):
+            if batch.archived:
+                found |= {i: Canvas(i, *span) for i, span in wanted.items()}
+            for stretch in batch.stretches:
                 found[i := stretch.channel].paint(stretch)
                 if stretch.stop > found[i].stop:
                     limits[i] = refills[i]
-            reach = entry_seconds(entries[-1].id)
-            if not (limits := {i: limit for i, limit in limits.items() if limit >= reach}):
+            if max(limits.values()) < entry_seconds(batch.cursor):
                 break
     return list(found.values())

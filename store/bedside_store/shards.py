@@ -65,6 +65,16 @@ class Leases:
             [recording.decode() for _, waiting in replies.values() for recording in waiting],
         )
 
+    async def archive_work(self, shards: Iterable[int]) -> tuple[dict[int, list[str]], list[str]]:
+        """All recordings of some shards, and the held shards' deleted ones that may still have files."""
+        read = self._connection.read_shards
+        everything = await read(("ZRANGE", ShardPart.ALL, 0, -1), shards=shards)
+        removals = await read(("SMEMBERS", ShardPart.TO_REMOVE), shards=list(self.held))
+        return (
+            {shard: [recording.decode() for recording in found] for shard, (found,) in everything.items()},
+            [recording.decode() for (found,) in removals.values() for recording in found],
+        )
+
     async def bell(self) -> bytes | None:
         """Changes when `work` may have."""
         (rung,) = await self._connection.commands([("GET", keys.BELL_KEY)])

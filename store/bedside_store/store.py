@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from bedside_store.alarms import Alarms
+from bedside_store.archive.files import Archive
 from bedside_store.connection import Connection
 from bedside_store.inbox import Inbox
 from bedside_store.library import Library
@@ -20,8 +21,11 @@ class Store:
 
 
 @asynccontextmanager
-async def open_store(url: str, patience: float = 10.0, replicas: int = 0) -> AsyncIterator[Store]:
+async def open_store(
+    url: str, patience: float = 10.0, replicas: int = 0, archive: str = ""
+) -> AsyncIterator[Store]:
     connection = await Connection.open(url, patience, replicas)
+    connection.archive = Archive(archive) if archive else None
     try:
         yield Store(connection)
     finally:

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, field, fields
 from functools import cache, cached_property
+from operator import add
 from typing import Any, Self
 
 import numpy as np
@@ -124,6 +125,18 @@ class Summary:
 
     def expired_before(self, what: str) -> float:
         return float(self._fields[f"{what}_expired"] or 0)
+
+    @property
+    def counts(self) -> list[int]:
+        """Beats by class. The worker counts archived ones as they were when they left the store."""
+        if recount := self._fields["recount"]:
+            return list(map(add, self.status.counts, orjson.loads(recount)))
+        return self.status.counts
+
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether the index is true of the first `status.surveyed` beats, wherever they lie."""
+        return self.status.surveyed_version == self.status.version and not self._fields["survey"]
 
     @property
     def seconds_received(self) -> float:

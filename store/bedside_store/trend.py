@@ -1,12 +1,16 @@
 """Heart rate and counts by class, in fixed intervals that outlive the beats."""
 
+import math
 import struct
 
 import numpy as np
 
 from bedside.engine.beat import CLASSES
+from bedside_store.archive.catalog import TREND
+from bedside_store.archive.reading import find_rows
 from bedside_store.connection import Connection
 from bedside_store.keys import Part, recording_key
+from bedside_store.summary import Summary
 
 INTERVAL_S = 10
 # An interval is a row of uint16: a count per class, the number of RR intervals, and their sum in ms.
@@ -20,6 +24,11 @@ _LONGEST_RR_S = 30.0  # so that a sum always fits
 
 def interval_of(seconds: float) -> int:
     return max(0, int(seconds // INTERVAL_S))
+
+
+def first_countable(summary: Summary) -> int:
+    """The first interval that has lost no beat to retention."""
+    return math.ceil(summary.expired_before("beats") / INTERVAL_S)
 
 
 def rows_from(data: bytes) -> np.ndarray:
@@ -51,13 +60,24 @@ def pack_rows(rows: dict[int, list[int]]) -> tuple[int, bytes]:
     return first * ROW_BYTES, b"".join(packed)
 
 
-async def read_rows(connection: Connection, recording: str, first: int, stop: int) -> np.ndarray:
+async def stored_rows(
+    connection: Connection, recording: str, first: int, stop: int
+) -> tuple[np.ndarray, int]:
+    """Rows of intervals, and the interval before which they are zero here, having left for the archive."""
     rows = np.zeros((max(0, stop - first), COLUMNS), np.int64)
-    if len(rows):
-        (data,) = await connection.read(
-            recording_key(recording), ("GETRANGE", Part.TREND, first * ROW_BYTES, stop * ROW_BYTES - 1)
-        )
-        rows[: len(data) // ROW_BYTES] = rows_from(data)
+    ((cut, data),) = await connection.read(
+        recording_key(recording), ("SLICE", Part.TREND, first * ROW_BYTES, stop * ROW_BYTES)
+    )
+    rows[max(0, cut // ROW_BYTES - first) :][: len(data) // ROW_BYTES] = rows_from(data)
+    return rows, cut // ROW_BYTES
+
+
+async def read_rows(connection: Connection, recording: str, first: int, stop: int) -> np.ndarray:
+    rows, archived = await stored_rows(connection, recording, first, stop)
+    if first < (stop := min(stop, archived)):
+        for intervals, found in (await find_rows(connection, recording, TREND, [(first, stop)])).groups:
+            within = (first <= intervals) & (intervals < stop)
+            rows[intervals[within] - first] = found[within]
     return rows
 
 

@@ -64,8 +64,8 @@ def test_a_server_left_behind_is_replaced(tmp_path):
 
 def test_data_of_a_later_format_is_refused(tmp_path):
     with embedded_server(tmp_path) as server:
-        on(server.url, lambda store: only_node(store).command("SET", FORMAT_KEY, 2))
-        with pytest.raises(BedsideError, match="format 2"):
+        on(server.url, lambda store: only_node(store).command("SET", FORMAT_KEY, 3))
+        with pytest.raises(BedsideError, match="format 3"):
             on(server.url, write_one)
 
 

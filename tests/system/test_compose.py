@@ -58,6 +58,13 @@ def test_only_the_api_is_published_and_nothing_starts_without_secrets(variables)
             services({other: value for other, value in variables.items() if other != name})
 
 
+def test_api_and_workers_share_an_archive_that_their_user_may_write(variables):
+    for name in ("api", "worker"):
+        service = services(variables)[name]
+        assert f"archive:{service['environment']['BEDSIDE_ARCHIVE']}" in service["volumes"]
+    assert re.search(r"install -d -o bedside .* /archive ", DOCKERFILE)
+
+
 def test_the_image_is_not_root_and_gets_all_that_the_wheel_needs():
     assert re.findall(r"^USER (\S+)", DOCKERFILE, re.M)[-1] not in ("0", "root")
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -81,6 +88,7 @@ class Container(Process):
             "^0.0.0.0$": "127.0.0.1",
             "^8000$": str(ports["api"]),
             "^/tmp": str(folder),
+            "^/archive$": str(folder.parent / "archive"),
         }
         environment = dict(service["environment"])
         for pattern, stand_in in stand_ins.items():
@@ -102,7 +110,9 @@ class Container(Process):
 def test_its_commands_run_as_processes(variables, tmp_path):
     ports = {"redis": free_port(), "api": free_port()}
     nurse = "a-secret-for-the-nurse"
-    described = services(variables | {"BEDS": "3", "MORE_TOKENS": f"nurse:clinician:{nurse}"})
+    described = services(
+        variables | {"BEDS": "3", "IN_MEMORY": "1s", "MORE_TOKENS": f"nurse:clinician:{nurse}"}
+    )
     containers = {}
     with ExitStack() as stack:
         for name, service in described.items():
@@ -125,6 +135,8 @@ def test_its_commands_run_as_processes(variables, tmp_path):
 
             assert containers["simulator"][0].stop() == 0
             wait_until(lambda: len(ward.recordings(state="closed")) == 3)
+            wait_until(lambda: len(list(tmp_path.glob("archive/*/checkpoint/*.parquet"))) == 3)
+            assert all(ward.waveform(each.id, 0, 0.2)[0].samples[0] is not None for each in ward.recordings())
         for name in ("worker", "api", "redis"):
             assert [container.stop() for container in containers[name]] == [0] * len(containers[name])
 

@@ -25,7 +25,7 @@ from bedside_workers.recovery import Recovery, recover
 _COMMIT_S = 1.0  # the longest that pulses and the heart rate wait, when no beat takes them along
 _RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
-_CHECKPOINT_SIGNAL_S = 3600.0  # for a file sent flat out
+_CHECKPOINT_SIGNAL_S = 600.0  # for a file sent flat out, of which only what is checkpointed can be archived
 _HELD_BACK_S = 10.0  # of signal; if `max_lag` allows more, waiting for a channel makes the analysis late
 _FEW_CHUNKS = 6  # that are cheaper to hand over one by one than to regroup by channel
 _TURN_COMMITS = 4  # after which a bed with a backlog lets another catch up; not a time, which load would eat
@@ -100,6 +100,11 @@ class Bed:
         """For the channels that end before a time. It takes effect through the stream, as all else does."""
         await self._store.inbox.stall(await self._store.recordings.summary(self.id), before)
         return self
+
+    @property
+    def checkpointed(self) -> float:
+        """Seconds of signal."""
+        return entry_seconds(self._checkpointed)
 
     def is_due(self, now: float) -> bool:
         """For a commit."""

@@ -17,7 +17,7 @@ import orjson
 
 from bedside.engine.beat import BEAT
 from bedside_store.beats import BeatReader
-from bedside_store.errors import StoreUnavailable
+from bedside_store.errors import ArchiveUnavailable, StoreUnavailable
 from bedside_store.store import Store
 
 _LENGTH = struct.Struct("<I")
@@ -31,6 +31,8 @@ async def make_clusters(store: Store, recording: str, lease: bytes) -> None:
     items, error = b"", ""
     try:
         items = await _cluster_elsewhere(await BeatReader.open(store.connection, summary))
+    except ArchiveUnavailable as failure:  # which must not hold up the clusters of other recordings
+        error = str(failure)
     except StoreUnavailable:
         raise
     except Exception as failure:

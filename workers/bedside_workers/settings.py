@@ -12,3 +12,6 @@ class WorkerSettings:
     keep_pulses: float = _DAY_S
     keep_beats: float = 7 * _DAY_S
     health_file: str | None = None
+    archive: str = ""  # a folder or s3://bucket/prefix; empty for none
+    in_memory: float = 600.0  # s for which data stays in the store before it goes there; 0 is for ever
+    replicas: int = 0  # that must know of a change to the archive before it counts

@@ -21,6 +21,7 @@ from bedside_store.keys import shard_of
 from bedside_store.ledger import commit, fail
 from bedside_store.shards import Leases, Retention
 from bedside_store.store import Store, open_store
+from bedside_workers.archiving.schedule import Schedule
 from bedside_workers.bed import Bed
 from bedside_workers.clusters import make_clusters
 from bedside_workers.settings import WorkerSettings
@@ -50,6 +51,7 @@ class Worker:
         self._store = store
         self._settings = settings
         self._leases = Leases(store.connection, self.name, settings.lease_seconds)
+        self._archiving = Schedule(store.connection, self._leases, settings) if settings.archive else None
         self._claims: dict[str, bytes] = {}  # the lease under which each recording was taken on
         self._ready: dict[str, Bed] = {}
         self._busy: dict[str, asyncio.Task[None]] = {}  # loading, catching up or failing
@@ -61,6 +63,7 @@ class Worker:
         self._roster_due = 0.0
         self._turn = asyncio.Lock()
         self._admission = asyncio.Semaphore(_CATCHING_UP)
+        self._reopening = asyncio.Semaphore(_CATCHING_UP)  # of closed ones, which may wait for the archive
         self._totals = {"beats": 0, "failures": 0}
         self._store_is_down = False
 
@@ -76,6 +79,8 @@ class Worker:
         log.info("worker started", extra={"worker": self.name})
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(self._repeat(duty, pause)) for duty, pause in duties]
+            if self._archiving:
+                tasks.append(group.create_task(self._archiving.run()))
             await stop.wait()
             for task in tasks:
                 task.cancel()
@@ -101,7 +106,7 @@ class Worker:
     async def _heartbeat(self) -> None:
         before = dict(self._leases.held)
         report = {**self._totals, "recordings": len(self._claims), "cpu_seconds": time.process_time()}
-        await self._leases.balance(report)
+        await self._leases.balance(report | (self._archiving.report() if self._archiving else {}))
         self._store_is_down = False
         if self._leases.held != before:
             log.info("shards changed", extra={"worker": self.name, "shards": len(self._leases.held)})
@@ -194,7 +199,7 @@ class Worker:
             try:
                 if bed.is_due(now):
                     sealed[bed.id] = bed.seal(now)
-                    self._count_beats(bed)
+                    self._take_note(bed)
             except Exception as error:
                 self._set_aside(bed.id, self._fail(bed.id, error))
         return sealed
@@ -257,7 +262,8 @@ class Worker:
 
     async def _load(self, recording: str) -> Bed | None:
         lease, checkpoint_s = self._claims[recording], self._settings.checkpoint_seconds
-        async with self._admission:
+        is_closed = (await self._store.recordings.summary(recording)).state == "closed"
+        async with self._reopening if is_closed else self._admission:
             try:
                 bed = await Bed.load(self._store, recording, lease, checkpoint_s, self._turn)
             except NewerDataError as error:
@@ -265,13 +271,13 @@ class Worker:
                 self._too_new.add(recording)
                 return None
             await bed.catch_up(self._turn)
-        self._count_beats(bed)
+        self._take_note(bed)
         return bed
 
     async def _catch_up(self, bed: Bed) -> Bed:
         async with self._admission:
             await bed.catch_up(self._turn)
-        self._count_beats(bed)
+        self._take_note(bed)
         return bed
 
     async def _fail(self, recording: str, error: Exception) -> None:
@@ -286,11 +292,16 @@ class Worker:
             if lease := self._leases.held.get(shard_of(recording)):
                 with suppress(NotFound):
                     await make_clusters(self._store, recording, lease)
+                if self._archiving:
+                    self._archiving.notice(recording)
             self._to_cluster = [other for other in self._to_cluster if other != recording]
 
-    def _count_beats(self, bed: Bed) -> None:
+    def _take_note(self, bed: Bed) -> None:
         self._totals["beats"] += bed.beats_found
         bed.beats_found = 0
+        if self._archiving:
+            self._archiving.notice(bed.id, 0.0 if bed.closed else bed.checkpointed, bed.ledger.recount_due)
+            bed.ledger.recount_due = False
 
     def _drop(self, recording: str) -> None:
         """Forget a recording. Whoever has its shard loads it again from what is committed."""
@@ -321,7 +332,7 @@ def _is_live(bed: Bed, entries: Sequence[Entry]) -> bool:
 async def work(settings: WorkerSettings) -> None:
     """Until SIGINT or SIGTERM."""
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    async with open_store(settings.redis_url) as store:
+    async with open_store(settings.redis_url, archive=settings.archive) as store:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         gc.freeze()  # numba's many objects would make every full collection a pause

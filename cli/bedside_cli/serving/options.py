@@ -51,6 +51,8 @@ def _keep(what: str, default: float) -> Any:
 
 Host = Annotated[str, option("host", "The address to listen on. Any but loopback needs tokens.")]
 Port = Annotated[int, option("port", "0 takes a free one.", min=0, max=65_535)]
+DEFAULT_DATA_DIR = Path("bedside-data")
+DataDir = Annotated[Path, option("data-dir", "Where the embedded store keeps its data.")]
 Tokens = Annotated[
     str,
     option("tokens", "name:role:secret, … Prefer the variable or the file.", "Access", show_default=False),
@@ -59,6 +61,27 @@ TokensFile = Annotated[Path | None, option("tokens-file", "A file with a token o
 KeepSamples = Annotated[float, _keep("samples", WorkerSettings.keep_samples)]
 KeepPulses = Annotated[float, _keep("pulses", WorkerSettings.keep_pulses)]
 KeepBeats = Annotated[float, _keep("beats", WorkerSettings.keep_beats)]
+Archive = Annotated[
+    str,
+    option(
+        "archive",
+        "A folder or s3://bucket/prefix for older data. The embedded store has one in its own folder.",
+        "Archive",
+        metavar="PLACE",
+        show_default=False,
+    ),
+]
+InMemory = Annotated[
+    float,
+    option(
+        "in-memory",
+        "How long data stays in the store before it goes to the archive: 30s, 10m, forever.",
+        "Archive",
+        parser=_duration,
+        metavar="TIME",
+        show_default=f"{WorkerSettings.in_memory / _UNITS_S['m']:g}m",
+    ),
+]
 LeaseSeconds = Annotated[
     float,
     option("lease-seconds", "After how long a silent worker loses its shards.", "Workers", min=0.5, max=600),

@@ -23,7 +23,8 @@ from bedside_cli.serving.logs import LogSettings, configure_logs
 from bedside_cli.serving.supervisor import Child, Process, stop_together
 from bedside_service.settings import ServiceSettings, is_loopback
 from bedside_service.tokens import Tokens
-from bedside_store.embedded import EmbeddedServer
+from bedside_store.archive.volume import checked_location
+from bedside_store.embedded import ARCHIVE_FOLDER, EmbeddedServer
 from bedside_store.store import open_store
 from bedside_workers.settings import WorkerSettings
 
@@ -62,6 +63,7 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
     if plan.service.replicas and not plan.service.redis_url:
         raise InputError("--replicas needs --redis-url, since the embedded store has none")
     check_certificate(plan.service.tls_cert, plan.service.tls_key)
+    archive = plan.service.archive and checked_location(plan.service.archive)
     configure_logs("serve", plan.logs)
     allow_many_sockets()
     with ExitStack() as cleanup, suppress(asyncio.CancelledError):
@@ -70,10 +72,11 @@ def run_stack(plan: Plan, on_ready: Callable[[str], Coroutine[None, None, None]]
             embedded = EmbeddedServer(plan.data_dir, plan.max_memory_mb)
             cleanup.callback(embedded.close)
             url, stores = embedded.url, [Child("store", embedded.start, embedded.last_words)]
+            archive = archive or str(embedded.folder / ARCHIVE_FOLDER)
         listener = cleanup.enter_context(listen(plan.host, plan.port))
         service, worker = (
-            replace(plan.service, redis_url=url, loopback=loopback),
-            replace(plan.worker, redis_url=url),
+            replace(plan.service, redis_url=url, loopback=loopback, archive=archive),
+            replace(plan.worker, redis_url=url, archive=archive),
         )
         children = [Child("api", partial(_launch, "api", service, plan.logs, listener))]
         for name in (f"worker-{i}" for i in range(plan.workers)):

@@ -11,15 +11,16 @@ from bedside.results import Beat, unpack_beats
 from bedside_service.views import pulses_view, trace_view
 from bedside_store.alarms import AlarmJson
 from bedside_store.beats import BeatFilter, BeatReader, fetch
-from bedside_store.entries import entry_before, entry_order
+from bedside_store.entries import entry_before, entry_order, entry_seconds
 from bedside_store.pulses import MICROSECONDS, follow_pulses
-from bedside_store.samples import Stretch, sample_at, stretches
+from bedside_store.samples import Stretch, follow_stretches, joined, sample_at
 from bedside_store.store import Store
 from bedside_store.summary import Summary
 
 MAX_HISTORY_S = 60.0  # of samples and pulses in a feed; a file sent flat out would drown its viewer
 _MAX_BEATS = 1000  # in one message
 _FRESH_BEATS = 8  # so few behind, a beat still has the label that it was reported with
+_NO_END = 2**53  # a slot; the archive may have come further than a summary
 _CURSOR = re.compile(r"(\d{1,15})\.(\d{1,15})\.(\d{1,15}-\d{1,15})\.(\d{1,18})", re.ASCII)
 
 
@@ -94,18 +95,21 @@ class Tap:
     async def waveform(
         self, summary: Summary, wanted: Sequence[int], max_fs: float = np.inf
     ) -> list[dict[str, Any]]:
-        if self._entry == summary.last:
+        if self._entry == summary.last or not wanted:
             return []
         earliest = max(self._earliest, summary.seconds_received - MAX_HISTORY_S)
-        entries, channels = [], summary.spec.channels
+        since, channels = max(earliest, entry_seconds(self._entry)), summary.spec.channels
+        spans = {i: (sample_at(since, channels[i].fs), _NO_END) for i in wanted}
         cursor = max(self._entry, entry_before(earliest), key=entry_order)
-        async for batch in self._store.inbox.follow(summary.id, cursor):
-            entries += batch
-            if entry_order(batch[-1].id) >= entry_order(summary.last):
+        parts, reached = list[Stretch](), summary.last
+        async for batch in follow_stretches(self._store.inbox, summary, cursor, spans):
+            if batch.archived:  # whole minutes, of which the viewer has had a part
+                parts, earliest = [], since
+            parts, reached = parts + batch.stretches, batch.cursor
+            if entry_order(reached) >= entry_order(summary.last):
                 break
-        self._entry = entries[-1].id if entries else summary.last
-        traces = []
-        for found in stretches(entries, summary.spec, wanted):
+        self._entry, traces = reached, []
+        for found in joined(sorted(parts, key=lambda part: wanted.index(part.channel))):
             i, first, values = found.channel, found.first, found.on_grid()
             skip = max(0, sample_at(earliest, channels[i].fs) - first)
             if skip < len(values) and not found.again:

@@ -101,5 +101,5 @@ async def _gather(store: Store, summary: Summary) -> Results:
         samples_from=summary.expired_before("samples"),
         beats_from=summary.expired_before("beats"),
         analysed=None if summary.state == "closed" else summary.status.seconds,
-        totals=counts_view(summary.status.counts) if summary.expired_before("beats") else None,
+        totals=counts_view(summary.counts) if summary.expired_before("beats") else None,
     )

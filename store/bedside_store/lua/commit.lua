@@ -4,6 +4,13 @@
 -- analysis waits for a channel), the new state and the new status (each may be empty), a count of alarms,
 -- their ids, then operations.
 local leases = {} -- by shard
+local own = {}
+
+-- SETRANGE, for a string that may have lost its beginning.
+function own.PUT(key, part, offset, data)
+  offset = offset - bytes_cut(key, part)
+  call('SETRANGE', key .. part, math.max(offset, 0), offset < 0 and string.sub(data, 1 - offset) or data)
+end
 
 local function track_lateness(key, meta, cursor, arrival)
   local waiting, limit = meta.waiting, tonumber(meta.late_after)
@@ -35,7 +42,7 @@ return each(function(key, first, last)
   end
   if signal_ms(cursor) > signal_ms(meta.last) then return 0 end -- a replica took over without those chunks
   for at = first + 7, first + 6 + alarms do alarm_changed(key, ARGV[at]) end
-  perform(key, first + 7 + alarms, last)
+  perform(key, first + 7 + alarms, last, own)
   if status ~= '' then call('HSET', key, 'cursor', cursor, 'status', status) end
   track_lateness(key, meta, cursor, arrival)
   if state ~= '' then call('HSET', key, 'state', state) else state = meta.state end

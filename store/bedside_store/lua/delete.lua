@@ -1,8 +1,8 @@
 #!lua flags=allow-oom
 return each(function(key)
   if call('EXISTS', key) == 0 then return 0 end
-  local blocks = call('STRLEN', key .. BLOCK_TIMES) / 8
-  unlink_blocks(key, math.floor((call('HGET', key, 'beats_from') or 0) / BLOCK), blocks)
+  unlink_blocks(key, call('STRLEN', key .. BLOCK_TIMES) / 8)
+  if call('EXISTS', key .. ARCHIVE) == 1 then call('SADD', shard(key) .. TO_REMOVE, id(key)) end
   for _, part in ipairs(PARTS) do
     if part ~= BEATS then call('UNLINK', key .. part) end
   end

@@ -27,7 +27,7 @@ return each(function(key, first)
   beats_from = tonumber(beats_from or 0)
   if beats and tonumber(beats.beats) > beats_from then
     local stop = (beats.ended == '1' and math.ceil or math.floor)(beats.beats / BLOCK)
-    unlink_blocks(key, math.floor(beats_from / BLOCK), stop)
+    unlink_blocks(key, stop)
     call('HSET', key, 'beats_from', beats.beats, 'beats_expired', beats.beat_time + 1e-6)
     if beats.ended == '1' then call('UNLINK', key .. CLUSTERS) end
   end

@@ -19,18 +19,25 @@ local function each(handle)
 end
 
 -- Runs commands, each given as its length, its name, a suffix for the key, and its other arguments.
-local function perform(key, at, last)
+-- `own` has a script's further commands, as functions of the key, the suffix and the other arguments.
+local function perform(key, at, last, own)
   local replies = {}
   while at <= last do
-    local stop = at + ARGV[at]
-    if ARGV[at + 1] == 'NOW' then
-      replies[#replies + 1] = NOW
+    local stop, name = at + ARGV[at], ARGV[at + 1]
+    if own[name] then
+      replies[#replies + 1] = own[name](key, unpack(ARGV, at + 2, stop)) or false
     else
-      replies[#replies + 1] = call(ARGV[at + 1], key .. ARGV[at + 2], unpack(ARGV, at + 3, stop))
+      replies[#replies + 1] = call(name, key .. ARGV[at + 2], unpack(ARGV, at + 3, stop))
     end
     at = stop + 1
   end
   return replies
+end
+
+-- A string can lose its beginning to the archive. Offsets still count from where it once began.
+local function cut_field(part) return string.sub(part, 2) .. '_cut' end
+local function bytes_cut(key, part)
+  return tonumber(call('HGET', key, cut_field(part)) or 0)
 end
 
 local function shard(key) return string.match(key, '^.-}') end
@@ -38,13 +45,16 @@ local function id(key) return string.match(key, '[^:]+$') end
 local function signal_ms(entry) return tonumber(string.match(entry, '^%d+')) end
 
 -- If the blocks have not been declared, it stops and names them, and the script is run again with them.
-local function unlink_blocks(key, first, stop)
+local function unlink_blocks(key, stop)
+  local first, beats_from = unpack(call('HMGET', key, 'first_block', 'beats_from'))
+  first = tonumber(first or math.floor((beats_from or 0) / BLOCK))
   local declared = {}
   for i = 1, first < stop and #KEYS or 0 do declared[KEYS[i]] = true end
   for block = first, stop - 1 do
     if not declared[key .. BEATS .. block] then error({err = 'BLOCKS ' .. first .. ' ' .. stop + 1}) end
   end
   for block = first, stop - 1 do call('UNLINK', key .. BEATS .. block) end
+  call('HSET', key, 'first_block', math.max(first, stop))
 end
 
 local function alarm_changed(key, alarm)

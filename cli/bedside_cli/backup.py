@@ -1,0 +1,24 @@
+"""`bedside backup`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bedside_cli.serving import options
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new folder for the copy.")],
+    data_dir: options.DataDir = options.DEFAULT_DATA_DIR,
+    archive: options.Archive = "",
+) -> None:
+    """Copy an embedded service's data and archive, running or not. To restore, serve with that --data-dir."""
+    import asyncio
+
+    from bedside_store.archive.volume import checked_location
+    from bedside_store.backup import back_up
+
+    copied = asyncio.run(back_up(data_dir, target, archive and checked_location(archive)))
+    typer.echo(f"recordings: {copied.recordings}; files of the archive: {copied.files}", err=True)
+    typer.echo(target)

@@ -1,0 +1,74 @@
+"""The archive as an event loop uses it: in threads of its own, within a time limit, with plain errors."""
+
+import asyncio
+import errno
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from bedside_store.archive.volume import open_volume
+from bedside_store.errors import ArchiveUnavailable
+
+T = TypeVar("T")
+
+_THREADS = 16
+_PATIENCE_S = 15.0
+_CACHE_BYTES = 32 * 2**20
+
+
+class Cache:
+    """What was decoded last. Files never change, so nothing in it goes out of date."""
+
+    def __init__(self) -> None:
+        self._items: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._size = 0
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, make: Callable[[], tuple[T, int]]) -> T:
+        """`make` gives a missing item, and its size in bytes."""
+        with self._lock:
+            if key in self._items:
+                self._items.move_to_end(key)
+                return self._items[key][0]
+        item, size = make()
+        with self._lock:
+            if key not in self._items:
+                self._items[key] = item, size
+                self._size += size
+            while self._size > _CACHE_BYTES:
+                self._size -= self._items.popitem(last=False)[1][1]
+        return item
+
+
+class Archive:
+    def __init__(self, location: str, patience: float = _PATIENCE_S) -> None:
+        """`location` is a folder or `s3://bucket/prefix`, and `patience` the seconds that a call may take."""
+        self.location = location
+        self.volume = open_volume(location)
+        self.cache = Cache()
+        self._patience = patience
+        self._threads = ThreadPoolExecutor(_THREADS, "archive")
+
+    async def run(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Raises `ArchiveUnavailable` in place of any `OSError`."""
+        try:
+            async with asyncio.timeout(self._patience):
+                return await asyncio.wrap_future(self._threads.submit(work, *arguments))
+        except TimeoutError:
+            raise self.trouble("slow", f"has not answered in {self._patience:g} s") from None
+        except PermissionError as error:
+            raise self.trouble("denied", f"refuses access; check its permissions ({error})") from None
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise self.trouble("full", "is full; free some of its disk, or shorten retention") from None
+            if error.errno == errno.EBADMSG:
+                raise self.trouble("damaged", f"has a damaged file: {error.strerror}") from None
+            raise self.trouble("absent", f"cannot be reached, or lacks a file ({error})") from None
+
+    def trouble(self, cause: str, predicate: str) -> ArchiveUnavailable:
+        return ArchiveUnavailable(f"the archive at {self.location} {predicate}", cause)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,1 @@
+"""The archive's size, speed and safety."""

@@ -1,0 +1,73 @@
+"""The archiving process. It reads settings, then jobs, and writes outcomes: all as lines of JSON."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+import traceback
+from typing import Any
+
+import orjson
+
+from bedside_workers.settings import WorkerSettings
+
+_NICENESS = 10
+_AGAIN_S = 0.1  # after a change that came too late
+
+
+async def _serve(settings: WorkerSettings, jobs: asyncio.Queue[bytes]) -> None:
+    from bedside_store.archive.tending import tend
+    from bedside_store.errors import ArchiveUnavailable, StoreUnavailable, Superseded
+    from bedside_store.shards import Retention
+    from bedside_store.store import open_store
+
+    retention = Retention(settings.keep_samples, settings.keep_pulses, settings.keep_beats)
+
+    async def do(recording: str, lease: str) -> None:
+        outcome: dict[str, Any]
+        try:
+            outcome = {
+                "wait": await tend(connection, recording, lease.encode(), settings.in_memory, retention)
+            }
+        except Superseded:
+            outcome = {"wait": _AGAIN_S}
+        except ArchiveUnavailable as error:
+            outcome = {"cause": error.cause, "message": str(error)}
+        except StoreUnavailable as error:
+            outcome = {"cause": "store", "message": str(error)}
+        except Exception:
+            outcome = {"cause": "error", "message": traceback.format_exc(-4)}
+        sys.stdout.buffer.write(orjson.dumps({"recording": recording, **outcome}) + b"\n")
+        sys.stdout.buffer.flush()
+
+    opening = open_store(settings.redis_url, replicas=settings.replicas, archive=settings.archive)
+    async with opening as store, asyncio.TaskGroup() as group:
+        connection = store.connection
+        while True:
+            group.create_task(do(*orjson.loads(await jobs.get())))
+
+
+async def _main() -> None:
+    loop, jobs = asyncio.get_running_loop(), asyncio.Queue[bytes]()
+    lines = sys.stdin.buffer
+    settings = WorkerSettings(**orjson.loads(lines.readline()))
+
+    def listen() -> None:
+        for line in lines:
+            loop.call_soon_threadsafe(jobs.put_nowait, line)
+        os._exit(0)  # the worker has ended, and every step is safe to cut short
+
+    threading.Thread(target=listen, daemon=True).start()
+    await _serve(settings, jobs)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
+    try:
+        asyncio.run(_main())
+    except Exception as error:
+        print(f"bedside: the archiving process cannot go on: {error!r}", file=sys.stderr, flush=True)
+        os._exit(1)

@@ -1,0 +1,152 @@
+"""When each of a worker's recordings is next tended, and what is going wrong with that."""
+
+import asyncio
+import heapq
+import logging
+import math
+import time
+from collections import Counter
+from contextlib import suppress
+
+from bedside_store.archive.presence import check_archive
+from bedside_store.connection import Connection
+from bedside_store.errors import ArchiveUnavailable, StoreUnavailable
+from bedside_store.keys import shard_of
+from bedside_store.shards import Leases
+from bedside_workers.archiving.process import ArchivingProcess, Outcome
+from bedside_workers.settings import WorkerSettings
+
+_JOBS_AT_ONCE = 4  # enough to hide a bucket's latency; each may hold a file in memory
+_ROSTER_S = 1.0  # between looks for new shards and deleted recordings
+_SPACING_S = 0.02  # between the recordings of new shards, so that years of old stays hold up no open one
+_CHECK_S = 5.0  # between looks at the archive itself
+_RETRY_S, _LONGEST_RETRY_S = 1.0, 30.0
+_REST_S = 0.5  # for all jobs after one has failed, so that a lost archive does not keep the store busy
+_URGENT = 0.0  # as a time
+_ITSELF = ""  # stands for the archive as a whole, among the recordings that are in trouble
+
+log = logging.getLogger(__name__)
+
+
+class Schedule:
+    def __init__(self, connection: Connection, leases: Leases, settings: WorkerSettings) -> None:
+        self._connection, self._leases = connection, leases
+        self._in_memory = settings.in_memory or math.inf
+        self._process = ArchivingProcess(settings)
+        self._due: dict[str, float] = {}
+        self._queue: list[tuple[float, str]] = []  # a heap; an entry counts only if `_due` agrees
+        self._signal_seen: dict[str, float] = {}  # s, when signal last made a recording due
+        self._running: set[str] = set()
+        self._shards: dict[int, bytes] = {}  # whose recordings have been scheduled, and under which lease
+        self._troubles: dict[str, tuple[str, float]] = {}  # by recording: the cause, and since when
+        self._causes: Counter[str] = Counter()
+        self._rest_until = 0.0
+        self._news = asyncio.Event()
+
+    def notice(self, recording: str, checkpointed: float = 0.0, taught: bool = False) -> None:
+        """It has new results. `checkpointed` is the seconds of signal that an open one has reached."""
+        wait = self._in_memory
+        if checkpointed >= self._signal_seen.get(recording, 0.0) + wait:
+            self._signal_seen[recording], wait = checkpointed, 0.0
+        self._plan(recording, _URGENT if taught else time.monotonic() + wait)
+
+    def report(self) -> dict[str, object]:
+        """For the worker's heartbeat."""
+        now = time.monotonic()
+        waiting = [due for due, _ in self._queue[:1] if due != _URGENT]
+        oldest = min([now, *waiting, *(since for _, since in self._troubles.values())])
+        return {"archive_lag": round(now - oldest, 1), "archive_failing": dict(+self._causes)}
+
+    async def run(self) -> None:
+        """For ever."""
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(self._follow_roster())
+                group.create_task(self._watch())
+                while True:
+                    self._news.clear()
+                    while recording := self._take_next():
+                        group.create_task(self._tend(recording))
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(self._pause()):
+                            await self._news.wait()
+        finally:
+            self._process.close()
+
+    def _plan(self, recording: str, due: float) -> None:
+        if due < self._due.get(recording, math.inf):
+            self._due[recording] = due
+            if recording not in self._running:
+                heapq.heappush(self._queue, (due, recording))
+                self._news.set()
+
+    def _pause(self) -> float | None:
+        if not self._queue or len(self._running) >= _JOBS_AT_ONCE:
+            return None
+        return max(self._queue[0][0], self._rest_until) - time.monotonic()
+
+    def _take_next(self) -> str | None:
+        while (pause := self._pause()) is not None and pause <= 0:
+            due, recording = heapq.heappop(self._queue)
+            if self._due.get(recording) == due and recording not in self._running:
+                del self._due[recording]
+                self._running.add(recording)
+                return recording
+        return None
+
+    async def _tend(self, recording: str) -> None:
+        lease = self._leases.held.get(shard_of(recording))
+        if lease is None:
+            self._shards.pop(shard_of(recording), None)
+        outcome = await self._process.tend(recording, lease) if lease else Outcome()
+        self._note(recording, outcome.cause, outcome.message)
+        now, wait = time.monotonic(), outcome.wait
+        if outcome.cause:
+            self._rest_until = now + _REST_S
+            wait = min(max(_RETRY_S, (now - self._troubles[recording][1]) / 4), _LONGEST_RETRY_S)
+        elif wait is None:
+            self._signal_seen.pop(recording, None)
+        self._running.discard(recording)
+        noticed = self._due.pop(recording, math.inf)
+        self._plan(recording, noticed if wait is None else min(noticed, now + wait))
+        self._news.set()
+
+    def _note(self, recording: str, cause: str, message: str) -> None:
+        """Logs each cause as it appears, and not once for every recording."""
+        before, since = self._troubles.pop(recording, ("", time.monotonic()))
+        if cause:
+            if not self._causes[cause]:
+                facts = {"cause": cause} | ({"recording": recording} if recording else {})
+                log.warning(f"older data stays in the store: {message}", extra=facts)
+            self._troubles[recording] = cause, since
+            self._causes[cause] += 1
+        if before:
+            self._causes[before] -= 1
+            if not self._troubles:
+                log.info("archiving goes on")
+
+    async def _follow_roster(self) -> None:
+        while True:
+            with suppress(StoreUnavailable):
+                held = dict(self._leases.held)
+                gained = [shard for shard, lease in held.items() if self._shards.get(shard) != lease]
+                recordings, removals = await self._leases.archive_work(gained)
+                self._shards = {s: held[s] for s in held if s not in gained or s in recordings}
+                now = time.monotonic()
+                for found in recordings.values():
+                    for newer, recording in enumerate(reversed(found)):
+                        self._plan(recording, now + newer * len(recordings) * _SPACING_S)
+                for recording in set(removals) - self._troubles.keys() - self._running:
+                    self._plan(recording, now)
+            await asyncio.sleep(_ROSTER_S)
+
+    async def _watch(self) -> None:
+        """So that a wrong --archive shows at once, and not only when something is due."""
+        while True:
+            with suppress(StoreUnavailable):
+                try:
+                    await check_archive(self._connection)
+                    self._note(_ITSELF, "", "")
+                except ArchiveUnavailable as error:
+                    self._note(_ITSELF, error.cause, str(error))
+            await asyncio.sleep(_CHECK_S)
