@@ -1,6 +1,12 @@
 """Simulated beds that a test feeds by hand, so that nothing waits for real time."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+from bedside.formats import open_record
 from bedside.protocol import FRAME_MEDIA_TYPE, ChannelSpec, encode_frame
+from bedside_clients import AsyncClient
+from bedside_clients.playback import replay
 from bedside_clients.simulator import Patient
 from tests.harness import wait_until
 
@@ -35,3 +41,16 @@ class Device:
 
     def delete(self):
         self.http.delete(self.path)
+
+
+class Recorded(Device):
+    """A record from a file, replayed whole."""
+
+    def __init__(self, service, path):
+        async def play():
+            async with AsyncClient(service.url, token=TOKENS["admin"]) as client:
+                return await replay(client, open_record(path), speed=0)
+
+        with ThreadPoolExecutor() as threads:  # this thread's event loop is Playwright's
+            self.id = threads.submit(asyncio.run, play()).result().id
+        self.http, self.path = service.http, f"/v1/recordings/{self.id}"

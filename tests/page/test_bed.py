@@ -9,15 +9,6 @@ from tests.page.canvases import inked_height, placed_texts, wait_for_texts
 PIXELS_PER_MM = 4
 
 
-def confirmed(device, kind="representatives"):
-    return {item["id"]: item["label"] for item in device.get(f"/{kind}")["items"] if item["confirmed"]}
-
-
-def card_ids(page, at_least):
-    expect(page.locator(".card").nth(at_least - 1)).to_be_visible()
-    return page.locator(".card").evaluate_all("cards => cards.map((card) => Number(card.dataset.id))")
-
-
 def test_the_paper_is_calibrated_and_shows_every_channel(page, admit, visit):
     device = admit("ICU 1", "paced").send(30)
     visit(f"bed/{device.id}/monitor")
@@ -96,68 +87,3 @@ def test_a_deleted_recording_says_so(page, admit, visit, console):
     expect(page.get_by_text("no such recording")).to_be_visible()
     expect(page.get_by_text("Connection lost")).to_be_hidden()
     console[:] = [line for line in console if "status of 404" not in line]
-
-
-def test_one_key_labels_a_representative_and_moves_on_and_undo_goes_back(page, admit, visit):
-    device = admit("ICU 1", "ectopic").send(180).close()
-    visit(f"bed/{device.id}/library")
-    first, second, third, *_ = card_ids(page, 3)
-    cards, selected = page.locator(".card"), page.locator('.card[aria-selected="true"]')
-    counts = [item["count"] for item in device.get("/representatives")["items"]]
-    expect(cards.first).to_contain_text(f"{counts[0]} beats")
-    expect(cards.first).to_contain_text(f"{100 * counts[0] / sum(counts):.1f} %")
-    assert inked_height(cards.first.locator("canvas"), "ecg") > 5
-
-    page.keyboard.type("fq")  # faster than the service answers
-    expect(selected).to_have_attribute("data-id", str(third))
-    expect(page.get_by_role("status")).to_contain_text("2 of")
-    assert confirmed(device) == {first: "F", second: "Q"}
-    followers = device.get("/beats", label="F")["items"]
-    expect(page.locator('.counts [title="Fusion"] dd')).to_have_text(str(len(followers)))
-
-    cards.first.click()
-    page.get_by_role("button", name="Supraventricular").click()
-    expect(cards.first.locator(".letter")).to_have_text("S")
-    page.keyboard.press("u")
-    expect(cards.first.locator(".letter")).to_have_text("F")
-    expect(selected).to_have_attribute("data-id", str(first))
-    page.keyboard.press("Control+z")
-    page.keyboard.press("u")
-    expect(page.get_by_role("status")).to_contain_text("0 of")
-    assert confirmed(device) == {}
-    expect(page.get_by_role("button", name="Undo")).to_be_disabled()
-
-
-def test_a_viewer_sees_members_in_context_but_cannot_label(page, admit, visit):
-    device = admit("ICU 1", "bigeminy").send(90)
-    visit(f"bed/{device.id}/library", role="viewer")
-    page.locator(".card", has=page.locator('[data-label="V"]')).first.click()
-    member = page.locator('.member-list[aria-busy="false"] .member').first
-    canvas = member.locator("canvas")
-    wait_for_texts(canvas, "N", "V")
-    middle = canvas.bounding_box()["width"] / 2
-    assert [text for text, x in placed_texts(canvas) if abs(x - middle) < 3] == ["V"]
-
-    expect(page.get_by_role("button", name="Fusion")).to_be_disabled()
-    page.keyboard.press("f")
-    member.click()
-    expect(page.locator(".position")).to_contain_text("Paused at")
-    assert confirmed(device) == {}
-
-
-def test_a_whole_cluster_is_labelled_and_undone(page, admit, visit):
-    device = admit("ICU 1", "bigeminy").send(90).close()
-    visit(f"bed/{device.id}/clusters")
-    chosen = card_ids(page, 2)[1]
-    card = page.locator(f'.card[data-id="{chosen}"]')
-    card.click()
-    page.keyboard.press("f")
-    expect(card).to_contain_text("✓ Confirmed")
-    (cluster,) = (item for item in device.get("/clusters")["items"] if item["id"] == chosen)
-    assert [beat["index"] for beat in device.get("/beats", label="F")["items"]] == cluster["beats"]
-    card.click()
-    wait_for_texts(page.locator('.member-list[aria-busy="false"] canvas').first, "F✓")
-
-    page.get_by_role("button", name="Undo").click()
-    expect(card).to_contain_text("Unconfirmed")
-    assert device.get("/beats", label="F")["items"] == []

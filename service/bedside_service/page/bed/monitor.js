@@ -7,12 +7,14 @@ import { animate } from "../shell/timers.js";
 import { clock, duration } from "../shell/words.js";
 import { isLive } from "../ward/status.js";
 import { AlarmList } from "./alarms.js";
+import { correctionBar } from "./correction.js";
 import { limitsControl } from "./limits.js";
 import { LIVE_SECONDS, Player } from "./player.js";
 import { Trend } from "./trend.js";
 
 const SPEEDS = [12.5, 25, 50]; // mm/s
 const GAINS = [5, 10, 20]; // mm/mV
+const SLIP = 4; // px that a click may move
 const PAGE = 0.8; // of the width, so that a beat at the edge is seen whole on one page or the next
 
 function choice(name, options, chosen, onchange) {
@@ -22,14 +24,15 @@ function choice(name, options, chosen, onchange) {
   return select;
 }
 
-/** Dragging the paper, or scrolling sideways over it, moves through time. */
+/** Dragging the paper, or scrolling sideways over it, moves through time. A click marks a beat. */
 function makeDraggable(paper, player) {
   const { element } = paper;
-  let last = null;
+  let [first, last] = [null, null];
   element.onpointerdown = (event) => {
     element.setPointerCapture(event.pointerId);
-    last = event.clientX;
+    first = last = event.clientX;
   };
+  element.onclick = (event) => Math.abs(event.clientX - first) < SLIP && player.markAt(event.offsetX);
   element.onpointermove = (event) => {
     if (last === null || event.clientX === last) return;
     player.move((last - event.clientX) / paper.pixelsPerSecond);
@@ -100,6 +103,7 @@ export function showMonitor({ root, bed, roster, signal, query }) {
   const paper = new Paper(bed.recording);
   const player = new Player(bed, paper);
   const bar = controls(paper, player, signal);
+  const correction = correctionBar(bed, player, signal);
   const sheet = el("div.paper.live", {}, paper.element);
   const show = (time) => {
     player.pointAt(time);
@@ -113,7 +117,7 @@ export function showMonitor({ root, bed, roster, signal, query }) {
     el(
       "div.monitor",
       {},
-      el("section.panel.signals", {}, bar.element, sheet),
+      el("section.panel.signals", {}, bar.element, el("div.sheet", {}, sheet, correction.element)),
       panel("Trend", trend.legend, trend.element),
       panel("Alarms", limitsControl(bed), alarms.element),
     ),
@@ -140,6 +144,7 @@ export function showMonitor({ root, bed, roster, signal, query }) {
   animate(signal, () => {
     player.draw();
     bar.update(bed.recording);
+    correction.update();
     setData(sheet, "stale", bed.recording.stale && !player.paused);
   });
 }

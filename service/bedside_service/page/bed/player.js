@@ -9,6 +9,7 @@ import { isLive } from "../ward/status.js";
 export const LIVE_SECONDS = 40; // fills a wide screen at the slowest speed
 const UNSETTLED = 12; // s behind the analysis in which beats may still be reported
 const REFETCH_MS = 1000;
+const REACH = 0.16; // s from a marked time within which a beat is marked
 
 export class Player {
   #bed;
@@ -35,6 +36,43 @@ export class Player {
   /** The time at the right edge of the paper. */
   get time() {
     return this.#pausedAt ?? this.#playhead.time;
+  }
+
+  /** The beat at the mark, if it is on the paper. */
+  get markedBeat() {
+    if (this.#mark === null || this.#mark > this.time || this.#mark < this.time - this.#paper.seconds) return null;
+    return this.#beatNear(this.#mark);
+  }
+
+  get #excerpt() {
+    return this.#past?.excerpt ?? this.#live;
+  }
+
+  #beatNear(time) {
+    const away = (beat) => Math.abs(beat.time - time);
+    return this.#excerpt.beats.filter((beat) => away(beat) < REACH).sort((a, b) => away(a) - away(b))[0] ?? null;
+  }
+
+  /** Pause, and mark the beat that is `x` pixels from the paper's left edge. Without one, clear the mark. */
+  markAt(x) {
+    this.#mark = this.#beatNear(this.#paper.timeAt(x, this.time))?.time ?? null;
+    if (this.#mark !== null) this.#pausedAt = this.time;
+    this.invalidate();
+  }
+
+  /** Mark the beat before (-1) or after (1) the marked one. */
+  markNext(direction) {
+    const index = this.markedBeat?.index + direction;
+    const beat = this.#excerpt.beats.find((each) => each.index === index);
+    if (!beat) return;
+    this.#mark = beat.time;
+    if (!this.markedBeat) this.pointAt(beat.time);
+    this.invalidate();
+  }
+
+  unmark() {
+    this.#mark = null;
+    this.invalidate();
   }
 
   add(message) {
@@ -79,7 +117,7 @@ export class Player {
     if (this.paused && !this.#fetching && !this.#holds(time - seconds, time)) this.#fetch(time, seconds);
     if (time === this.#drawn) return;
     this.#drawn = time;
-    this.#paper.draw(this.#past?.excerpt ?? this.#live, time, { mark: this.#mark });
+    this.#paper.draw(this.#excerpt, time, { mark: this.#mark });
   }
 
   #holds(start, end) {

@@ -49,6 +49,15 @@ export class Canvas {
     this.context.fillText(text, x, y, fit);
   }
 
+  /** An axis's title, which reads upwards. */
+  upright(name, text, x, y) {
+    this.context.save();
+    this.context.translate(x, y);
+    this.context.rotate(-Math.PI / 2);
+    this.text(name, text, 0, 0, { align: "center", size: 10 });
+    this.context.restore();
+  }
+
   /** Stroke the path that `trace(context)` lays. */
   stroke(name, width, trace) {
     this.context.beginPath();

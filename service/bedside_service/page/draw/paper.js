@@ -61,6 +61,11 @@ export class Paper {
     return Math.max(this.#canvas.width - this.#left, 0) / this.pixelsPerSecond;
   }
 
+  /** The time under a point that is `x` pixels from the left, when the paper ends at `end`. */
+  timeAt(x, end) {
+    return end - (this.#canvas.width - x) / this.pixelsPerSecond;
+  }
+
   /** Show the time up to `end`, or around it if `centred`. `mark` is a time to point out. */
   draw(excerpt, end, { mark = null, centred = false } = {}) {
     this.#shown = [excerpt, end, { mark, centred }];
@@ -108,7 +113,8 @@ export class Paper {
   }
 
   #drawBeats(beats, x) {
-    for (const { time, label, source, label_source: labelSource } of beats) {
+    for (const { time, label: given, artefact, source, label_source: labelSource } of beats) {
+      const label = artefact ? "X" : given;
       const text = labelSource === "confirmed" ? `${label}✓` : label;
       this.#canvas.text(label, text, x(time), 12, { align: "center", size: 14, bold: true });
       if (!this.#bare)

@@ -1,40 +1,82 @@
-// A group of beats, be it a representative's or a cluster: waveform, count, share and label.
+// A group of beats, be it a representative's, a cluster or one picked by hand: its members laid over each other.
 
 import { Shape } from "../draw/shape.js";
 import { el, setData, setText } from "../shell/dom.js";
-import { LABELS, count, share } from "../shell/words.js";
+import { reportUnlessOffline } from "../shell/notices.js";
+import { count, number, share } from "../shell/words.js";
+import { VERDICTS } from "./labelling.js";
+
+const OVERLAID = 24; // members
+const ON_TIME = 0.08; // share of the interval within which a beat is neither early nor late
+
+function timingText(timing) {
+  if (!timing) return "";
+  const change = timing.ratio - 1;
+  const when = ` · ${Math.round(100 * Math.abs(change))} % ${change < 0 ? "early" : "late"}`;
+  return `RR ${Math.round(1000 * timing.rr)}${Math.abs(change) < ON_TIME ? " ms" : when}`;
+}
+
+/** "3 N, 1 S": the members of other classes. */
+function mixText({ members, verdict }) {
+  const others = Map.groupBy(members, (row) => row.verdict);
+  others.delete(verdict);
+  return [...others].map(([other, rows]) => `${number(rows.length)} ${other}`).join(", ");
+}
+
+function stateText({ confirmed, picked, doubt, verdict, machine_label: machine }) {
+  if (confirmed) return `✓ Confirmed${machine && machine !== verdict ? `, was ${machine}` : ""}`;
+  return picked ?? (doubt >= 1 ? `? ${number(Math.round(doubt))} in doubt` : "Unconfirmed");
+}
 
 export class Card {
+  #beats;
+  #group = null;
   #shape = new Shape();
   #letter = el("strong.letter");
-  #name = el("span.label-name");
-  #state = el("span.state");
   #count = el("span.count");
-  #share = el("span.share");
+  #mix = el("span.mix");
+  #state = el("span.state");
+  #timing = el("footer");
 
-  constructor(id, onclick) {
+  constructor(id, beats, onclick) {
+    this.#beats = beats;
     this.element = el(
       "div.card",
       { role: "option", tabIndex: -1, "data-id": id, onclick },
-      el("header", {}, this.#letter, this.#name, this.#state),
+      el("header", {}, this.#letter, el("span.tally", {}, this.#count, this.#mix), this.#state),
       el("div.shape", {}, this.#shape.element),
-      el("footer", {}, this.#count, this.#share),
+      this.#timing,
     );
   }
 
   /** `saving` is true while a label is on its way to the service. */
-  update(group, { total, range, selected, saving }) {
-    this.element.ariaSelected = selected;
-    this.element.tabIndex = selected ? 0 : -1;
-    setData(this.element, "confirmed", group.confirmed);
-    setData(this.#letter, "label", group.label);
-    setText(this.#letter, group.label);
-    setText(this.#name, LABELS[group.label]);
-    const overruled = group.machine_label && group.machine_label !== group.label;
-    const origin = group.confirmed ? "✓ Confirmed" : "Unconfirmed";
-    setText(this.#state, saving ? "Saving…" : origin + (overruled ? `, was ${group.machine_label}` : ""));
+  update(group, { total, range, selected, current, saving, opensChain }) {
+    const { element } = this;
+    element.ariaSelected = selected;
+    element.tabIndex = current ? 0 : -1;
+    element.title = `${VERDICTS[group.verdict]}, ${share(group.count, total)} of the beats`;
+    setData(element, "confirmed", group.confirmed);
+    setData(element, "doubtful", !group.confirmed && (group.doubt >= 1 || Boolean(group.picked)));
+    setData(element, "opensChain", opensChain);
+    setText(this.#state, saving ? "Saving…" : stateText(group));
+    if (group === this.#group) return;
+    this.#group = group;
+    const mix = mixText(group);
+    setData(this.#letter, "label", group.verdict);
+    setText(this.#letter, group.verdict);
     setText(this.#count, count(group.count, "beat"));
-    setText(this.#share, share(group.count, total));
-    this.#shape.draw(group, range);
+    setText(this.#mix, mix && `with ${mix}`);
+    setText(this.#timing, timingText(this.#beats.timing(group.members)));
+    this.#draw(group, range).catch(reportUnlessOffline("The waveforms were not loaded"));
+  }
+
+  async #draw(group, range) {
+    const leads = await this.#beats.overlay(group.members, OVERLAID);
+    if (group !== this.#group) return;
+    const { form } = this.#beats;
+    const lead = Math.max(form.leads.indexOf(group.lead), 0);
+    const members = leads[lead] ?? [];
+    const caption = members.length || group.waveform.length ? form.leads[lead] : "No ECG";
+    this.#shape.draw({ ...form, ...group, members, range, caption });
   }
 }

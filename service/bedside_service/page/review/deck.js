@@ -1,193 +1,183 @@
-// Cards to label, one key each, with undo. The library and the clusters are both shown this way.
+// A review: cards to select and label, and beats picked out of them. It shows the library and the clusters.
 
 import { mayLabel } from "../shell/api.js";
-import { arrange, button, el, onKeys, setText } from "../shell/dom.js";
-import { report, toast } from "../shell/notices.js";
-import { LABELS, count } from "../shell/words.js";
-import { Card } from "./card.js";
+import { button, el, onKeys, setText } from "../shell/dom.js";
+import { toast } from "../shell/notices.js";
+import { count } from "../shell/words.js";
+import { Beats, labelBeats, oddOnes } from "./beats.js";
+import { Grid } from "./grid.js";
+import { Labelling, verdictOf } from "./labelling.js";
 import { Members } from "./members.js";
 
-const LEAST_RANGE = [-0.5, 1]; // mV
+const KEYS = "Enter agrees · A selects the class, L like shapes, Shift or Ctrl more · U undoes";
 
-/** The amplitudes that all but the oddest tenth of the waveforms fit. */
-function sharedRange(groups) {
-  const reach = (sign) => {
-    const extremes = groups.map(({ waveform }) => Math.max(0, ...waveform.map((value) => sign * value)));
-    return extremes.sort((a, b) => b - a)[Math.floor(groups.length / 10)] ?? 0;
-  };
-  return [Math.min(LEAST_RANGE[0], -reach(-1)), Math.max(LEAST_RANGE[1], reach(1))];
+function commonest(rows) {
+  const classes = [...Map.groupBy(rows, ({ verdict }) => verdict)];
+  return classes.sort((a, b) => b[1].length - a[1].length)[0][0];
 }
 
 export class Deck {
   #source;
   #bed;
-  #groups = new Map(); // in the order first seen, so that cards hold still while counts change
-  #cards = new Map();
-  #selected = null;
-  #history = []; // { id, label }: the confirmed label before each change, or null
-  #saving = []; // ids
-  #queue = Promise.resolve();
-  #members;
+  #beats;
   #grid;
+  #members;
+  #labelling;
+  #items = new Map(); // by id, as the service has them
+  #picks = new Map(); // by id: { id, indexes, picked, confirmed }, the cards made by hand
+  #pickCount = 0;
+  #urgency = new Map(); // by id: the doubt when first seen, so that cards hold still while counts change
   #progress = el("p.muted.summary", { role: "status" });
   #empty = el("p.empty", {}, "Loading…");
-  #undo = button("Undo", () => this.#undoLast(), { title: "U or Ctrl+Z" });
-  #withdraw = button("Withdraw", () => this.#label(null), { title: "Backspace" });
+  #split = button("Split off odd ones", () => this.#splitOff(), { title: "O" });
 
   /**
-   * `source` has: `noun`; `empty`, the text for no groups; `load()`, the groups; `save(id, label)`, which
-   * withdraws for a null label and gives the group; and `members(group, cursor, limit)`, a page of its beats.
+   * `source` has: `noun`; `empty`, the text for no groups; `load()`, the groups; `save(id, verdict)`, which
+   * withdraws for null and gives the group; and `ownerOf(row)`, the id of a beat's group.
    */
   constructor({ root, bed, signal }, source, ...extras) {
     this.#source = source;
     this.#bed = bed;
-    this.#members = new Members(bed, source, signal);
-    this.#grid = el("div.cards", { role: "listbox", ariaLabel: `${source.noun}s` });
-    const labelButton = ([label, name]) =>
-      el(
-        "button",
-        { onclick: () => this.#label(label) },
-        el("kbd", { "data-label": label }, label),
-        ` ${name}`,
-      );
-    const buttons = [...Object.entries(LABELS).map(labelButton), this.#withdraw, this.#undo];
-    const hint = mayLabel()
-      ? "A key labels the outlined card and moves on. Arrows move, U undoes."
-      : "Only a clinician can label.";
+    this.#beats = new Beats(bed);
+    this.#members = new Members(bed, this.#beats, signal, (indexes, how) => this.#pick(indexes, how));
+    this.#grid = new Grid(this.#beats, signal, `${source.noun}s`, () => this.#describe());
+    const give = (verdict) => this.#label(() => verdict, verdict !== null);
+    this.#labelling = new Labelling(signal, give, () => bed.reload().then(() => this.refresh()));
+    const agree = () => mayLabel() && this.#label((group) => group.verdict, true);
+    this.#labelling.withdraw.before(button("Agree", agree, { title: "Confirm as labelled (Enter)" }));
+    const hint = el("p.muted", {}, mayLabel() ? KEYS : "Only a clinician can label.");
     root.append(
-      el("div.toolbar.labelling", {}, el("fieldset", { disabled: !mayLabel() }, ...buttons)),
-      el("div.toolbar", {}, this.#progress, el("p.muted", {}, hint), ...extras),
-      el("div.review", {}, el("div", {}, this.#grid, this.#empty), this.#members.element),
+      el("div.toolbar.labelling", {}, this.#labelling.element, this.#split, ...extras),
+      el(
+        "div.review",
+        {},
+        el("div", {}, el("div.toolbar.progress", {}, this.#progress, hint), this.#grid.element, this.#empty),
+        this.#members.element,
+      ),
     );
-
-    const columns = () => getComputedStyle(this.#grid).gridTemplateColumns.split(" ").length;
-    onKeys(signal, {
-      arrowleft: () => this.#step(-1),
-      arrowright: () => this.#step(1),
-      arrowup: () => this.#step(-columns()),
-      arrowdown: () => this.#step(columns()),
-    });
-    if (!mayLabel()) return;
-    onKeys(signal, {
-      ...Object.fromEntries(Object.keys(LABELS).map((key) => [key.toLowerCase(), () => this.#label(key)])),
-      backspace: () => this.#label(null),
-      u: () => this.#undoLast(),
-      "ctrl+z": () => this.#undoLast(),
-    });
-  }
-
-  /** Requests take turns, so that an old answer never replaces a newer label. */
-  #inTurn(task) {
-    const result = this.#queue.then(task);
-    this.#queue = result.catch(() => {});
-    return result;
+    onKeys(signal, { enter: agree, o: () => this.#splitOff() });
   }
 
   refresh() {
-    return this.#inTurn(() => this.#load());
+    return this.#labelling.inTurn(() => this.#load());
   }
 
   /** Load a new set, whose ids mean something else. Labels already given go first, and then `forget()`. */
   restart(message, forget) {
-    this.#selected = null;
-    return this.#inTurn(() => {
+    this.#grid.show([]);
+    return this.#labelling.inTurn(() => {
       forget();
-      this.#groups.clear();
-      this.#history = [];
-      this.#selected = null;
-      this.#members.show(null);
+      for (const held of [this.#items, this.#picks, this.#urgency]) held.clear();
+      this.#labelling.forget();
       setText(this.#empty, message);
-      this.#render();
+      this.#grid.show([]);
       return this.#load();
     });
   }
 
   async #load() {
-    const fresh = new Map((await this.#source.load()).map((group) => [group.id, group]));
-    const place = [...this.#groups.keys()].indexOf(this.#selected);
-    for (const id of this.#groups.keys()) if (!fresh.has(id)) this.#groups.delete(id);
-    for (const [id, group] of fresh) this.#groups.set(id, group);
-    setText(this.#empty, fresh.size ? "" : this.#source.empty);
-    if (!fresh.has(this.#selected)) {
-      this.#selected = [...this.#groups.keys()][Math.min(Math.max(place, 0), fresh.size - 1)] ?? null;
-      this.#members.show(this.#groups.get(this.#selected));
+    const items = await this.#source.load();
+    await this.#beats.load();
+    this.#items = new Map(items.map((item) => [item.id, item]));
+    setText(this.#empty, items.length ? "" : this.#source.empty);
+    this.#regroup();
+  }
+
+  /** A beat that was picked is on its pick's card alone. */
+  #regroup() {
+    const pickOf = new Map([...this.#picks.values()].flatMap(({ id, indexes }) => indexes.map((i) => [i, id])));
+    const rowsOf = Map.groupBy(this.#beats.rows, (row) => pickOf.get(row.index) ?? this.#source.ownerOf(row));
+    const whole = this.#beats.rows[0]?.index === 0;
+    const groups = [...this.#items.values()].map((item) => {
+      const members = rowsOf.get(item.id) ?? [];
+      if (!this.#urgency.has(item.id)) this.#urgency.set(item.id, item.doubt);
+      const [verdict, urgency] = [verdictOf(item), this.#urgency.get(item.id)];
+      return { ...item, members, verdict, urgency, count: whole ? members.length : item.count };
+    });
+    for (const pick of this.#picks.values()) {
+      const members = rowsOf.get(pick.id);
+      if (!members) continue;
+      const [verdict, urgency] = [commonest(members), Number.MAX_VALUE];
+      groups.push({ ...pick, members, verdict, urgency, count: members.length, waveform: [] });
     }
-    this.#render();
+    this.#grid.show(groups);
   }
 
-  #render() {
-    const groups = [...this.#groups.values()];
-    const total = groups.reduce((sum, group) => sum + group.count, 0);
-    const range = sharedRange(groups);
-    const cardFor = (id) => this.#cards.get(id) ?? new Card(id, () => this.#select(id));
-    this.#cards = new Map(groups.map(({ id }) => [id, cardFor(id)]));
-    for (const [id, card] of this.#cards) {
-      const [selected, saving] = [id === this.#selected, this.#saving.includes(id)];
-      card.update(this.#groups.get(id), { total, range, selected, saving });
+  #describe() {
+    const { selected, current } = this.#grid;
+    const confirmed = [...this.#items.values()].filter((item) => item.confirmed).length;
+    const progress = `${confirmed} of ${count(this.#items.size, this.#source.noun)} confirmed`;
+    const chosen = selected.length > 1 ? ` · ${selected.length} selected` : "";
+    setText(this.#progress, current ? progress + chosen : "");
+    this.#labelling.withdraw.disabled = !selected.some((group) => group.confirmed || group.picked);
+    this.#split.disabled = !current;
+    this.#members.show(selected, current);
+  }
+
+  #splitOff() {
+    const odd = this.#grid.selected.flatMap(oddOnes).map(({ index }) => index);
+    if (odd.length) this.#pick(odd, "Split off");
+    else toast("No member stands out. Drag a box over the traces to pick some.");
+  }
+
+  /** An earlier pick that got no label goes back to where it came from. */
+  #pick(indexes, picked) {
+    if (!indexes.length) return;
+    for (const { id, confirmed } of this.#picks.values()) {
+      if (!confirmed && !this.#grid.saving.includes(id)) this.#picks.delete(id);
     }
-    arrange(
-      this.#grid,
-      [...this.#cards.values()].map((card) => card.element),
-    );
-    const confirmed = groups.filter((group) => group.confirmed).length;
-    setText(
-      this.#progress,
-      groups.length ? `${confirmed} of ${count(groups.length, this.#source.noun)} confirmed` : "",
-    );
-    this.#undo.disabled = !this.#history.length;
-    this.#withdraw.disabled = !this.#groups.get(this.#selected)?.confirmed;
-  }
-
-  #select(id) {
-    if (!this.#groups.has(id)) return;
-    this.#selected = id;
-    this.#render();
-    this.#cards.get(id).element.focus();
-    this.#members.show(this.#groups.get(id));
-  }
-
-  #step(places) {
-    const ids = [...this.#groups.keys()];
-    this.#select(ids[ids.indexOf(this.#selected) + places] ?? this.#selected);
+    const id = `pick-${++this.#pickCount}`;
+    this.#picks.set(id, { id, indexes, picked, confirmed: false });
+    this.#regroup();
+    this.#grid.select([id]);
   }
 
   /** Moves on at once: a quick reviewer does not wait for the service. */
-  #label(label) {
-    const id = this.#selected;
-    if (id === null) return;
-    this.#saving.push(id);
-    this.#step(label ? 1 : 0);
-    this.#change(async () => {
+  #label(verdictFor, moveOn) {
+    const grid = this.#grid;
+    const groups = grid.selected;
+    if (!groups.length) return;
+    const ids = groups.map(({ id }) => id);
+    grid.saving.push(...ids);
+    if (moveOn) grid.moveOn();
+    else grid.render();
+    this.#labelling.change(async (undo) => {
       try {
-        const before = this.#groups.get(id);
-        if (!before) return toast(`The label was not saved: that ${this.#source.noun} has been replaced.`);
-        if (!label && !before.confirmed) return;
-        const after = await this.#source.save(id, label);
-        this.#history.push({ id: after.id, label: before.confirmed ? before.label : null });
-        this.#groups.set(after.id, after);
+        for (const group of groups) {
+          if (group.picked) await this.#savePick(group, verdictFor(group), undo);
+          else await this.#save(group.id, verdictFor(group), undo);
+        }
       } finally {
-        this.#saving.shift();
+        if (undo.length) undo.unshift(() => this.#load().then(() => grid.select(ids)));
+        grid.saving.splice(0, ids.length);
+        this.#regroup();
       }
-    }, "The label was not saved");
+    });
   }
 
-  #undoLast() {
-    this.#change(async () => {
-      const last = this.#history.at(-1);
-      if (!last) return;
-      const group = await this.#source.save(last.id, last.label);
-      this.#history.pop();
-      this.#groups.set(group.id, group);
-      this.#select(group.id);
-    }, "Not undone");
+  async #save(id, verdict, undo) {
+    const before = this.#items.get(id);
+    if (!before) return toast(`The label was not saved: that ${this.#source.noun} has been replaced.`);
+    const previous = before.confirmed ? verdictOf(before) : null;
+    if (verdict === previous) return;
+    const save = async (given) => {
+      const item = await this.#source.save(id, given);
+      this.#items.set(item.id, item);
+    };
+    await save(verdict);
+    undo.push(() => save(previous));
   }
 
-  /** A label may move other cards, the counts and the members, which are read again after the last of a burst. */
-  async #change(task, failure) {
-    await this.#inTurn(task).catch(report(failure));
-    this.#render();
-    if (this.#saving.length) return;
-    await Promise.all([this.refresh(), this.#bed.reload()]).catch(report("Not refreshed"));
-    this.#members.show(this.#groups.get(this.#selected));
+  /** Withdrawing a pick puts its beats back on their own cards. */
+  async #savePick({ id, members }, verdict, undo) {
+    const before = this.#picks.get(id);
+    if (!before) return;
+    const indexes = members.map(({ index }) => index);
+    undo.push(() => this.#picks.set(id, before));
+    await labelBeats(this.#bed, indexes, verdict, undo);
+    if (verdict) this.#picks.set(id, { ...before, confirmed: true });
+    else this.#picks.delete(id);
+    await this.#bed.reload();
+    await this.#beats.load();
   }
 }

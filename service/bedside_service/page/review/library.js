@@ -4,7 +4,7 @@ import { call, get } from "../shell/api.js";
 import { reportUnlessOffline } from "../shell/notices.js";
 import { repeat } from "../shell/timers.js";
 import { Deck } from "./deck.js";
-import { beatAt } from "./members.js";
+import { changeTo } from "./labelling.js";
 
 const REFRESH_MS = 2000;
 
@@ -12,22 +12,13 @@ export function showLibrary(view) {
   const { bed, signal } = view;
   const path = `${bed.path}/representatives`;
 
-  /** The representative itself first, then the others in time. */
-  const members = async ({ id, beat }, after, limit) => {
-    const [own, { items, next }] = await Promise.all([
-      after === null ? beatAt(bed, beat) : [],
-      get(`${bed.path}/beats`, { representative: id, after, limit }),
-    ]);
-    return { items: [...own, ...items.filter(({ index }) => index !== beat)], next };
-  };
-
   const deck = new Deck(view, {
     noun: "representative",
     empty: "No representatives yet. They come with the first beats on a clean ECG.",
-    load: async () => (await get(path)).items,
-    save: (id, label) =>
-      call(label ? "PUT" : "DELETE", `${path}/${id}/label`, label ? { body: { label } } : {}),
-    members,
+    load: async () => (await get(path)).items.map((item) => ({ doubt: 0, ...item })),
+    save: (id, verdict) =>
+      call(verdict ? "PUT" : "DELETE", `${path}/${id}/label`, verdict ? { body: changeTo(verdict) } : {}),
+    ownerOf: (row) => row.representative,
   });
 
   let loaded = null;

@@ -1,14 +1,18 @@
-// The beats of the chosen card, each marked in a strip of the ECG around it.
+// The beats of the selected cards: laid over each other, in the RR plot, and each in a strip of its ECG.
 
+import { brushed } from "../draw/brush.js";
 import { Excerpt } from "../draw/excerpt.js";
 import { Paper } from "../draw/paper.js";
-import { get } from "../shell/api.js";
+import { Shape, sharedRange } from "../draw/shape.js";
 import { button, el } from "../shell/dom.js";
 import { reportUnlessOffline } from "../shell/notices.js";
 import { sleep } from "../shell/timers.js";
 import { bedAddress, clock } from "../shell/words.js";
+import { beatAt } from "./beats.js";
+import { Scatter } from "./scatter.js";
 
 const PAGE = 4; // strips
+const OVERLAID = 200; // beats
 const CONTEXT = 5; // s on either side of the beat
 const SETTLE_MS = 200; // someone who is keying through the cards does not want each one's strips
 
@@ -28,58 +32,80 @@ async function strip(recording, lead, beat) {
   const excerpt = await Excerpt.fetch(recording, beat.time - CONTEXT, beat.time + CONTEXT, lead);
   paper.draw(excerpt, beat.time, { mark: beat.time, centred: true });
   const href = bedAddress(recording.id, "monitor", beat.time);
-  return el("a.member", { href, title: "Show on the monitor" }, caption, paper.element);
-}
-
-/** The beat with this index, in a list that is empty if it has expired. */
-export async function beatAt(bed, index) {
-  const { items } = await get(`${bed.path}/beats`, { after: index ? index - 1 : null, limit: 1 });
-  return items.filter((beat) => beat.index === index);
+  return el("a.member", { href, title: "Show on the monitor, to label it alone" }, caption, paper.element);
 }
 
 export class Members {
   #bed;
-  #source;
+  #beats;
   #signal;
+  #scatter;
+  #shapes = [new Shape(), new Shape()];
   #list = el("div.member-list");
   #turn = 0;
+  #listed = null;
 
-  constructor(bed, source, signal) {
+  /** `pick(indexes, how)` is called with the beats in a box that the user has drawn. */
+  constructor(bed, beats, signal, pick) {
     this.#bed = bed;
-    this.#source = source;
+    this.#beats = beats;
     this.#signal = signal;
-    const heading = el("header.panel-heading", {}, el("h2", {}, "Members in context"));
-    this.element = el("aside.panel.members", { hidden: true }, heading, this.#list);
+    this.#scatter = new Scatter((indexes) => pick(indexes, "Picked by RR"));
+    const overlays = this.#shapes.map((shape) =>
+      brushed(shape.element, (inside) => pick(shape.crossing(inside), "Picked by shape")),
+    );
+    const plots = el("div.plots", {}, el("div.overlays", {}, ...overlays), this.#scatter.element);
+    const hint = el("p.muted.hint", {}, "Drag a box over traces or points to give those beats a card.");
+    this.element = el("aside.panel.members", { hidden: true }, plots, hint, this.#list);
   }
 
-  async show(group) {
+  /** The strips are those of `current`. They hold still until it, or a label, changes. */
+  async show(groups, current) {
     const turn = ++this.#turn;
-    this.element.hidden = !group;
-    this.#list.ariaBusy = true;
+    const listing = `${current?.id} ${this.#bed.recording.library_version}`;
+    this.element.hidden = !current;
+    if (listing !== this.#listed) [this.#list.ariaBusy, this.#listed] = [true, null];
     await sleep(SETTLE_MS);
-    if (group && this.#wanted(turn)) this.#load(group, null, turn);
+    if (!current || turn !== this.#turn || this.#signal.aborted) return;
+    const rows = groups.flatMap(({ members }) => members);
+    this.#scatter.show(this.#beats.rows, rows);
+    this.#overlay(rows, turn).catch(reportUnlessOffline("The waveforms were not loaded"));
+    if (listing === this.#listed) return;
+    this.#listed = listing;
+    const own = current.beat ?? current.prototype;
+    const indexes = current.members.map(({ index }) => index).filter((index) => index !== own);
+    this.#addStrips(current, own === undefined ? indexes : [own, ...indexes], 0, listing);
   }
 
-  #wanted(turn) {
-    return turn === this.#turn && !this.#signal.aborted;
+  async #overlay(rows, turn) {
+    const leads = await this.#beats.overlay(rows, OVERLAID);
+    if (turn !== this.#turn) return;
+    const { form } = this.#beats;
+    this.#shapes.forEach((shape, lead) => {
+      const members = leads[lead] ?? [];
+      const range = sharedRange(members.map(({ waveform }) => waveform));
+      shape.element.parentElement.hidden = lead > 0 && !members.length;
+      shape.draw({ ...form, waveform: [], members, range, caption: form.leads[lead] });
+    });
   }
 
-  async #load(group, cursor, turn) {
+  async #addStrips(group, indexes, from, listing) {
     const { recording } = this.#bed;
     try {
-      const { items, next } = await this.#source.members(group, cursor, PAGE);
-      const strips = await Promise.all(items.map((beat) => strip(recording, leadOf(recording, group), beat)));
-      if (!this.#wanted(turn)) return;
-      if (cursor === null) this.#list.replaceChildren();
+      const found = await Promise.all(indexes.slice(from, from + PAGE).map((index) => beatAt(this.#bed, index)));
+      const strips = await Promise.all(found.flat().map((beat) => strip(recording, leadOf(recording, group), beat)));
+      if (listing !== this.#listed) return;
+      if (!from) this.#list.replaceChildren();
       this.#list.append(...strips);
       this.#list.ariaBusy = false;
-      if (next === null) return;
+      if (from + PAGE >= indexes.length) return;
       const more = button("Show more", () => {
         more.remove();
-        this.#load(group, next, turn);
+        this.#addStrips(group, indexes, from + PAGE, listing);
       });
       this.#list.append(more);
     } catch (error) {
+      this.#listed = null;
       reportUnlessOffline("The members were not loaded")(error);
     }
   }

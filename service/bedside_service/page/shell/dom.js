@@ -46,9 +46,10 @@ export function onKeys(signal, actions) {
   const handle = (event) => {
     if (event.altKey || event.target.closest("input, select, dialog")) return;
     const key = (event.ctrlKey || event.metaKey ? "ctrl+" : "") + event.key?.toLowerCase();
-    if (!Object.hasOwn(actions, key) || (key === " " && event.target.closest("button"))) return;
+    const presses = (key === " " || key === "enter") && event.target.closest("button, a");
+    if (!Object.hasOwn(actions, key) || presses) return;
     event.preventDefault();
-    if (!event.repeat || key.startsWith("arrow")) actions[key]();
+    if (!event.repeat || key.startsWith("arrow")) actions[key](event);
   };
   document.addEventListener("keydown", handle, { signal });
 }
