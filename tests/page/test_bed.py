@@ -34,7 +34,8 @@ def test_pausing_holds_the_paper_and_scrolls_back_to_an_alarm(page, admit, visit
     visit(f"bed/{device.id}/monitor")
     paper, position = page.locator(".paper canvas"), page.locator(".position")
     wait_for_texts(paper, "N")
-    assert inked_height(page.locator(".trend canvas"), "ecg") > 30
+    assert inked_height(page.locator(".trend canvas"), "ecg") > 20
+    wait_for_texts(page.locator(".trend canvas"), "HR, /min", "Beats")
 
     def labels():
         return {text for text, _ in placed_texts(paper)} & set("NV")

@@ -13,7 +13,8 @@ const FINEST_STEP = 10; // s; the service's
 const MAX_POINTS = 240;
 const SHORTEST_SPAN = 120; // s
 const DAY = 86400; // s
-const [LEFT, RIGHT, TOP, BARS, AXIS, BAND] = [40, 14, 12, 44, 22, 5]; // px
+const [LEFT, RIGHT, TOP, BARS, GAP, AXIS, BAND] = [52, 14, 12, 56, 22, 22, 5]; // px
+const TITLE = 12; // px from the left edge to an axis's title
 
 export class Trend {
   #bed;
@@ -54,7 +55,7 @@ export class Trend {
     const x = (time) => LEFT + (time / this.#span) * (canvas.width - LEFT - RIGHT);
     const foot = canvas.height - AXIS;
     canvas.clear();
-    this.#drawRate(x, foot - BARS - TOP);
+    this.#drawRate(x, foot - BARS - GAP);
     this.#drawEctopy(x, foot);
     for (const { time, atrial_fibrillation_seconds: seconds } of this.#points) {
       if (seconds) canvas.box("warning", x(time), 0, Math.max(x(seconds) - x(0), 1), BAND);
@@ -64,6 +65,13 @@ export class Trend {
       const time = (half * this.#span) / 2;
       canvas.text("muted", name(this.#bed.recording, time), x(time), foot + AXIS / 2, { align });
     });
+  }
+
+  #drawAxis(colour, title, top, foot) {
+    const canvas = this.#canvas;
+    canvas.box("muted", LEFT, top, 1, foot - top);
+    canvas.box("muted", LEFT, foot, canvas.width - LEFT - RIGHT, 1);
+    canvas.upright(colour, title, TITLE, (top + foot) / 2);
   }
 
   #drawRate(x, foot) {
@@ -77,6 +85,7 @@ export class Trend {
       canvas.box("grid", LEFT, Math.round(y(rate)), canvas.width - LEFT - RIGHT, 1);
       canvas.text("ecg", rate, LEFT - 6, y(rate), { align: "right" });
     }
+    this.#drawAxis("ecg", "HR, /min", TOP, foot);
     canvas.stroke("ecg", 2, (context) => {
       let reached = null; // the line breaks where there was no rate
       for (const { time, heart_rate: rate } of this.#points) {
@@ -92,11 +101,12 @@ export class Trend {
     const canvas = this.#canvas;
     const most = roundUp(Math.max(5, ...this.#points.map(({ counts }) => counts.V + counts.S)));
     const width = Math.max(x(this.#step) - x(0) - 2, 1);
-    canvas.box("line", LEFT, foot, canvas.width - LEFT - RIGHT, 1);
-    canvas.text("V", most, LEFT - 6, foot - BARS + 6, { align: "right" });
-    canvas.text("V", 0, LEFT - 6, foot, { align: "right" });
+    canvas.box("grid", LEFT, foot - BARS, canvas.width - LEFT - RIGHT, 1);
+    this.#drawAxis("muted", "Beats", foot - BARS, foot);
+    canvas.text("muted", most, LEFT - 6, foot - BARS, { align: "right" });
+    canvas.text("muted", 0, LEFT - 6, foot, { align: "right" });
     for (const { time, counts } of this.#points) {
-      const [v, s] = [counts.V, counts.S].map((beats) => beats && Math.max((beats / most) * (BARS - 6), 2));
+      const [v, s] = [counts.V, counts.S].map((beats) => beats && Math.max((beats / most) * BARS, 2));
       canvas.box("V", x(time) + 1, foot - v, width, v);
       if (s) canvas.stroke("S", 1, (context) => context.rect(x(time) + 1.5, foot - v - s, width - 1, s));
     }
