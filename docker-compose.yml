@@ -91,6 +91,21 @@ services:
       interval: 5s
       start_period: 5m  # on a CPU unlike the builder's it compiles its kernels first
 
+  bridge:
+    <<: *bedside
+    command: [bedside, bridge, hl7]
+    environment:
+      BEDSIDE_URL: http://api:8000
+      BEDSIDE_TOKEN: ${DEVICE_TOKEN:?put it in .env}
+      BEDSIDE_BRIDGE_HOST: 0.0.0.0
+      BEDSIDE_BRIDGE_PORT: "2575"
+      # What the host sends to a published port comes from one of Docker's own networks.
+      BEDSIDE_BRIDGE_ALLOW: ${HL7_ALLOW:-172.16.0.0/12,192.168.0.0/16}
+      BEDSIDE_BRIDGE_ZONE: ${HL7_ZONE:-UTC}
+    ports: ["${PUBLISH_HL7:-127.0.0.1:2575}:2575"]
+    depends_on:
+      api: {condition: service_healthy}
+
   simulator:
     <<: *bedside
     command: [bedside, simulate, --beds, "${BEDS:-8}"]

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from bedside.errors import BedsideError
+from bedside_cli.bridge import bridge
 
 VERBS = (
     "demo", "serve", "worker", "simulate", "replay", "analyze", "evaluate", "export", "recordings", "beats",
@@ -35,6 +36,7 @@ def build_app() -> typer.Typer:
 
     for verb in VERBS:
         app.command(verb)(getattr(importlib.import_module(f"bedside_cli.{verb}"), verb))
+    app.add_typer(bridge, name="bridge")
     return app
 
 

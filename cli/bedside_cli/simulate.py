@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from bedside.errors import InputError
 from bedside_cli.open_files import allow_many_sockets
 from bedside_cli.remote import DEFAULT_URL, SpeedOption, TokenOption, TransportOption, UrlOption, run_device
 
@@ -29,21 +30,35 @@ def simulate(
     speed: SpeedOption = 1.0,
     transport: TransportOption = "ws",
     token: TokenOption = None,
+    hl7: Annotated[
+        str | None,
+        typer.Option(envvar="BEDSIDE_HL7", metavar="HOST:PORT", help="Send HL7 to this bridge instead."),
+    ] = None,
 ) -> None:
     """Stream simulated beds to a running service. Prints each recording's id and bed."""
-    from bedside_clients.ward import run_ward
+    from bedside_clients.ward import run_hl7_ward, run_ward
 
     allow_many_sockets()
-    ward = run_ward(
-        url,
-        beds,
-        scenario,
-        token,
-        seed=seed,
-        seconds=seconds,
-        speed=speed,
-        transport=transport,
-        on_open=lambda recording: typer.echo(f"{recording.id}  {recording.bed}"),
-    )
+    if hl7 is not None:
+        ward = run_hl7_ward(*_host_and_port(hl7), beds, scenario, seed, seconds, speed, typer.echo)
+    else:
+        ward = run_ward(
+            url,
+            beds,
+            scenario,
+            token,
+            seed=seed,
+            seconds=seconds,
+            speed=speed,
+            transport=transport,
+            on_open=lambda recording: typer.echo(f"{recording.id}  {recording.bed}"),
+        )
     with suppress(KeyboardInterrupt):  # the usual way to end it
         run_device(ward)
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 2**16):
+        raise InputError(f"--hl7 is {address!r}; give a host and a port, as in 127.0.0.1:2575")
+    return host.strip("[]"), int(port)

@@ -157,6 +157,7 @@ class Client(_Blocking[AsyncClient]):
     beats = _call(AsyncClient.beats)
     pulses = _call(AsyncClient.pulses)
     waveform = _call(AsyncClient.waveform)
+    pressures = _call(AsyncClient.pressures)
     trend = _call(AsyncClient.trend)
     representatives = _call(AsyncClient.representatives)
     confirm = _call(AsyncClient.confirm)

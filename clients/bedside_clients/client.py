@@ -177,6 +177,31 @@ class AsyncClient:
                     trace.samples += part.samples
         return list(traces.values())
 
+    async def pressures(
+        self,
+        recording: str,
+        *,
+        start: float | None = None,
+        end: float | None = None,
+        channel: int | None = None,
+    ) -> list[answers.BeatPressure]:
+        """Systolic, diastolic and mean pressure, beat by beat.
+
+        Args:
+            recording: Its id.
+            start: Seconds from the recording's start; from the first beat if left out.
+            end: The same; up to the last beat if left out.
+            channel: The number of a pressure wave; the first if left out.
+
+        Returns:
+            The figures of each beat whose wave is whole, in the channel's units.
+
+        Raises:
+            ServiceError: If the recording has no such pressure wave.
+        """
+        path = f"{recording_path(recording)}/pressures"
+        return await self._items(answers.PressurePage, path, "start", start=start, end=end, channel=channel)
+
     async def trend(
         self, recording: str, *, start: float | None = None, end: float | None = None, step: int | None = None
     ) -> list[answers.TrendPoint]:

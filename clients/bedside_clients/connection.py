@@ -37,7 +37,7 @@ class Connection:
         self.url = _parse_url(url)
         self.timeout, self.patience = timeout, patience
         self._headers = _authorization(token)
-        self._direct = _is_loopback(self.url.host)  # a proxy from the environment could not reach it
+        self._direct = is_loopback(self.url.host)  # a proxy from the environment could not reach it
         self._tls = (tls or httpx.create_ssl_context()) if self.url.scheme == "https" else None
         self._http = httpx.AsyncClient(
             base_url=self.url,
@@ -187,7 +187,7 @@ def _authorization(token: str | None) -> dict[str, str]:
     return {"Authorization": f"Bearer {token}"} if token else {}
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host == "localhost"

@@ -16,7 +16,7 @@ from bedside_clients.errors import ServiceError
 from bedside_clients.playback import TICK, check_playback, chunk_seconds, closed_if_interrupted, play
 from bedside_clients.retry import log
 from bedside_clients.sender import Transport
-from bedside_clients.simulator import DEMO_WARD, Patient
+from bedside_clients.simulator import DEMO_WARD, Patient, hl7
 
 __all__ = ["run_ward"]
 
@@ -44,10 +44,7 @@ async def run_ward(
     The devices wait out any outage of the service.
     """
     check_playback(speed, transport)
-    if beds < 1:
-        raise InputError(f"the number of beds is {beds}; give 1 or more")
-    if seconds is not None and not 0 < seconds < math.inf:
-        raise InputError(f"the length is {seconds:g} s; give more than 0, or leave it out")
+    _check_size(beds, seconds)
     endings: list[ServiceError] = []
 
     recordings: list[Recording] = []
@@ -56,9 +53,8 @@ async def run_ward(
 
     async def admit() -> None:
         for number in numbers:
-            story = DEMO_WARD[number % len(DEMO_WARD)] if scenario is None else scenario
+            name, story = _bed(number, beds, scenario)
             patient = Patient(story, seed + number)
-            name = f"Bed {number + 1:0{len(str(beds))}} ({story})"
             recordings.append(recording := await client.create_recording(name, patient.channels))
             admitted.append((recording, patient))
             if on_open:
@@ -91,6 +87,47 @@ async def run_ward(
         raise errors.exceptions[0] from None
     if len(endings) == beds:
         raise endings[0]
+
+
+async def run_hl7_ward(
+    host: str,
+    port: int,
+    beds: int,
+    scenario: str | None,
+    seed: int,
+    seconds: float | None,
+    speed: float,
+    on_first: Callable[[str], None],
+) -> None:
+    """The same ward as monitors that send HL7, a connection each. `on_first` gets each acknowledged bed."""
+    check_playback(speed, "ws")
+    _check_size(beds, seconds)
+
+    async def run_bed(number: int) -> None:
+        name, story = _bed(number, beds, scenario)
+        patient = hl7.monitor_patient(story, seed + number)
+        await asyncio.sleep(number / beds)  # real monitors do not send in step
+        await hl7.run_monitor(hl7.Line(host, port), name, patient, seconds or math.inf, speed, on_first)
+
+    try:
+        async with asyncio.TaskGroup() as group:
+            for number in range(beds):
+                group.create_task(run_bed(number))
+    except ExceptionGroup as errors:
+        raise errors.exceptions[0] from None
+
+
+def _check_size(beds: int, seconds: float | None) -> None:
+    if beds < 1:
+        raise InputError(f"the number of beds is {beds}; give 1 or more")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"the length is {seconds:g} s; give more than 0, or leave it out")
+
+
+def _bed(number: int, beds: int, scenario: str | None) -> tuple[str, str]:
+    """Its name and its scenario."""
+    story = DEMO_WARD[number % len(DEMO_WARD)] if scenario is None else scenario
+    return f"Bed {number + 1:0{len(str(beds))}} ({story})", story
 
 
 def _chunks(patient: Patient, seconds: float, speed: float) -> Iterator[Chunk]:

@@ -41,6 +41,16 @@ def recording_view(summary: Summary, active: list[AlarmJson]) -> dict[str, Any]:
         "error": summary.error,
         "max_lag": spec.max_lag,
         "tag": spec.tag,
+        "numerics": [
+            {
+                "channel": i,
+                "name": spec.names[i],
+                "units": spec.channels[i].units,
+                "time": time,
+                "value": value,
+            }
+            for i, time, value in status.numerics
+        ],
     }
 
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from bedside.channel import MIN_WAVE_FS
 from bedside.errors import BedsideError, InputError
 from bedside.protocol.frame import Frame
 from bedside.timeline import Piece
@@ -29,10 +30,17 @@ class Plan(NamedTuple):
 
 
 def append_item(
-    key: str, before: Position, after: Position, max_backlog: bytes, entries: Sequence[Argument], spec: bytes
+    key: str,
+    before: Position,
+    after: Position,
+    max_backlog: bytes,
+    entries: Sequence[Argument],
+    spec: bytes,
+    ends_silence: bool = False,
 ) -> Item:
     """For the script `append`. Each entry is an id, a kind and a body. `spec` is empty if it stays."""
-    return key, (before.pack(), before.clocks, after.pack(), after.clocks, max_backlog, spec, *entries)
+    positions = before.pack(), before.clocks, after.pack(), after.clocks
+    return key, (*positions, max_backlog, spec, b"1" if ends_silence else b"", *entries)
 
 
 class Intake:
@@ -86,6 +94,7 @@ class Intake:
     def plan(self, max_backlog: bytes) -> Plan:
         position, error, taken, self._compared = self.position, None, self._compared, 0
         entries: list[Argument] = []
+        heard = False
         for frame in self.pending[taken:]:
             if (error := self._refusal(frame, position)) or frame.seq < position.next_seq:
                 break  # a repeat is compared first, in the next round
@@ -94,9 +103,17 @@ class Intake:
             except InputError as refusal:
                 error = refusal
                 break
-            taken += 1
-        item = append_item(self.key, self.position, position, max_backlog, entries, b"")
+            taken, heard = taken + 1, heard or not self._has_only_numerics(frame)
+        item = append_item(self.key, self.position, position, max_backlog, entries, b"", heard)
         return Plan(taken, position, item, error)
+
+    def _has_only_numerics(self, frame: Frame) -> bool:
+        """While a recording's waves have stopped, its numerics must not make it seem live."""
+        rates = self.spec.rates
+        for count, fs in zip(frame.counts, rates, strict=False):
+            if count and fs >= MIN_WAVE_FS:
+                return False
+        return any(frame.counts) and max(rates) >= MIN_WAVE_FS
 
     def _enter(self, frame: Frame, position: Position, entries: list[Argument]) -> Position:
         timeline = self.spec.timeline

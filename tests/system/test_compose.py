@@ -9,12 +9,15 @@ import sys
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import redis
 import yaml
 
 from bedside_clients import Client
+from tests.bridge.dialects import counted
+from tests.bridge.support import Line
 from tests.harness import COMPILE_PATIENCE_S, Process, free_port, wait_until
 
 ROOT = Path(__file__).parents[2]
@@ -48,11 +51,11 @@ def test_the_file_fits_the_compose_schema():
     assert checked.returncode == 0, checked.stdout + checked.stderr
 
 
-def test_only_the_api_is_published_and_nothing_starts_without_secrets(variables):
+def test_only_the_api_and_the_bridge_are_published_and_nothing_starts_without_secrets(variables):
     published = {
         name: service["ports"] for name, service in services(variables).items() if "ports" in service
     }
-    assert published == {"api": ["127.0.0.1:8000:8000"]}
+    assert published == {"api": ["127.0.0.1:8000:8000"], "bridge": ["127.0.0.1:2575:2575"]}
     for name in variables:
         with pytest.raises(KeyError, match=name):
             services({other: value for other, value in variables.items() if other != name})
@@ -87,6 +90,7 @@ class Container(Process):
             "//api:8000": f"//127.0.0.1:{ports['api']}",
             "^0.0.0.0$": "127.0.0.1",
             "^8000$": str(ports["api"]),
+            "^2575$": str(ports["bridge"]),
             "^/tmp": str(folder),
             "^/archive$": str(folder.parent / "archive"),
         }
@@ -108,11 +112,15 @@ class Container(Process):
 
 @pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
 def test_its_commands_run_as_processes(variables, tmp_path):
-    ports = {"redis": free_port(), "api": free_port()}
+    ports = {"redis": free_port(), "api": free_port(), "bridge": free_port()}
     nurse = "a-secret-for-the-nurse"
-    described = services(
-        variables | {"BEDS": "3", "IN_MEMORY": "1s", "MORE_TOKENS": f"nurse:clinician:{nurse}"}
-    )
+    more = {
+        "BEDS": "3",
+        "MORE_TOKENS": f"nurse:clinician:{nurse}",
+        "HL7_ALLOW": "127.0.0.1",
+        "IN_MEMORY": "1s",
+    }
+    described = services(variables | more)
     containers = {}
     with ExitStack() as stack:
         for name, service in described.items():
@@ -137,7 +145,12 @@ def test_its_commands_run_as_processes(variables, tmp_path):
             wait_until(lambda: len(ward.recordings(state="closed")) == 3)
             wait_until(lambda: len(list(tmp_path.glob("archive/*/checkpoint/*.parquet"))) == 3)
             assert all(ward.waveform(each.id, 0, 0.2)[0].samples[0] is not None for each in ward.recordings())
-        for name in ("worker", "api", "redis"):
+
+            wait_until(lambda: "listens on" in containers["bridge"][0].log())
+            with Line(SimpleNamespace(port=ports["bridge"])) as line:
+                assert line.deliver(counted("by HL7", 0)) == [""]
+            assert len(ward.recordings(bed="by HL7")) == 1
+        for name in ("bridge", "worker", "api", "redis"):
             assert [container.stop() for container in containers[name]] == [0] * len(containers[name])
 
     logs = "".join(container.log() for group in containers.values() for container in group)

@@ -19,6 +19,7 @@ from bedside_store.marks import CLUSTER, OWN, UNMARKED, Mark
 from bedside_store.store import Store
 from bedside_store.summary import Summary
 from bedside_workers.feeding import apply_command, feed_slowly, slice_seconds, slices
+from bedside_workers.numerics import Numerics
 from bedside_workers.patience import Patience
 from bedside_workers.recovery import Recovery, recover
 
@@ -47,6 +48,7 @@ class Bed:
         self._rates = [channel.fs for channel in recovery.engine.channels]
         self._engine: Engine = recovery.engine
         self._arrival = b""
+        self._numerics = Numerics(summary.spec, recovery.engine.channels)
         self.patience = Patience(summary.spec.max_lag)
         self.patience.note(summary.spec.timeline.frontier(summary.position.progress), now)
         self._committed_at = now
@@ -78,6 +80,7 @@ class Bed:
         else:
             for runs, gap in slices(chunks, self._rates):
                 self._keep(self._engine.feed_runs(runs, gap))
+        self._numerics.note(chunks, self.ledger.status)
         self._passed(chunks[-1])
 
     async def catch_up(self, turn: asyncio.Lock) -> None:
@@ -88,6 +91,7 @@ class Bed:
                 if is_chunk:
                     async for update in feed_slowly(self._engine, chunks := list(run), turn):
                         self._keep(update)
+                    self._numerics.note(chunks, self.ledger.status)
                     self._passed(chunks[-1])
                 else:
                     for entry in run:
@@ -179,6 +183,7 @@ class Bed:
             apply_command(self._engine, action, command)
             self._rates = [channel.fs for channel in self._engine.channels]
             self.slice_seconds = slice_seconds(self._rates)
+            self._numerics.follow(self._engine.channels)
             await self._commit()
             return
         try:

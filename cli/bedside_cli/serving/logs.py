@@ -45,5 +45,5 @@ def configure_logs(process: str, settings: LogSettings) -> None:
     # Libraries stay at warnings: at their debug levels some log headers and frames.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    for package in ("cli", "service", "store", "workers"):
+    for package in ("cli", "clients", "service", "store", "workers"):
         logging.getLogger(f"bedside_{package}").setLevel(settings.level.upper())

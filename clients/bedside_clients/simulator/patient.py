@@ -98,6 +98,13 @@ class Patient:
         count = bisect_left(self._beat_times, self._seconds_read)
         return list(map(TrueBeat, self._beat_times[:count], self._beat_labels.decode()))
 
+    @property
+    def true_rate(self) -> float:
+        """Beats a minute in the last 5 s that have been read; 0 with fewer than two beats."""
+        first, stop = (bisect_left(self._beat_times, self._seconds_read - ago) for ago in (5, 0))
+        times = self._beat_times[first:stop]
+        return 60 * (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else 0.0
+
     def read(self, seconds: float) -> list[np.ndarray]:
         """Take the next samples, as from a device.
 

@@ -75,6 +75,16 @@ class AlarmKindList(BaseModel):
     )
 
 
+class Numeric(BaseModel):
+    """The latest reading of a channel below 10 Hz."""
+
+    channel: int
+    name: str
+    units: str | None
+    time: float
+    value: float
+
+
 class Recording(BaseModel):
     id: str
     bed: str
@@ -100,6 +110,7 @@ class Recording(BaseModel):
     error: str | None = Field(description="Why the recording failed.")
     max_lag: float | None = Field(None, description="Seconds that the analysis waits for a silent channel.")
     tag: str | None = None
+    numerics: list[Numeric] = []
 
 
 class RecordingPage(BaseModel):
@@ -153,6 +164,33 @@ class Pulse(BaseModel):
 
 class PulsePage(BaseModel):
     items: list[Pulse]
+    next: float | None = Field(description="The next `start`, or null at the end.")
+    expired_before: float = 0.0
+
+
+class BeatPressure(BaseModel):
+    """In the channel's units."""
+
+    beat: int = Field(description="Its index.")
+    time: float
+    systolic: float
+    diastolic: float
+    mean: float
+
+
+class TypicalPressure(BaseModel):
+    """The medians over some beats. Without a beat, only the mean of the wave's last 2 s."""
+
+    systolic: float | None
+    diastolic: float | None
+    mean: float
+
+
+class PressurePage(BaseModel):
+    channel: int
+    units: str | None
+    items: list[BeatPressure]
+    typical: TypicalPressure | None = Field(description="Of this page; null if the wave is missing.")
     next: float | None = Field(description="The next `start`, or null at the end.")
     expired_before: float = 0.0
 

@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal
 from fastapi import WebSocket
 from pydantic import BaseModel, Field, StringConstraints, ValidationError
 
-from bedside.channel import Channel, shape_leads
+from bedside.channel import Channel, is_analysed, shape_leads
 from bedside.protocol.limits import MAX_WATCHED
+from bedside_service.live.gauge import Gauge
 from bedside_service.live.tap import AlarmTap, Tap
 from bedside_service.live.ward_reader import Ward, WardReader, read_ward
 from bedside_service.problems import invalid
@@ -32,8 +33,10 @@ class Watch(BaseModel):
 
 
 def tile_channels(channels: list[Channel]) -> list[int]:
-    pulsatile = [i for i, channel in enumerate(channels) if channel.kind in ("bp", "ppg")]
-    return shape_leads(channels)[:1] + pulsatile[:1] or [0]
+    blood = [
+        i for i, channel in enumerate(channels) if channel.kind in ("bp", "ppg") and is_analysed(channel)
+    ]
+    return shape_leads(channels)[:1] + blood[:1] or [0]
 
 
 class WardFeed:
@@ -45,6 +48,7 @@ class WardFeed:
         self._alarms: dict[str, AlarmTap] = {}
         self._watched: list[str] = []
         self._taps: dict[str, Tap] = {}
+        self._gauges: dict[str, Gauge] = {}
 
     async def run(self, cursor: int | None) -> None:
         await race(self._summarise(cursor), self._trace(), self._listen())
@@ -100,10 +104,11 @@ class WardFeed:
             await asyncio.sleep(_TRACE_PERIOD_S)
             summaries = await self._store.recordings.summaries(self._watched)
             self._taps = {each.id: self._taps[each.id] for each in summaries if each.id in self._taps}
+            self._gauges = {each: self._gauges[each] for each in self._gauges.keys() & self._taps.keys()}
             traces = await asyncio.gather(
                 *(self._trace_one(each) for each in summaries if not each.unreachable)
             )
-            if items := [item for item in traces if item and (item["waveform"] or item["beats"])]:
+            if items := list(filter(None, traces)):
                 await send(self._socket, {"type": "traces", "items": items})
 
     async def _trace_one(self, summary: Summary) -> dict[str, Any] | None:
@@ -113,7 +118,17 @@ class WardFeed:
                 await tap.rewind(summary, _TRACE_HISTORY_S)
                 self._taps[summary.id] = tap
             tap, channels = self._taps[summary.id], tile_channels(summary.spec.channels)
-            waveform = await tap.waveform(summary, channels, _TRACE_FS)
-            return {"recording": summary.id, "waveform": waveform, "beats": await tap.beats(summary)}
+            waveform, beats = await tap.waveform(summary, channels, _TRACE_FS), await tap.beats(summary)
         except StoreUnavailable:  # the ward's summary says so
             return None
+        if summary.id not in self._gauges and summary.spec.channels[channels[-1]].kind == "bp":
+            self._gauges[summary.id] = Gauge(channels[-1])
+        gauge = self._gauges.get(summary.id)
+        changed = gauge and gauge.add(waveform, beats, summary.seconds_received)
+        item = {
+            "recording": summary.id,
+            "waveform": waveform,
+            "beats": beats,
+            "pressure": gauge and gauge.reading,
+        }
+        return item if waveform or beats or changed else None

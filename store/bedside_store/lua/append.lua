@@ -1,7 +1,7 @@
 #!lua
 -- Arguments: the position and the clocks expected, the same after, the longest backlog, the new spec (empty
--- if it stays), then each entry's id, kind and body. With no longest backlog, the entries are no sender's
--- chunks, and do not end a silence.
+-- if it stays), whether the entries end a silence, then each entry's id, kind and body. With no longest
+-- backlog, the entries are no sender's chunks.
 -- Answers 1 if stored, 0 if the backlog is too long, or else the state, position, clocks and spec it found.
 local now = string.format('%d', NOW)
 
@@ -11,14 +11,14 @@ return each(function(key, first, stop)
   if state ~= 'open' or position ~= ARGV[first] or (clocks or '') ~= ARGV[first + 1] then
     return {state, position, clocks, call('HGET', key, 'spec')}
   end
-  if first + 6 > stop then return 1 end
+  if first + 7 > stop then return 1 end
   local backlog, sent = ARGV[first + 4], ARGV[first + 4] ~= ''
-  if sent then
-    if last ~= cursor and signal_ms(last) - signal_ms(cursor) > tonumber(backlog) then return 0 end
+  if sent and last ~= cursor and signal_ms(last) - signal_ms(cursor) > tonumber(backlog) then return 0 end
+  if ARGV[first + 6] == '1' then
     end_silence(key, last, arrived, silent_after)
     arrived = now
   end
-  for at = first + 6, stop, 3 do
+  for at = first + 7, stop, 3 do
     last = call('XADD', key .. INBOX, sent and ARGV[at] or signal_ms(last) .. '-*', 'at', now, ARGV[at + 1],
       ARGV[at + 2])
   end

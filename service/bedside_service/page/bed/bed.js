@@ -4,6 +4,7 @@ import { showClusters } from "../review/clusters.js";
 import { showLibrary } from "../review/library.js";
 import { ApiError, get, recordingPath } from "../shell/api.js";
 import { el, markCurrent, setData, setText } from "../shell/dom.js";
+import { isWave } from "../shell/figures.js";
 import { sleep } from "../shell/timers.js";
 import { LABELS, bedAddress, capitalised, date, duration, number } from "../shell/words.js";
 import { acknowledgeButton, heartRate, qualityOf, standIn, statusOf } from "../ward/status.js";
@@ -109,5 +110,23 @@ export async function showBed({ root, roster, signal: leaving }, id, tab, query)
   roster.addEventListener("change", follow, { signal });
   const name = Object.hasOwn(TABS, tab) ? tab : "monitor";
   root.append(heading(bed, roster, name, signal));
-  TABS[name]({ root, bed, roster, signal, query });
+  showTab(name, { root, bed, roster, signal, query });
+}
+
+/** The monitor is laid out afresh when a wave joins the recording. */
+function showTab(name, view) {
+  const { root, bed } = view;
+  const replaced = new AbortController();
+  const signal = AbortSignal.any([view.signal, replaced.signal]);
+  const waves = () => bed.recording.channels.filter(isWave).length;
+  const shown = waves();
+  TABS[name]({ ...view, signal });
+  const element = root.lastElementChild;
+  const renew = () => {
+    if (name !== "monitor" || waves() === shown) return;
+    replaced.abort();
+    element.remove();
+    showTab(name, view);
+  };
+  bed.addEventListener("change", renew, { signal });
 }

@@ -11,6 +11,7 @@ import { correctionBar } from "./correction.js";
 import { limitsControl } from "./limits.js";
 import { LIVE_SECONDS, Player } from "./player.js";
 import { Trend } from "./trend.js";
+import { vitalsBar } from "./vitals.js";
 
 const SPEEDS = [12.5, 25, 50]; // mm/s
 const GAINS = [5, 10, 20]; // mm/mV
@@ -123,6 +124,7 @@ export function showMonitor({ root, bed, roster, signal, query }) {
     ),
   );
   makeDraggable(paper, player);
+  bar.element.after(vitalsBar(bed, player, signal));
   if (Number(query.get("t")) > 0) player.pointAt(Number(query.get("t")));
 
   alarms.load();

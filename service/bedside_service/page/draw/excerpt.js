@@ -1,7 +1,12 @@
 // A stretch of a recording: its traces, beats and pulses. Filled from a feed, or fetched.
 
 import { get, getAll, recordingPath } from "../shell/api.js";
+import { isWave } from "../shell/figures.js";
 import { Trace } from "./trace.js";
+
+/** Numerics are shown as figures, unless a recording has nothing else. */
+export const isDrawn = (channels, index) =>
+  index < channels.length && (isWave(channels[index]) || !channels.some(isWave));
 
 export class Excerpt {
   /** By channel number. */
@@ -24,6 +29,7 @@ export class Excerpt {
   /** What is already held may come again, as it does after a reconnection. */
   add({ waveform = [], beats = [], pulses = [] }) {
     for (const part of waveform) {
+      if (!isDrawn(this.#channels, part.channel)) continue;
       if (!this.traces.has(part.channel)) {
         this.traces.set(part.channel, new Trace(this.#channels[part.channel], part.fs, this.#seconds));
       }

@@ -2,6 +2,7 @@
 
 import { clock } from "../shell/words.js";
 import { Canvas } from "./canvas.js";
+import { isDrawn } from "./excerpt.js";
 import { ON_GRID, Scale } from "./scale.js";
 import { toMillivolts } from "./trace.js";
 
@@ -32,7 +33,7 @@ export class Paper {
     this.#bare = only !== null;
     let top = this.#bare ? SQUARE : BEAT_BAND;
     recording.channels.forEach((channel, index) => {
-      if (this.#bare && index !== only) return;
+      if (this.#bare ? index !== only : !isDrawn(recording.channels, index)) return;
       const squares = this.#bare ? 7 : squaresFor(channel);
       this.#lanes.push({
         channel,

@@ -3,7 +3,7 @@
 import { Canvas } from "./canvas.js";
 import { Excerpt } from "./excerpt.js";
 import { Playhead } from "./playhead.js";
-import { SNUG, Scale, isMmHg } from "./scale.js";
+import { SNUG, Scale } from "./scale.js";
 
 const SECONDS = 6; // across the tile
 const BAR = 0.2; // s wiped ahead of the pen
@@ -12,7 +12,6 @@ const LABEL_BAND = 16; // px
 const LABEL_REACH = 0.2; // s; a label's half width, at most
 const ECG_SHARE = 0.64; // of the height, when a pulse wave lies beneath
 const SQUARES = 10;
-const PRESSURE_SECONDS = 2.5; // holds a whole beat at 25 a minute
 
 export class Sweep {
   #channels;
@@ -45,16 +44,6 @@ export class Sweep {
   #repaint(start, end) {
     if (this.#painted === null) return;
     this.#paint(Math.max(start, this.#painted - SECONDS + BAR), Math.min(end, this.#painted));
-  }
-
-  /** Highest over lowest of the latest pressure, if there is one in mmHg. */
-  pressure() {
-    for (const [channel, trace] of this.#excerpt.traces) {
-      if (!isMmHg(this.#channels[channel])) continue;
-      const range = trace.range(this.#excerpt.end - PRESSURE_SECONDS, this.#excerpt.end);
-      return range && `${Math.round(range[1])}/${Math.round(range[0])}`;
-    }
-    return null;
   }
 
   draw() {

@@ -1,7 +1,9 @@
 // One bed on the ward.
 
+import { isMmHg } from "../draw/scale.js";
 import { Sweep } from "../draw/sweep.js";
 import { el, setData, setText } from "../shell/dom.js";
+import { isWave, pressureText, readings } from "../shell/figures.js";
 import { bedAddress, number } from "../shell/words.js";
 import { acknowledgeButton, heartRate, qualityOf, standIn } from "./status.js";
 
@@ -14,7 +16,9 @@ export class Tile {
   #traces = el("div.traces.live");
   #rate = el("strong.rate");
   #rateSource = el("span.rate-source");
+  #saturation = el("span.saturation");
   #pressure = el("span.pressure");
+  #fromWave = null; // the pressure, as the feed last gave it
   #quality = el("span.quality");
   #ectopy = el("span.ectopy");
 
@@ -30,12 +34,14 @@ export class Tile {
       { "data-id": id },
       el("header.alarm-bar", {}, this.#name, this.#alarm),
       this.#traces,
-      el("div.numbers.live", {}, this.#rateSource, this.#rate, this.#pressure),
+      el("div.numbers.live", {}, this.#rateSource, this.#rate, this.#saturation, this.#pressure),
       el("footer", {}, this.#quality, this.#ectopy, this.#acknowledge),
     );
   }
 
   update(bed) {
+    const waves = ({ channels }) => channels.filter(isWave).length;
+    if (this.#sweep && waves(bed) !== waves(this.#bed)) this.rest();
     this.#bed = bed;
     const { status, counts } = bed;
     const quality = qualityOf(bed);
@@ -47,7 +53,7 @@ export class Tile {
     setText(this.#alarm, status.text);
     setText(this.#rate, heartRate(bed));
     setText(this.#rateSource, source ? `HR from ${source}` : "HR");
-    setText(this.#pressure, bed.stale ? "" : (this.#sweep?.pressure() ?? ""));
+    this.#showFigures();
     setText(this.#quality, quality.text);
     setData(this.#quality, "good", quality.good);
     const ectopic = [..."VSFQ"].filter((label) => counts[label]);
@@ -61,6 +67,21 @@ export class Tile {
       this.#traces.replaceChildren(this.#sweep.element);
     }
     this.#sweep.add(item);
+    this.#fromWave = item.pressure;
+    this.#showFigures();
+  }
+
+  /** The pressure is that of the trace, or else the monitor's own figure. */
+  #showFigures() {
+    const { channels, numerics, seconds_received: now, stale } = this.#bed;
+    const present = stale ? [] : readings(numerics, now);
+    const saturation = present.find(({ title }) => /^spo2$/i.test(title));
+    const own = !stale && this.#fromWave && isMmHg(channels[this.#fromWave.channel] ?? {});
+    const reported = present.find(({ title, pressure }) => pressure && /^(ART|ABP|BP|NIBP)\b/.test(title));
+    const pressure = own ? this.#fromWave : reported?.pressure;
+    const cuff = !own && reported?.title.startsWith("NIBP");
+    setText(this.#saturation, saturation ? `${saturation.text} %` : "");
+    setText(this.#pressure, pressure ? `${cuff ? "cuff " : ""}${pressureText(pressure, false)}` : "");
   }
 
   draw() {
@@ -69,7 +90,7 @@ export class Tile {
 
   /** Off the screen a tile holds no samples and no canvas. */
   rest() {
-    this.#sweep = null;
+    this.#sweep = this.#fromWave = null;
     this.#traces.replaceChildren();
   }
 }

@@ -1,0 +1,218 @@
+"""Stores one bed's reports in order, and opens and closes its recordings."""
+
+import asyncio
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack, suppress
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from bedside.errors import BedsideError, InputError
+from bedside.protocol import Recording
+from bedside.protocol.limits import DEFAULT_LAG_SECONDS
+from bedside_clients.bridge.report import Report
+from bedside_clients.bridge.stay import OTHER_CLOCK, Stay, opening_channels, patient_mark
+from bedside_clients.bridge.tally import Fault, Tally
+from bedside_clients.client import AsyncClient
+from bedside_clients.errors import ServiceError
+
+log = logging.getLogger(__name__)
+
+_BATCH = 64  # reports that are sent before waiting for the service
+_DIGESTS = 8192  # by which repeats are known: an hour of two reports a second
+_ROOM_FOR_WAVES_S = 10.0  # before a numeric that opens a recording, since the waves around it begin earlier
+_LAG_MARGIN_S = 2.0  # waves that come in turns are a whole report apart, and a little more
+_WAVES_FLOW_S = 60.0  # on the clock, after the last of them
+_MOST_OPENINGS, _OPENINGS_S = 20, 600.0
+_PAUSE_S = 1.0
+_NOT_FOUND, _BAD_CONTENT = 404, (413, 422)
+
+REFUSED = Fault("refused", "the service refused some samples, which are not stored")
+UNSETTLED = Fault(
+    "unsettled",
+    f"a bed has had {_MOST_OPENINGS} recordings in {_OPENINGS_S / 60:g} minutes, and what needs yet another "
+    "is not stored; do two monitors send under one bed's name?",
+)
+
+
+class Surroundings(NamedTuple):
+    """What the beds of a bridge share."""
+
+    client: AsyncClient
+    protocol: str  # begins the tag of its recordings
+    secret: bytes
+    longest_break: float  # s
+    tally: Tally
+    left_open: Callable[[str], Awaitable[str | None]]  # the id of a bed's recording, if it has one
+
+
+class Bed:
+    def __init__(self, name: str, shared: Surroundings) -> None:
+        self.name = name
+        self.recording: str | None = None
+        self._shared = shared
+        self._waiting: deque[tuple[Report, asyncio.Future[None]]] = deque()
+        self._arrived = asyncio.Event()
+        self._stay: Stay | None = None
+        self._sending = AsyncExitStack()
+        self._has_looked = False  # for a recording that an earlier bridge left open
+        self._digests, self._sent = np.zeros(_DIGESTS, np.int64), 0
+        self._suspects = 0  # reports to send one by one, since the service has refused one of them
+        self._waves_at = -math.inf
+        self._openings: deque[float] = deque([-math.inf], _MOST_OPENINGS)
+        self._complaint = ""
+
+    def submit(self, report: Report) -> asyncio.Future[None]:
+        """Done when the report is stored, or has been counted as unusable."""
+        self._waiting.append((report, done := asyncio.get_running_loop().create_future()))
+        self._arrived.set()
+        return done
+
+    async def run(self) -> None:
+        """Returns when the bed has been silent for long, and its recording is closed."""
+        async with self._sending:
+            while self._waiting or self.recording:
+                try:
+                    await (self._store_some() if self._waiting else self._wait_or_close())
+                except BedsideError as error:
+                    await self._recover(error)
+
+    async def _wait_or_close(self) -> None:
+        self._arrived.clear()
+        try:
+            async with asyncio.timeout(self._shared.longest_break):
+                await self._arrived.wait()
+        except TimeoutError:
+            await self._close("a long silence")
+
+    async def _store_some(self) -> None:
+        """As many as belong to one recording."""
+        first, taken, sent_before = self._waiting[0][0], 0, self._sent
+        if not (self._is_repeat(first) or await self._make_room_for(first)):
+            return self._finish(1)
+        if self._stay is None:  # it repeats one whose recording has ended
+            return self._finish(1)
+        try:
+            while taken < min(len(self._waiting), 1 if self._suspects else _BATCH):
+                report = self._waiting[taken][0]
+                if not self._is_repeat(report):
+                    if taken and self._stay.objection_to(report):
+                        break
+                    await self._stay.send(report)
+                    self._remember(report)
+                taken += 1
+            await self._stay.sender.drain()
+        except BedsideError:
+            self._digests[np.arange(sent_before, self._sent) % _DIGESTS] = 0
+            raise
+        self._shared.tally.stored += self._sent - sent_before
+        self._complaint = ""
+        self._finish(taken)
+
+    def _is_repeat(self, report: Report) -> bool:
+        return bool(report.digest) and report.digest in self._digests
+
+    def _remember(self, report: Report) -> None:
+        self._digests[self._sent % _DIGESTS] = report.digest
+        self._sent += 1
+        if report.waves:
+            self._waves_at = time.monotonic()
+
+    def _finish(self, count: int) -> None:
+        self._suspects = max(0, self._suspects - count)
+        for _ in range(count):
+            if not (done := self._waiting.popleft()[1]).done():
+                done.set_result(None)
+
+    async def _make_room_for(self, report: Report) -> bool:
+        """See that the open recording is one to which it belongs. False if it is to be left out."""
+        if self._stay is None:
+            await self._resume()
+        reason, now = self._stay.objection_to(report) if self._stay else "a new bed", time.monotonic()
+        if reason is None:
+            return True
+        if (
+            reason != "another patient"
+            and not report.waves
+            and self._stay
+            and now < self._waves_at + _WAVES_FLOW_S
+        ):
+            fault = OTHER_CLOCK
+        elif len(self._openings) == _MOST_OPENINGS and now < self._openings[0] + _OPENINGS_S:
+            fault = UNSETTLED
+        else:
+            await self._close(reason)
+            await self._open(report)
+            self._openings.append(now)
+            return True
+        self._shared.tally.note(fault, recording=self.recording)
+        return False
+
+    async def _resume(self) -> None:
+        if not self._has_looked:
+            self.recording, self._has_looked = await self._shared.left_open(self.name), True
+        if self.recording:
+            recording = await self._shared.client.recording(self.recording)
+            if recording.state == "open":
+                await self._attach(recording)
+                log.info("recording resumed", extra={"recording": recording.id})
+            else:
+                self.recording = None
+
+    async def _open(self, report: Report) -> None:
+        shared = self._shared
+        start = datetime.fromtimestamp(report.start - (0 if report.waves else _ROOM_FOR_WAVES_S), UTC)
+        longest = max((wave.seconds for wave in report.waves), default=_ROOM_FOR_WAVES_S)
+        mark = patient_mark(shared.secret, self.name, start.timestamp(), report.patient)
+        recording = await shared.client.create_recording(
+            self.name,
+            opening_channels(report),
+            started_at=start,
+            max_lag=max(DEFAULT_LAG_SECONDS, longest + _LAG_MARGIN_S),
+            tag=f"{shared.protocol}:{mark}",
+        )
+        self.recording = recording.id
+        log.info("recording opened", extra={"recording": recording.id})
+        await self._attach(recording)
+        assert self._stay is not None
+        self._stay.objection_to(report)  # so that it knows its patient by more than the mark
+
+    async def _attach(self, recording: Recording) -> None:
+        shared = self._shared
+        sender = await self._sending.enter_async_context(shared.client.sender(recording.id))
+        self._stay = Stay(recording, sender, shared.secret, shared.longest_break, shared.tally)
+
+    async def _detach(self) -> None:
+        self._stay = None
+        with suppress(BedsideError):  # whatever it has not delivered is still waiting here
+            await self._sending.aclose()
+
+    async def _close(self, reason: str) -> None:
+        await self._detach()
+        if self.recording:
+            await self._shared.client.close_recording(self.recording, wait=False)
+            log.info("recording closed", extra={"recording": self.recording, "reason": reason})
+            self.recording = None
+
+    async def _recover(self, error: BedsideError) -> None:
+        """The client outlasts outages by itself. After anything else, the recording is looked at afresh."""
+        await self._detach()
+        status = error.status if isinstance(error, ServiceError) else None
+        if status == _NOT_FOUND and self.recording:
+            self.recording = None
+        elif self._waiting and (status in _BAD_CONTENT or isinstance(error, InputError)):
+            if self._suspects:
+                self._shared.tally.note(REFUSED, recording=self.recording, detail=str(error))
+                self._finish(1)
+            else:
+                self._suspects = min(len(self._waiting), _BATCH)
+        else:
+            if self._complaint != (complaint := str(error)):
+                log.warning("trying again: %s", complaint, extra={"recording": self.recording})
+            self._complaint = complaint
+            await asyncio.sleep(_PAUSE_S)

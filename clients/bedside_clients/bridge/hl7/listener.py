@@ -1,0 +1,151 @@
+"""Listens for MLLP, and acknowledges each message once it is stored."""
+
+import asyncio
+import ipaddress
+import logging
+import re
+import socket
+import ssl
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import tzinfo
+
+from bedside.errors import InputError
+from bedside_clients.bridge.forwarder import Forwarder
+from bedside_clients.bridge.hl7.message import Header, acknowledgement, read_header
+from bedside_clients.bridge.hl7.mllp import CUT_SHORT, Deframer, Framed, frame
+from bedside_clients.bridge.hl7.observations import read_report
+from bedside_clients.bridge.report import Report
+from bedside_clients.bridge.tally import Fault, Unusable
+from bedside_clients.connection import is_loopback
+
+log = logging.getLogger(__name__)
+
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+_Answer = tuple[Header, Fault | None, asyncio.Future[None] | None]
+
+_READ_BYTES = 2**16
+_WINDOW = 1024  # messages of one connection that await their answers
+_MOST_CONNECTIONS = 4096
+_UNREAD_BYTES = 2**20  # of answers; some monitors ask for none, and never read them
+_HTTP = re.compile(rb"(GET|HEAD|POST|PUT|OPTIONS) /")  # any web page can make a browser send this to loopback
+
+STRANGER = Fault("stranger", "a connection was refused, since its address is not in --allow")
+CROWDED = Fault("crowded", f"a connection was refused, since {_MOST_CONNECTIONS} are open")
+WEB_REQUEST = Fault("web_request", "a connection was closed, since it spoke HTTP and not MLLP")
+DEFECT = Fault("defect", "a message is not stored, because of a defect in Bedside; please report this line")
+
+
+@dataclass(frozen=True)
+class Rules:
+    max_message: int  # bytes
+    allowed: Sequence[Network] = ()  # any address, if there is none
+    tls: ssl.SSLContext | None = None
+    zone: tzinfo | None = None  # of times that have none; None is this machine's
+
+    def check(self, host: str) -> None:
+        """That it is safe to listen on this address."""
+        if not (is_loopback(host) or self.allowed or self.tls):
+            raise InputError(f"--host {host!r} is open to other machines; give --allow, or --tls-cert")
+
+    def admits(self, peer: str) -> bool:
+        address = ipaddress.ip_address(peer)
+        address = getattr(address, "ipv4_mapped", None) or address
+        return not self.allowed or any(address in network for network in self.allowed)
+
+
+def understand(framed: Framed, zone: tzinfo | None) -> tuple[Header, Report | None, list[Fault]]:
+    assert framed.message is not None
+    try:
+        header = read_header(framed.message)
+    except Unusable as unusable:
+        return Header(), None, [framed.fault or unusable.fault]
+    return (
+        (header, None, [framed.fault])
+        if framed.fault
+        else (header, *read_report(framed.message, header, zone))
+    )
+
+
+class Listener:
+    def __init__(self, forwarder: Forwarder, rules: Rules) -> None:
+        self._forwarder, self._rules = forwarder, rules
+        self._connections: set[asyncio.Task[None]] = set()
+
+    async def run(self, listener: socket.socket, on_ready: Callable[[], None]) -> None:
+        """Until it is cancelled."""
+        server = await asyncio.start_server(self._accept, sock=listener, ssl=self._rules.tls, backlog=_WINDOW)
+        try:
+            on_ready()
+            await asyncio.Event().wait()
+        finally:
+            server.close()
+            for connection in self._connections:
+                connection.cancel()
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        peer = (writer.get_extra_info("peername") or [None])[0]
+        if peer is None:  # it has gone already
+            writer.transport.abort()
+        elif not self._rules.admits(peer) or len(self._connections) >= _MOST_CONNECTIONS:
+            self._forwarder.tally.note(CROWDED if self._rules.admits(peer) else STRANGER, sender=peer)
+            writer.transport.abort()
+        else:
+            self._connections.add(task := asyncio.create_task(self._converse(reader, writer, peer)))
+            task.add_done_callback(self._connections.discard)
+
+    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, peer: str) -> None:
+        answers = asyncio.Queue[_Answer | None](_WINDOW)
+        answering = asyncio.create_task(_answer(answers, writer))
+        try:
+            with suppress(OSError):
+                # A monitor that is switched off does not say goodbye.
+                writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+                await self._read(reader, answers, peer)
+                await answers.put(None)
+                await answering
+        finally:
+            answering.cancel()
+            writer.close()
+
+    async def _read(
+        self, reader: asyncio.StreamReader, answers: asyncio.Queue[_Answer | None], peer: str
+    ) -> None:
+        deframer, tally = Deframer(self._rules.max_message), self._forwarder.tally
+        if _HTTP.match(data := await reader.read(_READ_BYTES)):
+            return tally.note(WEB_REQUEST, sender=peer)
+        while data:
+            for framed in deframer.feed(data):
+                if framed.message is not None:
+                    await self._take(framed, answers, peer)
+                elif framed.fault:
+                    tally.note(framed.fault, sender=peer)
+            data = await reader.read(_READ_BYTES)
+        if deframer.in_frame:
+            tally.note(CUT_SHORT, sender=peer)
+
+    async def _take(self, framed: Framed, answers: asyncio.Queue[_Answer | None], peer: str) -> None:
+        where: dict[str, object] = {"sender": peer}
+        try:
+            header, report, faults = understand(framed, self._rules.zone)
+        except Exception as error:  # its text may quote the message, so only its place is logged
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            where["error"] = f"{type(error).__name__} in {place.name}, line {place.lineno}"
+            header, report, faults = read_header(framed.message or b""), None, [DEFECT]
+        for fault in faults:
+            self._forwarder.tally.note(fault, **where)
+        if header.type != "ACK":
+            stored = await self._forwarder.submit(report) if report else None
+            await answers.put((header, faults[0] if faults else None, stored))
+
+
+async def _answer(answers: asyncio.Queue[_Answer | None], writer: asyncio.StreamWriter) -> None:
+    """In the order of the messages."""
+    while answer := await answers.get():
+        header, fault, stored = answer
+        if stored and not stored.done():
+            await asyncio.shield(stored)  # a report is stored even if its sender has left
+        if not writer.is_closing() and writer.transport.get_write_buffer_size() < _UNREAD_BYTES:
+            writer.write(frame(acknowledgement(header, fault)))
