@@ -13,7 +13,7 @@ from numba import TypingError
 
 import bedside
 from bedside.engine import kernel_cache
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel, lean_kernel
 from tests.harness import clean_environment
 
 ANALYSE = """
@@ -61,6 +61,24 @@ def test_a_lean_kernel_is_compiled_without_reference_counts():
 
     with pytest.raises(TypingError, match="empty"):
         lean_kernel(allocate)()
+
+
+def test_a_kernel_that_another_calls_is_translated_once_and_can_still_be_called_alone():
+    add = kernel(lambda a, b: a + b)
+    twice = kernel(lambda a: add(a, 1) + add(a, 2))
+    assert twice(10) == 23
+    assert (len(add.signatures), len(add._callee.signatures)) == (0, 1)
+    assert add(1, 2) == 3
+
+
+def test_references_are_counted_only_where_arrays_are_made_or_handed_over():
+    make, tail = kernel(lambda n: np.ones(n)), kernel(lambda values: values[1:])
+    first = kernel(lambda values: values[0])
+    made, cut = kernel(lambda n: first(make(n))), kernel(lambda values: tail(values))
+    values = np.arange(3.0)
+    assert (made(3), first(values), cut(values).tolist()) == (1, 0, [1, 2])
+    counted = [each.overloads[each.signatures[0]].target_context.enable_nrt for each in (first, made, cut)]
+    assert counted == [False, True, True]
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 
+from bedside.engine.compiler import Kernel
 from bedside.engine.kernel_cache import folder_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 single = cast(Callable[[Any], float], np.float32)
 
 _ANY_ORDER = {"reassoc", "contract", "nsz"}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -41,10 +42,11 @@ def lean_reduction(function: Function) -> Function:
 
 def in_turn(kernels: Sequence[Callable[..., None]]) -> Callable[..., None]:
     """For use inside a kernel: calls each with the same two arguments and its own item of the third."""
-    place, last = len(kernels) - 1, kernels[-1]
-    earlier = in_turn(kernels[:-1]) if place else _nothing
+    if not kernels:
+        return lean_kernel(lambda first, second, items: None)
+    place, last, earlier = len(kernels) - 1, kernels[-1], in_turn(kernels[:-1])
 
-    @register_jitable(_nrt=False)
+    @lean_kernel
     def call(first: Any, second: Any, items: Any) -> None:
         earlier(first, second, items)
         last(first, second, items[place])
@@ -52,22 +54,19 @@ def in_turn(kernels: Sequence[Callable[..., None]]) -> Callable[..., None]:
     return call
 
 
-@register_jitable(_nrt=False)
-def _nothing(first: Any, second: Any, items: Any) -> None:
-    pass
-
-
 def _compile(function: Function, **options: Any) -> Function:
     config: Any = numba.config
     if config.DISABLE_JIT:
         return cast(Function, _interpreted(function))
     folder, others_folder = folder_for(Path(inspect.getfile(function))), config.CACHE_DIR
-    options |= {"cache": bool(folder), "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    config.CACHE_DIR = str(folder)  # numba reads it once, as it wraps the function
-    try:
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        config.CACHE_DIR = others_folder
+    compiled = Kernel(function, _OPTIONS | options)
+    if folder:
+        config.CACHE_DIR = str(folder)  # numba reads it once, here
+        try:
+            compiled.enable_caching()
+        finally:
+            config.CACHE_DIR = others_folder
+    return cast(Function, compiled)
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
