@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 single = cast(Callable[[Any], float], np.float32)
 
 _ANY_ORDER = {"reassoc", "contract", "nsz"}
-_OPTIONS = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": True}
 
 
 def kernel(function: Function) -> Function:
