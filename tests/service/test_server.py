@@ -4,11 +4,14 @@ import asyncio
 import json
 import socket
 from contextlib import asynccontextmanager
+from itertools import accumulate, pairwise
 
 import httpx
 import pytest
 import uvicorn
 from fastapi import WebSocket
+from hypothesis import given
+from hypothesis import strategies as st
 from websockets.client import ClientProtocol
 from websockets.frames import Frame, Opcode
 from websockets.uri import parse_uri
@@ -16,6 +19,7 @@ from websockets.uri import parse_uri
 from bedside.protocol import encode_frame
 from bedside_service.process import server_config
 from bedside_service.settings import ServiceSettings
+from bedside_service.shortcut import Boundaries, ShortcutProtocol
 from bedside_store.store import open_store
 from tests.harness import PATIENCE_S, embedded_server
 
@@ -31,9 +35,13 @@ class SimpleDevice:
         self._protocol.send_request(self._protocol.connect())
         self._writer.writelines(self._protocol.data_to_send())
 
-    async def send(self, seq):
-        self._protocol.send_binary(encode_frame(seq, [[1]]))
-        self._writer.writelines(self._protocol.data_to_send())
+    async def send(self, seq, samples=1, cut=0):
+        self._protocol.send_binary(encode_frame(seq, [[1] * samples]))
+        data = b"".join(self._protocol.data_to_send())
+        if cut:
+            self._writer.write(data[:cut])
+            await asyncio.sleep(0.005)
+        self._writer.write(data[cut:])
         assert await self.hear() == {"type": "ack", "next_seq": seq + 1}
 
     async def hear(self):
@@ -106,3 +114,26 @@ def test_frames_take_the_shortcut_past_the_servers_queue(store_url, monkeypatch)
     asyncio.run(stream())
     assert queued
     assert sum("bytes" in message for message in queued) <= 1  # the first may come before the route waits
+
+
+def test_only_a_frame_that_comes_in_pieces_needs_the_parser(store_url, monkeypatch):
+    parsed, handle = [], ShortcutProtocol.handle_bytes
+    monkeypatch.setattr(ShortcutProtocol, "handle_bytes", lambda *both: parsed.append(handle(*both)))
+
+    async def stream():
+        async with connected_device(store_url) as device:
+            for seq, cut in enumerate([0, 1, 0, 3, 0, 6, 0, 100, *[0] * 12]):
+                await device.send(seq, 100, cut)
+
+    asyncio.run(stream())
+    assert 1 <= len(parsed) <= 5
+
+
+@given(st.lists(st.sampled_from([0, 1, 125, 126, 500, 65536]), max_size=5), st.data())
+def test_the_ends_of_frames_are_known_however_the_stream_is_cut(sizes, data):
+    frames = [Frame(Opcode.BINARY, b"\xfe" * size).serialize(mask=True) for size in sizes]
+    stream, ends, boundaries = b"".join(frames), [0, *accumulate(map(len, frames))], Boundaries()
+    near = [end + offset for end in ends for offset in range(-2, 16) if 0 <= end + offset <= len(stream)]
+    for start, stop in pairwise(sorted({0, len(stream), *data.draw(st.lists(st.sampled_from(near)))})):
+        boundaries.follow(stream[start:stop])
+        assert boundaries.between_frames == (stop in ends)
