@@ -1,16 +1,19 @@
 """`bedside analyze`: files in, files out, and no server."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bedside.errors import BedsideError, InputError
+from bedside_cli.batch import on_all_cores
 from bedside_cli.records import ChannelOption, FsOption, run_monitor, split_commas
 
 if TYPE_CHECKING:
-    from bedside.formats import Results
+    from bedside.formats import Results, Source
 
 
 def analyze(
@@ -48,11 +51,24 @@ def analyze(
     if out.exists() and not out.is_dir():
         raise InputError(f"--out is {out}, which is a file; name a folder")
 
-    taken: dict[str, str] = {}
-    failed = False
+    # Records that may turn out to have the same name go to one process, which then notices it.
+    groups: dict[str, list[str]] = {}
     for record in dict.fromkeys(records):
+        groups.setdefault(Path(record).name.partition(".")[0].casefold(), []).append(record)
+    work = partial(_analyze_each, partial(open_record, fs=fs, kinds=kinds), out, suffixes, clusters)
+    if sum(on_all_cores(work, list(groups.values()))):
+        raise typer.Exit(1)
+
+
+def _analyze_each(
+    read: Callable[[str], "Source"], out: Path, suffixes: dict[str, str], clusters: bool, records: list[str]
+) -> int:
+    """Returns how many failed."""
+    taken: dict[str, str] = {}
+    failed = 0
+    for record in records:
         try:
-            source = open_record(record, fs=fs, kinds=kinds)
+            source = read(record)
             if (other := taken.setdefault(source.name.casefold(), record)) != record:
                 raise InputError(f"{record} would overwrite the results of {other}; give it another --out")
             typer.echo(source.describe())
@@ -67,9 +83,8 @@ def analyze(
                 _save(results, name, out / f"{source.name}{suffix}")
         except (BedsideError, OSError) as error:  # one bad file must not cost a batch the others
             typer.echo(f"bedside: {error}", err=True)
-            failed = True
-    if failed:
-        raise typer.Exit(1)
+            failed += 1
+    return failed
 
 
 def _summary(results: "Results") -> str:
@@ -83,11 +98,11 @@ def _save(results: "Results", format: str, path: Path) -> None:
     """The file appears whole or not at all."""
     from bedside.formats import write_results
 
-    partial = path.with_name(f"{path.name}.partial")
+    unfinished = path.with_name(f"{path.name}.partial")
     try:
-        with partial.open("wb") as file:
+        with unfinished.open("wb") as file:
             write_results(results, format, file)
-        partial.replace(path)
+        unfinished.replace(path)
     finally:
-        partial.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)
     typer.echo(f"  wrote {path}")

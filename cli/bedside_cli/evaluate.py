@@ -2,13 +2,19 @@
 
 import math
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bedside.errors import BedsideError, InputError
+from bedside_cli.batch import on_all_cores
 from bedside_cli.records import ChannelOption, FsOption, run_monitor, split_commas
+
+if TYPE_CHECKING:
+    from bedside.scoring import Confusion
+    from bedside.scoring.episodes import EpisodeScore
 
 
 def evaluate(
@@ -35,11 +41,9 @@ def evaluate(
     channel: ChannelOption = None,
 ) -> None:
     """Analyse a folder of recordings and score their beats and episodes by ANSI/AAMI EC57."""
-    from bedside.formats import open_record, parse_kinds
-    from bedside.formats.read.wfdb_record import read_noted_annotations
-    from bedside.scoring import Confusion, score_record, tables
+    from bedside.formats import parse_kinds
+    from bedside.scoring import tables
     from bedside.scoring.ec57 import LEARNING_PERIOD
-    from bedside.scoring.episodes import EpisodeScore, score_episodes
 
     start = LEARNING_PERIOD if start is None else start
     if not 0 <= start < math.inf:
@@ -50,21 +54,13 @@ def evaluate(
     scores: dict[str, Confusion] = {}
     episodes: dict[str, dict[str, EpisodeScore]] = {}
     failed: dict[str, str] = {}
-    for path, reference in references.items():
-        try:
-            source = open_record(path, fs=fs, kinds=kinds)
-            if source.format != "WFDB" or source.notes:  # a WFDB header leaves nothing to understand
-                typer.echo(source.describe(), err=True)
-            times, symbols, notes = read_noted_annotations(reference, max(c.fs for c in source.channels))
-            results = run_monitor(source)
-        except (BedsideError, OSError) as error:
-            failed[path.stem] = str(error)
-            typer.echo(f"bedside: {error}", err=True)
+    outcomes = on_all_cores(partial(_score, fs, kinds, start), list(references.items()))
+    for path, outcome in zip(references, outcomes, strict=True):
+        if isinstance(outcome, str):
+            failed[path.stem] = outcome
+            typer.echo(f"bedside: {outcome}", err=True)
             continue
-        if source.seconds <= start:
-            typer.echo(f"{path.stem}: ends before scoring starts at {start:g} s; try --start 0", err=True)
-        scores[path.stem] = score_record(times, symbols, results.beats["time"], results.beats["label"], start)
-        episodes[path.stem] = score_episodes(times, symbols, notes, results.alarms, results.seconds, start)
+        scores[path.stem], episodes[path.stem] = outcome
         if not as_json:
             if len(scores) == 1:
                 typer.echo(tables.heading(width))
@@ -79,6 +75,32 @@ def evaluate(
     if failed:
         typer.echo(f"bedside: not read, and so not in the totals: {', '.join(failed)}", err=True)
         raise typer.Exit(1)
+
+
+def _score(
+    fs: float | None, kinds: Any, start: float, files: tuple[Path, Path]
+) -> "tuple[Confusion, dict[str, EpisodeScore]] | str":
+    """Of a recording and its annotations: the scores of beats and episodes, or why it cannot be read."""
+    from bedside.formats import open_record
+    from bedside.formats.read.wfdb_record import read_noted_annotations
+    from bedside.scoring import score_record
+    from bedside.scoring.episodes import score_episodes
+
+    path, reference = files
+    try:
+        source = open_record(path, fs=fs, kinds=kinds)
+        if source.format != "WFDB" or source.notes:  # a WFDB header leaves nothing to understand
+            typer.echo(source.describe(), err=True)
+        times, symbols, notes = read_noted_annotations(reference, max(c.fs for c in source.channels))
+        results = run_monitor(source)
+    except (BedsideError, OSError) as error:
+        return str(error)
+    if source.seconds <= start:
+        typer.echo(f"{path.stem}: ends before scoring starts at {start:g} s; try --start 0", err=True)
+    return (
+        score_record(times, symbols, results.beats["time"], results.beats["label"], start),
+        score_episodes(times, symbols, notes, results.alarms, results.seconds, start),
+    )
 
 
 def _find_references(folder: Path, patterns: list[str], annotator: str) -> tuple[dict[Path, Path], list[str]]:

@@ -39,7 +39,9 @@ def run_monitor(source: "Source", *, keep_shapes: bool = False) -> "Results":
     from bedside.engine.beat import BEAT
     from bedside.formats import Results
     from bedside.formats.read.window import WindowReader
+    from bedside_workers.warmup import warm_up
 
+    warm_up()
     monitor, alarms = Monitor(source.channels), {}
     # A beat's shape is most of its size, and is needed only once more, so it waits on disk.
     with tempfile.TemporaryFile() as aside:

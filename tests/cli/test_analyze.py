@@ -1,4 +1,6 @@
 import json
+import operator
+import os
 from importlib.metadata import version
 
 import numpy as np
@@ -8,6 +10,7 @@ from fhir.resources.R4B.bundle import Bundle
 from typer.testing import CliRunner
 
 from bedside.formats import EXPORTS
+from bedside_cli import batch
 from bedside_cli.main import build_app
 from bedside_clients.simulator import Patient
 from tests.core.formats.samples import FS, simulated_ecg, table, write_csv, write_edf, write_wfdb
@@ -110,6 +113,16 @@ def test_evaluate_scores_each_record_and_the_total(database):
     lines = bedside("evaluate", database, "--start", 0, "--records", "w*").stdout.splitlines()
     assert [line.split()[0] for line in lines[:4]] == ["Record", "whole", "Total", "Average"]
     assert lines[2].split()[6] == f"{whole['f1']:.2f}" and lines[-1].startswith("Challenge 2014 score")
+
+
+def test_many_cores_print_what_one_does(database, monkeypatch):
+    monkeypatch.setattr(batch, "usable_cores", lambda: 1)
+    alone = bedside("evaluate", database)
+    monkeypatch.setattr(batch, "usable_cores", lambda: 2)
+    monkeypatch.setattr(batch, "ALONE_S", 0)
+    shared = bedside("evaluate", database)
+    assert (shared.stdout, shared.stderr) == (alone.stdout, alone.stderr) and "whole" in shared.stdout
+    assert os.getpid() not in batch.on_all_cores(operator.call, [os.getpid] * 2)
 
 
 def test_evaluate_says_when_the_learning_period_leaves_nothing(database):
