@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+from bedside_workers import compiling
 from tests.harness import clean_environment
 
 # In a process of its own, where no other test has compiled anything.
@@ -36,3 +37,9 @@ def test_no_kernel_is_left_to_compile_once_a_worker_has_beds():
         [sys.executable, "-c", SCRIPT], capture_output=True, text=True, env=clean_environment()
     )
     assert run.stdout.strip() == "0", run.stderr
+
+
+def test_a_helper_compiles_every_later_stage_with_no_signal(capsys):
+    names = compiling.Compilation().stages[compiling.OWN_STAGES :]
+    compiling._compile(names)
+    assert capsys.readouterr().out.split() == names and "rhythm" in names

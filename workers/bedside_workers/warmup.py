@@ -1,9 +1,9 @@
 """Compiles or loads every kernel, so that none holds up a worker that has beds."""
 
-import logging
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,31 +12,23 @@ from numba.core import event
 
 import bedside
 from bedside import Channel
+from bedside_workers.compiling import OWN_STAGES, Compilation
 
 _FS = 250
 _SECONDS = 90  # enough beats for the library's first review
 _RR_S = 0.8
 
-log = logging.getLogger(__name__)
 
-
-class _Notice(event.Listener):
-    given = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.given:
-            log.warning("compiling the analysis; this happens once, and can take a minute")
-        self.given = True
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
+@cache
 def warm_up() -> None:
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
-    with _one_at_a_time(), event.install_listener("numba:compile", _Notice()):
+    with _one_at_a_time(), event.install_listener("numba:compile", compilation := Compilation()):
+        bedside.detect_beats(np.zeros(_FS), _FS)
+        compilation.note(*compilation.stages[:OWN_STAGES])
+        compilation.await_help()
         _exercise()
+        compilation.note(*compilation.stages)
 
 
 @contextmanager
