@@ -8,10 +8,9 @@ from tests.harness import clean_environment
 SCRIPT = """
 from numba.core import event
 
-from bedside import Monitor
+from bedside.engine.pipeline import Engine
 from bedside.protocol import decode_frame, encode_frame
 from bedside_clients.simulator import SCENARIOS, Patient
-from bedside_workers.feeding import slices
 from bedside_workers.warmup import warm_up
 
 warm_up()
@@ -20,14 +19,16 @@ cases += [("ectopic", 360, ("ECG",)), ("ectopic", 1000, ("ECG", "V1")), ("normal
 with event.install_recorder("numba:compiler_lock") as compilations:
     for scenario, fs, signals in cases:
         patient = Patient(scenario, fs=fs, signals=signals)
-        monitor = Monitor(patient.channels)
+        engine = Engine(patient.channels)
         for seconds, gap in [(0.25, 0), (0, 0), (130, 0), (0.4, 0), (1, 20)]:
             frame = decode_frame(encode_frame(0, patient.read(seconds), gap))
-            for samples, lost in slices([frame], [fs] * len(signals)):
-                monitor.feed(samples, gap=lost)
-            for representative in monitor.representatives()[:1]:
-                monitor.confirm(representative.id, "S")
-        monitor.flush()
+            if seconds < 1:
+                engine.feed_joined([(frame.joined(), frame.counts)])
+            else:
+                engine.feed_runs(frame.samples(), gap)
+            for representative in engine.library.representatives()[:1]:
+                engine.confirm(representative.id, "S")
+        engine.flush()
 print(len(compilations.buffer))
 """
 
