@@ -21,7 +21,7 @@ from studies.detection.scene import Scene, load_scene
 SEED = 2014
 MATERIAL = {ECG: material.lead_scenes, BLOOD: material.blood_scenes, FAINT: material.faint_scenes}
 # Scenes, and updates
-ROUGH = {ECG: (4_000, 2_500), BLOOD: (1_200, 600), FAINT: (700, 1_200)}
+ROUGH = {ECG: (4_000, 2_500), BLOOD: (1_200, 600), FAINT: (850, 1_500)}
 FINAL = {ECG: (40_000, 27_000), BLOOD: (7_000, 4_000)}
 ROUGH_FUSION = ((1_500, 800),)
 FINAL_FUSION = ((4_000, 2_000), (14_000, 12_000))

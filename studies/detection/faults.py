@@ -12,7 +12,7 @@ from bedside import Channel
 from bedside.channel import Kind
 from studies import corpus
 from studies.detection.scene import Scene
-from studies.detection.synthetic import add_waves, log_uniform, spike
+from studies.detection.synthetic import add_spikes, add_waves, log_uniform, spike
 
 Rng = np.random.Generator
 # Changes `x`, a stretch of one channel whose beats are `size` tall. True if the heart no longer shows in it.
@@ -96,7 +96,7 @@ def _jolts(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
 def _stray_spikes(rng: Rng, x: np.ndarray, fs: float, size: float) -> bool:
     times = np.arange(0, len(x) / fs, rng.uniform(0.5, 1.5))
     height = rng.choice([-1, 1]) * size * log_uniform(rng, 0.3, 5)
-    add_waves(x, fs, times, spike(rng, 0, height, fs), np.ones(len(times)))
+    add_spikes(x, fs, times, spike(rng, 0, height, fs), np.ones(len(times)))
     return False
 
 
@@ -199,7 +199,7 @@ def pace(rng: Rng, scene: Scene, times: np.ndarray) -> None:
         size = _size(scene.signals[row])
         for offset in offsets:
             waves = spike(rng, offset, rng.choice([-1, 1]) * size * log_uniform(rng, 0.5, 8), scene.fs)
-            add_waves(scene.signals[row], scene.fs, times, waves, rng.uniform(0.6, 1, len(times)))
+            add_spikes(scene.signals[row], scene.fs, times, waves, rng.uniform(0.6, 1, len(times)))
 
 
 def peak_t_waves(rng: Rng, scene: Scene) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from bedside import Channel
 from studies.detection import faults, marks
 from studies.detection.scene import Scene
-from studies.detection.synthetic import log_uniform, synthetic_blood, synthetic_scene
+from studies.detection.synthetic import log_uniform, synthetic_blood, synthetic_scene, synthetic_stroke_volume
 
 Rng = np.random.Generator
 
@@ -51,7 +51,7 @@ def lead_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
         if draw < 0.015:
             yield _nobody(rng, ["II"])
             continue
-        scene = synthetic_scene(rng, rng.random() < 0.3) if draw < 0.07 else _excerpt(rng, pool.draw(rng), 20)
+        scene = synthetic_scene(rng, rng.random() < 0.4) if draw < 0.08 else _excerpt(rng, pool.draw(rng), 20)
         if rows := scene.rows("ecg"):
             first, second = rng.choice(rows, 2)
             mixed = scene.signals[first] + (rng.random() < 0.3) * rng.normal(0, 0.5) * scene.signals[second]
@@ -75,6 +75,9 @@ def faint_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
     real = [record.pick([row]) for record in records for row in record.rows("sv", "eog")]
     hearts = Pool([record.pick([0]) for record in records if record.name.startswith(("mitdb", "svdb"))])
     for draw in rng.random(count):
+        if 0.72 < draw < 0.9:
+            yield synthetic_stroke_volume(rng).pick([1])
+            continue
         source, stranger = (real[i] for i in rng.integers(len(real), size=2))
         scene = _cut(rng, hearts.draw(rng) if draw < 0.35 else source, 100)
         scene = scene.hurried(rng.choice(SPEEDS[(SPEEDS > 0.75) & (SPEEDS < 1.5)]))
@@ -97,9 +100,11 @@ def bed_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
         if draw < 0.03:
             yield _nobody(rng, list(rng.choice(["II", "II", "V", "ABP", "PLETH"], rng.integers(1, 3))))
         elif draw < 0.13:
-            yield _spoilt(rng, synthetic_scene(rng, rng.random() < 0.3), [0, 0, 1, 2])
+            yield _spoilt(rng, synthetic_scene(rng, rng.random() < 0.45), [0, 0, 1, 2])
         elif draw < 0.145:
-            yield _faint_left(rng, faint[rng.integers(len(faint))])
+            yield _faint_left(rng, _cut(rng, faint[rng.integers(len(faint))], 250))
+        elif draw > 0.985:
+            yield _faint_left(rng, synthetic_stroke_volume(rng))
         elif draw < 0.155:
             scene = _cut(rng, any_record.draw(rng), 60)
             scene = scene.pick(scene.rows("ecg")[:1])
@@ -162,8 +167,7 @@ def _spoilt(rng: Rng, scene: Scene, fault_counts: list[int]) -> Scene:
     return scene
 
 
-def _faint_left(rng: Rng, record: Scene) -> Scene:
-    scene = _cut(rng, record, 250)
+def _faint_left(rng: Rng, scene: Scene) -> Scene:
     scene = scene.pick(scene.rows("ecg", "sv", "eog", *["bp"] * (rng.random() < 0.2)))
     start = rng.uniform(0.2, 0.5) * scene.seconds
     scene.signals[0][int(start * scene.fs) :] = 0

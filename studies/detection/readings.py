@@ -10,7 +10,7 @@ from bedside.engine.layers import WIDTH
 from bedside.engine.timing import RATE, STEP, STEP_S
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
-from bedside.stages.detect.candidates import prepare
+from bedside.stages.detect.candidates import band_pass, make_inputs
 from bedside.stages.detect.decide import LAG_S
 from bedside.stages.detect.filters import INPUTS, KEPT_TICKS, SHARPNESS, TICK_RATE, TICKS
 from bedside.stages.detect.matched import learn_beat
@@ -100,7 +100,8 @@ def _prepare_steps(
     """A matched filter is taught the true beats, as late as the detector would decide them."""
     track, (samples, start) = tracks[0], tape
     for i in range(len(out) // TICKS):
-        prepare(track, samples, (first + i) * STEP - start, rooms[0])
+        band_pass(track, samples, (first + i) * STEP - start, rooms[0])
+        make_inputs(track, samples, (first + i) * STEP - start, 0)
         for tick in range(TICKS):
             for row in range(out.shape[1]):
                 out[i * TICKS + tick, row] = track.filters.inputs[row, KEPT_TICKS + tick]

@@ -26,8 +26,19 @@ def add_waves(signal: np.ndarray, fs: float, times: np.ndarray, waves: list[Wave
 def spike(rng: np.random.Generator, offset: float, height: float, fs: float) -> list[Wave]:
     """A pacing spike as an amplifier leaves it, often with a tail of the other sign."""
     width = max(rng.uniform(0.0005, 0.003), rng.uniform(0.25, 0.5) / fs)
-    tail = rng.choice([0, rng.uniform(0.02, 0.3)])
-    return [(offset, width, height), (offset + 3 * width + 0.004, rng.uniform(0.003, 0.015), -tail * height)]
+    share = rng.choice([0, rng.uniform(0.02, 0.3)])
+    tail = (offset + 3 * width + 0.004, rng.uniform(0.003, 0.015), -share * height)
+    return [(offset, width, height), tail][: 1 if rng.random() < 0.35 else 2]
+
+
+def add_spikes(
+    signal: np.ndarray, fs: float, times: np.ndarray, waves: list[Wave], gains: np.ndarray
+) -> None:
+    """A monitor that finds the spikes itself draws each as one sample, always of the same height."""
+    offset, width, height = waves[0]
+    if len(waves) == 1:
+        times, waves = np.rint((times + offset) * fs) / fs, [(0.0, min(width, 0.2 / fs), height)]
+    add_waves(signal, fs, times, waves, gains)
 
 
 def _complex(rng: np.random.Generator, rr: float, wide: bool) -> list[Wave]:
@@ -69,11 +80,11 @@ def _rhythm(rng: np.random.Generator, rr: float) -> tuple[np.ndarray, np.ndarray
 
 
 def synthetic_scene(rng: np.random.Generator, capture_fails: bool) -> Scene:
-    fs = float(rng.choice([100, 125, 250, 250, 360, 500, 1000]))
+    fs = float(rng.choice([100, 125, 125, 125, 250, 250, 360, 500, 1000]))
     rr = 60 / (log_uniform(rng, 19, 310) if rng.random() < 0.6 else rng.uniform(50, 130))
     times, ventricular = _rhythm(rng, rr)
     arrest = rng.uniform(10, 35) if capture_fails or rng.random() < 0.4 else np.inf
-    beating = (times < arrest) | (times > arrest + rng.uniform(3, 25))
+    beating = (times < arrest) | (times > arrest + rng.uniform(3, 40 if capture_fails else 25))
     paced, atria_go_on = (capture_fails or rng.random() < 0.15) and rr > 0.45, rng.random() < 0.5
     breathing = 1 + rng.uniform(0, 0.2) * np.sin(rng.uniform(1, 2) * times)
     channels, signals = [], []
@@ -96,7 +107,7 @@ def synthetic_scene(rng: np.random.Generator, capture_fails: bool) -> Scene:
             height = rng.choice([-1, 1]) * log_uniform(rng, 0.5, 8)
             offsets = [-rng.uniform(0.03, 0.11), -rng.uniform(0.2, 0.28)][: rng.integers(1, 3)]
             for offset in offsets:
-                add_waves(x, fs, times, spike(rng, offset, height, fs), 1.0 * sinus)
+                add_spikes(x, fs, times, spike(rng, offset, height, fs), 1.0 * sinus)
         x += rng.choice([0, 1, 1, 1]) * log_uniform(rng, 0.002, 0.07) * rng.normal(size=len(x))
         channels.append(Channel("ECG", fs, "mV"))
         signals.append(x * rng.choice([1, 1, -1]))
@@ -117,6 +128,19 @@ def synthetic_blood(rng: np.random.Generator) -> Scene:
     beating = (times < arrest) & (times < SECONDS)
     wave = _blood_wave(rng, fs, rr, times, beating, rng.random() < 0.5)
     return Scene("synthetic", [Channel("bp", fs, kind="bp")], [wave], times[beating])
+
+
+def synthetic_stroke_volume(rng: np.random.Generator) -> Scene:
+    """An ECG, and a clean flow whose later lobes a matched filter can take for beats."""
+    fs, rr = 250.0, 60 / log_uniform(rng, 40, 140)
+    times, ecg, flow = _rhythm(rng, rr)[0], np.zeros(int(SECONDS * fs)), np.zeros(int(SECONDS * fs))
+    times = times[times < SECONDS]
+    add_waves(ecg, fs, times, _complex(rng, rr, False), np.ones(len(times)))
+    lobes = [(rng.uniform(0.1, 0.28), rng.uniform(0.03, 0.08), 1.0)]
+    lobes += [(rng.uniform(0.3, 0.7), rng.uniform(0.02, 0.1), rng.uniform(-0.5, 0.5)) for _ in range(2)]
+    add_waves(flow, fs, times, lobes, rng.uniform(0.85, 1.15, len(times)))
+    signals = [x + log_uniform(rng, 0.003, 0.06) * rng.normal(size=len(x)) for x in (ecg, flow)]
+    return Scene("synthetic", [Channel("ECG", fs), Channel("SV", fs)], signals, times)
 
 
 def _blood_wave(

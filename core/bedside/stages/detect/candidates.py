@@ -10,13 +10,23 @@ from bedside.engine.timing import STEP, STEP_S
 from bedside.stages.detect import filters, network
 from bedside.stages.detect.filters import TICK_RATE, TICKS, WAVE_LAG, low_pass
 from bedside.stages.detect.matched import MOST_TAPS, filter_step
-from bedside.stages.detect.network import FRAMES, KEPT_OUTPUTS, ODDS, OFFSET, OUTPUTS, frame_time
+from bedside.stages.detect.network import (
+    FRAMES,
+    KEPT_OUTPUTS,
+    MEMORY_STEPS,
+    ODDS,
+    OFFSET,
+    OUTPUTS,
+    frame_time,
+)
+from bedside.stages.detect.rest import REST_ROOM, plain_beats
 from bedside.stages.detect.templates import CYCLE_LENGTH, SHAPE, SHIFTS, compare
 from bedside.stages.detect.track import ECG, FAINT, recent
-from bedside.stages.detect.trust import NOISY_DOUBT, QUIET_S, note_step
+from bedside.stages.detect.trust import NOISY_DOUBT, QUIET_S, begin_step, note_candidate
 
 LEAST_ODDS = -5.0  # no rhythm and no other channel could save a weaker candidate
 MOST_ODDS = 10.0
+PLAIN_ODDS = 8.0  # of a beat that was found while the network rested; it needs no other evidence
 LONGEST_OFFSET = 2.0  # frames
 SAME_PEAK_S = 0.08
 R_REACH, R_BASE = 7, 8  # ticks: where the R wave may lie, and how far its base is taken to be
@@ -27,7 +37,10 @@ NOISY_FLOOR = 0.1  # of the usual beat's height
 KNOWN_AFTER = 4  # beats, from which that height is believed
 
 # Room to work in, which holds nothing from one call to the next.
-ROOM = np.dtype([("wave", "<f4", (2 * TICKS + MOST_TAPS,)), ("units", "<f4", (2, ROWS, WIDTH))], align=True)
+ROOM = np.dtype(
+    [("wave", "<f4", (2 * TICKS + MOST_TAPS,)), ("units", "<f4", (2, ROWS, WIDTH)), ("rest", REST_ROOM)],
+    align=True,
+)
 
 
 @lean_kernel
@@ -37,8 +50,8 @@ def read_until(step: int) -> float:
 
 
 @lean_kernel
-def prepare(track: np.recarray, samples: np.ndarray, column: int, room: np.recarray) -> None:
-    """The network's inputs for the step that starts at `samples[column]`."""
+def band_pass(track: np.recarray, samples: np.ndarray, column: int, room: np.recarray) -> None:
+    """Filter the step that starts at `samples[column]`."""
     centre, wave = column - 2 * WAVE_LAG, room.wave[:TICKS]
     if track.network == FAINT:
         filter_step(track.matched, samples, centre, room.wave)
@@ -46,8 +59,15 @@ def prepare(track: np.recarray, samples: np.ndarray, column: int, room: np.recar
         low_pass(samples, centre, wave)
     if track.either_way_up:
         filters.follow_facing(track.filters, wave)
-    filters.scale_step(track.filters, wave, samples[centre])
-    if track.network == ECG:
+    filters.high_pass(track.filters, wave)
+
+
+@lean_kernel
+def make_inputs(track: np.recarray, samples: np.ndarray, column: int, age: int) -> None:
+    """For the network, of the step that lies `age` before the one at `samples[column]`."""
+    centre = column - age * STEP - 2 * WAVE_LAG
+    filters.scale_step(track.filters, age, samples[centre])
+    if track.network == ECG and age <= MEMORY_STEPS:
         filters.add_sharpness(track.filters, samples, centre)
 
 
@@ -56,31 +76,43 @@ def find_candidates(
     track: np.recarray, weights: np.ndarray, samples: np.ndarray, start: int, step: int, room: np.recarray
 ) -> None:
     """`samples[0]` is sample number `start`."""
-    prepare(track, samples, step * STEP - start, room)
-    network.read_step(weights, track.filters.inputs, track.activity)
-    outputs, mass, sure_mass = track.activity[OUTPUTS:], 0.0, 0.0
+    band_pass(track, samples, step * STEP - start, room)
+    begin_step(track.trust)
+    plain = plain_beats(track, step, room.rest)
+    for beat in range(plain):
+        _add(track, room.rest.times[beat], single(PLAIN_ODDS), samples, start, room)
+    if plain >= 0:
+        return
+    for age in range(min(step - track.unread, MEMORY_STEPS + filters.SCALE_STEPS), -1, -1):
+        make_inputs(track, samples, step * STEP - start, age)
+        if age <= MEMORY_STEPS:
+            network.read_step(weights, track.filters.inputs, track.activity, age)
+    track.unread, outputs = step + 1, track.activity[OUTPUTS:]
     for row in range(1, FRAMES + 1):
         odds = min(outputs[row, ODDS], single(MOST_ODDS))
-        if odds < LEAST_ODDS or not outputs[row - 1, ODDS] < outputs[row, ODDS] >= outputs[row + 1, ODDS]:
-            continue
-        offset = min(max(outputs[row, OFFSET], -LONGEST_OFFSET), LONGEST_OFFSET)
-        time = frame_time(step * FRAMES + row - KEPT_OUTPUTS + offset)
-        if track.found and time - recent(track, 0).own_time < SAME_PEAK_S:
-            if odds <= recent(track, 0).odds:
-                continue
-            replaced = recent(track, 0).probability
-            mass, sure_mass = mass - replaced, sure_mass - replaced**2
-            track.found -= 1
-        track.found += 1
-        found = recent(track, 0)
-        found.own_time, found.odds, found.probability = time, odds, 1 / (1 + math.exp(-odds))
-        found.time = found.mark = time - track.delay.seconds
-        if track.network != FAINT:
-            _describe(track, found, samples, start, room)
-        if odds > 0:
-            track.trust.last_likely = time
-        mass, sure_mass = mass + found.probability, sure_mass + found.probability**2
-    note_step(track.trust, mass, sure_mass)
+        if odds >= LEAST_ODDS and outputs[row - 1, ODDS] < outputs[row, ODDS] >= outputs[row + 1, ODDS]:
+            offset = min(max(outputs[row, OFFSET], -LONGEST_OFFSET), LONGEST_OFFSET)
+            _add(track, frame_time(step * FRAMES + row - KEPT_OUTPUTS + offset), odds, samples, start, room)
+
+
+@lean_kernel
+def _add(
+    track: np.recarray, time: float, odds: float, samples: np.ndarray, start: int, room: np.recarray
+) -> None:
+    if track.found and time - recent(track, 0).own_time < SAME_PEAK_S:
+        if odds <= recent(track, 0).odds:
+            return
+        note_candidate(track.trust, recent(track, 0).probability, -1.0)
+        track.found -= 1
+    track.found += 1
+    found = recent(track, 0)
+    found.own_time, found.odds, found.probability = time, odds, 1 / (1 + math.exp(-odds))
+    found.time = found.mark = time - track.delay.seconds
+    if track.network != FAINT:
+        _describe(track, found, samples, start, room)
+    if odds > 0:
+        track.trust.last_likely = time
+    note_candidate(track.trust, found.probability, 1.0)
 
 
 @lean_kernel

@@ -6,6 +6,7 @@ from bedside.engine.kernel import lean_kernel
 from bedside.engine.timing import RATE
 from bedside.stages.detect.matched import learn_beat
 from bedside.stages.detect.path import same_beat_s
+from bedside.stages.detect.rest import learn_usual_beat
 from bedside.stages.detect.templates import learn
 from bedside.stages.detect.track import ECG, FAINT, best_near, recent, since
 from bedside.stages.detect.trust import LEAST_CLARITY, NOISY_DOUBT, clarity, is_alive, towards
@@ -52,6 +53,8 @@ def review(tracks: np.ndarray, path: np.recarray, proposal: np.recarray, beat: n
             track.delay.seconds = min(max(offset, -MAX_LEAD_OFFSET_S), MAX_LEAD_OFFSET_S)
         if track.network != FAINT and beat.confidence > SURE and (found.probability > SURE or agreeing > 1):
             learn(track.templates, found.match)
+            if track.network == ECG:
+                learn_usual_beat(track, found, beat.rr_after, path.step)
 
 
 @lean_kernel

@@ -16,6 +16,9 @@ WAVE_LAG = 4  # ticks by which the wave trails the samples
 HIGH_PASS = 1 - math.exp(-math.tau * 1.5 / TICK_RATE)  # two poles at 1.5 Hz
 BLOCK = 25  # ticks over which the wave's size is measured
 SHORT_BLOCKS, QUIET_BLOCKS, LONG_BLOCKS = 5, 11, 20
+SCALE_STEPS = LONG_BLOCKS * BLOCK // TICKS + 1  # that the inputs depend on
+WAVE_STEPS = 19  # kept, for a network that has rested
+WAVE_LENGTH = WAVE_STEPS * TICKS
 SMALLEST_SCALE = 0.01  # of the long scale, so that a clean baseline is not blown up
 ROUNDING = 2e-6  # of the signal's offset: anything smaller is the filters' rounding error
 FACING_RATE, FACING_MARGIN = 0.04, 0.1  # per step; and the skew that it takes to turn a pleth over
@@ -29,6 +32,7 @@ FILTERS = np.dtype(
     [
         ("drifts", "<f8", (2,)),  # what the high-pass takes away
         ("started", "<i8"),
+        ("wave", "<f4", (WAVE_LENGTH,)),  # band-passed; the newest tick is last
         ("block_sizes", "<f4", (LONG_BLOCKS,)),  # the newest first
         ("scales", "<f4", (3,)),
         ("facing", "<f4"),  # -1 for a pleth that falls with each wave
@@ -73,6 +77,7 @@ def low_pass(samples: np.ndarray, centre: int, wave: np.ndarray) -> None:
 def restart_filters(filters: np.recarray) -> None:
     """Forgets all but which way up a pleth is."""
     filters.started = 0
+    filters.wave[:] = 0
     filters.block_sizes[:] = 0
     filters.scales[:] = 0
     filters.inputs[:] = 0
@@ -96,16 +101,24 @@ def follow_facing(filters: np.recarray, wave: np.ndarray) -> None:
 
 
 @lean_kernel
-def scale_step(filters: np.recarray, wave: np.ndarray, offset: float) -> None:
-    """Move the inputs on by one step of `wave`, which is used up. `offset` is any of its samples."""
+def high_pass(filters: np.recarray, wave: np.ndarray) -> None:
+    """Move the kept wave on by one low-passed step."""
+    for i in range(WAVE_LENGTH - TICKS):
+        filters.wave[i] = filters.wave[TICKS + i]
     first, second = (filters.drifts[0], filters.drifts[1]) if filters.started else (float(wave[0]), 0.0)
     for i in range(TICKS):
         once = wave[i] - first
         twice = once - second
         first, second = first + HIGH_PASS * once, second + HIGH_PASS * twice
-        wave[i] = twice * filters.facing if abs(twice) > 1e-18 else 0.0
+        filters.wave[WAVE_LENGTH - TICKS + i] = twice * filters.facing if abs(twice) > 1e-18 else 0.0
     filters.drifts[0] = first if abs(first) > 1e-30 else 0.0  # subnormal numbers are slow
     filters.drifts[1], filters.started = second if abs(second) > 1e-30 else 0.0, 1
+
+
+@lean_kernel
+def scale_step(filters: np.recarray, age: int, offset: float) -> None:
+    """Move the inputs on by the step that lies `age` before the newest. `offset` is any of its samples."""
+    wave = filters.wave[WAVE_LENGTH - (age + 1) * TICKS :]
     for row in range(len(INPUTS)):
         for i in range(KEPT_TICKS):
             filters.inputs[row, i] = filters.inputs[row, TICKS + i]

@@ -23,6 +23,8 @@ KEPT_OUTPUTS = 2  # frames of the step before, to find peaks across the border
 # Each layer's frames follow those of the layer before, led by the old ones that the next layer reads.
 OUTPUTS = sum((TAPS - 1) * dilation + FRAMES for dilation in DILATIONS) + FRAMES
 ACTIVITY = (OUTPUTS + KEPT_OUTPUTS + FRAMES, WIDTH)
+# How many frames of each later layer, from before a step, that step's outputs depend on.
+_REACH = tuple(KEPT_OUTPUTS + (TAPS - 1) * sum(DILATIONS[layer + 1 :]) for layer in range(len(DILATIONS)))
 _FIRST_WEIGHTS, _LATER_WEIGHTS = 1 + len(INPUTS) * FIRST_SPAN, 1 + TAPS * WIDTH
 
 
@@ -33,8 +35,11 @@ def frame_time(frame: float) -> float:
 
 
 @lean_kernel
-def read_step(weights: np.ndarray, inputs: np.ndarray, activity: np.ndarray) -> None:
-    """Leaves the step's outputs in the last rows of `activity`."""
+def read_step(weights: np.ndarray, inputs: np.ndarray, activity: np.ndarray, age: int) -> None:
+    """Leaves the step's outputs in the last rows of `activity`.
+
+    A step that lies `age` before the newest is taken only through the layers that the newest depends on.
+    """
     start = 0
     for dilation in DILATIONS:
         _keep(activity[start:], (TAPS - 1) * dilation)
@@ -47,6 +52,8 @@ def read_step(weights: np.ndarray, inputs: np.ndarray, activity: np.ndarray) -> 
         apply_layer(inputs.reshape(-1)[frame * FRAME :], window, weights, 0.0, activity[newest + frame :])
     weights = weights[_FIRST_WEIGHTS:]
     for layer in range(len(DILATIONS)):
+        if (age - 1) * FRAMES >= _REACH[layer]:
+            return
         following = newest + FRAMES
         newest = following + ((TAPS - 1) * DILATIONS[layer + 1] if layer + 1 < len(DILATIONS) else 0)
         for frame in range(0, FRAMES, ROWS):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bedside.engine.kernel import lean_kernel
-from bedside.stages.detect.candidates import LEAST_ODDS, read_until
+from bedside.stages.detect.candidates import LEAST_ODDS, PLAIN_ODDS, read_until
 from bedside.stages.detect.evidence import NEAR_S, gather, weigh
 from bedside.stages.detect.path import MAX_PROPOSALS, rhythm_weight, same_beat_s
 from bedside.stages.detect.track import ECG, FAINT, recent, since
@@ -30,8 +30,10 @@ def propose(
             found = recent(tracks[row], age)
             if found.time >= min(horizon, path.duration) or is_outranked(tracks, row, found, reach):
                 continue
-            gather(tracks, row, found, reach, evidence)
-            odds = found.odds + weigh(evidence, weights, room.units)
+            odds = found.odds
+            if odds != PLAIN_ODDS:
+                gather(tracks, row, found, reach, evidence)
+                odds += weigh(evidence, weights, room.units)
             if odds < LEAST_ODDS or path.pending == MAX_PROPOSALS:
                 continue
             place, proposals = path.pending, path.proposals

@@ -75,9 +75,9 @@ def _rewind(tracks: np.ndarray, path: np.recarray, networks: np.ndarray) -> None
     path.horizon, path.pending = path.opening * STEP_S, 0
     for track in tracks:
         restart_filters(track.filters)
-        for _ in range(MEMORY_STEPS):
-            read_step(networks[track.network], track.filters.inputs, track.activity)
-        track.found = 0
+        for age in range(MEMORY_STEPS, 0, -1):
+            read_step(networks[track.network], track.filters.inputs, track.activity, age)
+        track.found, track.unread, track.usual_beat.learnt = 0, path.opening, 0
         track.trust.last_likely = track.trust.dead_until = LONG_AGO
 
 

@@ -18,6 +18,7 @@ TEMPLATES = np.dtype(
     [
         ("learnt", "<i4"),  # beats
         ("level", "<f4"),  # the logarithm of their usual height
+        ("lowest", "<f4"),  # and of the least among those kept
         ("polarity", "<f4"),  # -1 to 1
         ("likeness", "<f4"),  # how well they usually match
         ("timing_mean", "<f4", (TIMINGS,)),
@@ -92,7 +93,10 @@ def learn(templates: np.recarray, match: np.recarray) -> None:
     """Take in a candidate that is surely a beat."""
     column = templates.learnt % KEPT
     templates.learnt = templates.learnt + 1 if templates.learnt < 2 * KEPT - 1 else KEPT
-    templates.heights[column] = match.height
+    templates.heights[column] = lowest = match.height
+    for beat in range(min(templates.learnt, KEPT)):
+        lowest = min(lowest, templates.heights[beat])
+    templates.lowest = lowest
     for i in range(SHAPE):
         templates.shapes[1 + i, column] = match.slopes[i]
     rate = max(RATE_PER_BEAT, 1 / templates.learnt)

@@ -9,6 +9,7 @@ from bedside.engine.kernel import lean_kernel
 from bedside.stages.detect.filters import FILTERS
 from bedside.stages.detect.matched import MATCHED
 from bedside.stages.detect.network import ACTIVITY
+from bedside.stages.detect.rest import USUAL_BEAT
 from bedside.stages.detect.templates import MATCH, TEMPLATES
 from bedside.stages.detect.trust import TRUST
 
@@ -54,11 +55,13 @@ TRACK = np.dtype(
         ("either_way_up", "<i2"),
         ("priority", "<f4"),  # log odds added when channels compete to time a beat
         ("found", "<i8"),  # candidates so far
+        ("unread", "<i8"),  # the first step that its network has not read
         ("candidates", CANDIDATE, (RING,)),
         ("filters", FILTERS),
         ("matched", MATCHED),
         ("activity", "<f4", ACTIVITY),
         ("templates", TEMPLATES),
+        ("usual_beat", USUAL_BEAT),
         ("delay", DELAY),
         ("trust", TRUST),
     ],

@@ -32,10 +32,18 @@ TRUST = np.dtype(
 
 
 @lean_kernel
-def note_step(trust: np.recarray, mass: float, sure_mass: float) -> None:
-    trust.mass += SLOW_RATE * (mass + TINY - trust.mass)
-    trust.sure_mass += SLOW_RATE * (sure_mass + TINY - trust.sure_mass)
-    trust.doubt += FAST_RATE * (mass - sure_mass + TINY - trust.doubt)
+def begin_step(trust: np.recarray) -> None:
+    trust.mass += SLOW_RATE * (TINY - trust.mass)
+    trust.sure_mass += SLOW_RATE * (TINY - trust.sure_mass)
+    trust.doubt += FAST_RATE * (TINY - trust.doubt)
+
+
+@lean_kernel
+def note_candidate(trust: np.recarray, probability: float, sign: float) -> None:
+    """A `sign` of -1 takes one back."""
+    trust.mass += sign * SLOW_RATE * probability
+    trust.sure_mass += sign * SLOW_RATE * probability**2
+    trust.doubt += sign * FAST_RATE * probability * (1 - probability)
 
 
 @lean_kernel
