@@ -1,6 +1,6 @@
 """The convolutional network that reads a channel. Every 40 ms it gives the odds of a beat, and its time.
 
-It sees 2.4 s back and 0.4 s ahead, and knows nothing of the patient.
+It sees 2 s back and 0.4 s ahead, and knows nothing of the patient.
 """
 
 import numpy as np
