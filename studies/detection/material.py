@@ -116,6 +116,8 @@ def bed_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
                 kept = rng.permutation(len(scene.channels))[: rng.choice([1, 1, 1, 2, 3])].tolist()
                 scene = scene.pick(kept if kept[0] in scene.rows("ecg", "bp", "ppg") else [0])
             scene = _spoilt(rng, scene, [0, 0, 1, 2, 3])
+            if scene.rows("bp", "ppg") and rng.random() < 0.06:
+                _lose(scene, scene.rows("ecg"), log_uniform(rng, 0.3, 15))
             if rng.random() < 0.08:
                 faults.add_noise_channel(rng, scene)
             yield scene
@@ -169,10 +171,14 @@ def _spoilt(rng: Rng, scene: Scene, fault_counts: list[int]) -> Scene:
 
 def _faint_left(rng: Rng, scene: Scene) -> Scene:
     scene = scene.pick(scene.rows("ecg", "sv", "eog", *["bp"] * (rng.random() < 0.2)))
-    start = rng.uniform(0.2, 0.5) * scene.seconds
-    scene.signals[0][int(start * scene.fs) :] = 0
-    scene.blind.append((0, start, np.inf))
+    _lose(scene, [0], rng.uniform(0.2, 0.5) * scene.seconds)
     return scene
+
+
+def _lose(scene: Scene, rows: list[int], start: float) -> None:
+    for row in rows:
+        scene.signals[row][int(start * scene.fs) :] = 0
+        scene.blind.append((row, start, np.inf))
 
 
 def _nobody(rng: Rng, names: list[str]) -> Scene:

@@ -52,9 +52,10 @@ def all_at_once(scenario):
     scenario=st.sampled_from(["ectopic", "vt", "lead_off", "noisy", "asystole", "vf", "paced"]),
     cuts=st.integers(1, 400),
     in_step=st.booleans(),
+    as_a_worker=st.booleans(),
     seed=st.integers(0, 2**32 - 1),
 )
-def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_step, seed):
+def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_step, as_a_worker, seed):
     rng = np.random.default_rng(seed)
     channels, samples = bed(scenario)
     shares = np.sort(rng.random((1 if in_step else len(samples), cuts))) * np.ones((len(samples), 1))
@@ -64,8 +65,8 @@ def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_st
     for number, chunk in enumerate(zip(*pieces, strict=True)):
         if number in restores:
             monitor = Monitor.restore(monitor.snapshot())
-        if rng.random() < 0.5:
-            updates.append(monitor.feed(chunk))
+        if not as_a_worker or rng.random() < 0.5:
+            updates.append((monitor._engine if as_a_worker else monitor).feed(chunk))
             continue
         frames = rng.integers(1, 4)
         parts = zip(*(np.array_split(x, frames) for x in chunk), strict=True)

@@ -45,6 +45,14 @@ def test_a_companion_carries_the_beats_when_the_ecg_fails(companion, least, fill
     assert {beat.source for beat in beats if beat.time > 121} == {channels[1].name}
 
 
+@pytest.mark.parametrize("companion", ["BP", "PLETH"])
+@pytest.mark.parametrize("seconds", [1, 2, 3, 6])
+def test_an_ecg_that_fails_before_the_delay_is_learnt(companion, seconds):
+    channels, samples, truth = simulated(("ECG", companion), "normal", 40)
+    samples[0][seconds * FS :] = 0
+    assert abs(len(beats_of(channels, samples)) - len(truth)) <= 2
+
+
 @pytest.mark.parametrize("signals", [("BP",), ("PLETH",), ("BP", "PLETH")])
 def test_no_ecg_at_all(signals):
     channels, samples, truth = simulated(signals, "normal")

@@ -132,6 +132,7 @@ def _describe(
         wave[i] = wave[centre + (i - REACH) * stride] * track.filters.facing
     match.timing[CYCLE_LENGTH] = min(found.own_time - track.trust.last_likely, 3.0)
     compare(track.templates, match, wave, stride / TICK_RATE, room.units[0])
+    found.prominence = match.height - math.log(track.filters.scales[filters.QUIET] + 1e-18)
 
 
 @lean_kernel

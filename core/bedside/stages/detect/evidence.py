@@ -20,7 +20,7 @@ VIEW = np.dtype(
     [
         (name, "<f4")
         for name in (
-            "present", "odds", "offset", "likeness", "kin", "over_usual",  # of its candidate at that time
+            "present", "odds", "offset", "likeness", "kin", "over_usual", "prominence",  # of its candidate
             "odds_just_before", "odds_just_after", "odds_earlier", "wavering",  # of its others
             "clarity", "doubt", "hits", "extras", "confirmed", "jitter",
             "delay_support", "rival_support", "rival_delay",
@@ -52,15 +52,18 @@ def gather(tracks: np.ndarray, row: int, found: np.recarray, reach: float, evide
     evidence.view(np.float32)[:] = 0
     out, track, time = evidence[0], tracks[row], found.time
     best_blood = _best_channel(tracks, row, time, BLOOD, -1)
+    other_lead = _best_channel(tracks, row, time, ECG, -1)
     for other, seat in (
         (row, out.own),
-        (_best_channel(tracks, row, time, ECG, -1), out.other_lead),
+        (other_lead, out.other_lead),
         (best_blood, out.best_blood),
         (_best_channel(tracks, row, time, BLOOD, best_blood), out.next_blood),
         (_best_channel(tracks, row, time, FAINT, -1), out.best_faint),
     ):
         if other >= 0:
             _fill_view(tracks[other], time, reach, seat)
+            if track.network != ECG and other_lead < 0:  # a channel is no worse for a lead that has gone
+                seat.confirmed = seat.delay_support = seat.rival_support = seat.rival_delay = 0
     templates, match = track.templates, found.match
     out.is_ecg, out.is_blood, out.is_faint = (
         track.network == ECG,
@@ -106,7 +109,7 @@ def _fill_view(track: np.recarray, time: float, reach: float, out: np.recarray) 
         found = recent(track, age)
         out.odds, out.offset = found.odds / MOST_ODDS, abs(found.time - time) / reach
         out.likeness, out.kin = found.match.likeness, math.sqrt(found.match.kin)
-        out.over_usual = _squash(found.match.over_usual, 1.0)
+        out.over_usual, out.prominence = _squash(found.match.over_usual, 1.0), _squash(found.prominence, 1.5)
     wavering = 0.0
     for age in range(since(track, time - FAR_S)):
         other = recent(track, age)

@@ -10,6 +10,7 @@ from bedside.stages.detect.track import ECG, FAINT, recent, since
 from bedside.stages.detect.trust import LEAST_CLARITY, clarity, is_working
 
 SURE_ODDS = 2.0  # above it, a channel's priority alone decides who times the beat
+UNLIKELY_ODDS, PLAIN_TO_SEE = -1.0, 2.5  # the second is a prominence
 DOUBT_ODDS = 9.0  # a wavering channel times beats badly
 
 
@@ -34,7 +35,7 @@ def propose(
             if odds != PLAIN_ODDS:
                 gather(tracks, row, found, reach, evidence)
                 odds += weigh(evidence, weights, room.units)
-            if odds < LEAST_ODDS or path.pending == MAX_PROPOSALS:
+            if odds < LEAST_ODDS or _is_dismissed(found, odds) or path.pending == MAX_PROPOSALS:
                 continue
             place, proposals = path.pending, path.proposals
             while place > 0 and proposals[place - 1].mark > found.mark:
@@ -44,6 +45,12 @@ def propose(
             proposal.time, proposal.mark, proposal.odds, proposal.row = found.time, found.mark, odds, row
             path.pending += 1
     path.horizon, path.weight = horizon, rhythm_weight(clearest)
+
+
+@lean_kernel
+def _is_dismissed(found: np.recarray, odds: float) -> bool:
+    """What the network saw plainly and refused, such as a pacing spike, is no beat for being regular."""
+    return found.odds < UNLIKELY_ODDS and found.prominence > PLAIN_TO_SEE and odds < SURE_ODDS
 
 
 @lean_kernel

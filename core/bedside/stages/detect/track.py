@@ -28,6 +28,7 @@ CANDIDATE = np.dtype(
         ("mark", "<f8"),  # `time`, moved to the peak of the R wave
         ("odds", "<f4"),  # natural logarithm
         ("probability", "<f4"),
+        ("prominence", "<f4"),  # its height over the quiet parts of the channel, as a logarithm
         ("match", MATCH),
     ],
     align=True,
