@@ -115,6 +115,12 @@ def test_a_changed_scale_and_waves_without_a_time_follow_on(line, client):
     assert stored(client, *client.recordings(bed="timeless")).tolist() == [2] * 200 + [1] * 100
 
 
+def test_a_wave_with_a_wrong_date_takes_no_other_with_it(line, client):
+    stray = obx("NA", "150032^^MDC", "9", "^".join(["80"] * 100), time="19990101000000").encode()
+    line.deliver(*(counted("stray", second) + stray for second in range(3)))
+    assert_counts(client, *client.recordings(bed="stray"), 0, 3)
+
+
 def test_numerics_are_stored_and_the_latest_is_in_the_summary(line, client):
     def latest():
         (recording,) = client.recordings(bed="figures")

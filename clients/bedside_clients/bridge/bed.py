@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 _BATCH = 64  # reports that are sent before waiting for the service
 _DIGESTS = 8192  # by which repeats are known: an hour of two reports a second
 _ROOM_FOR_WAVES_S = 10.0  # before a numeric that opens a recording, since the waves around it begin earlier
+_LONGEST_USUAL_S = 6.0  # of a report's waves
 _LAG_MARGIN_S = 2.0  # waves that come in turns are a whole report apart, and a little more
 _WAVES_FLOW_S = 60.0  # on the clock, after the last of them
 _MOST_OPENINGS, _OPENINGS_S = 20, 600.0
@@ -167,7 +168,7 @@ class Bed:
     async def _open(self, report: Report) -> None:
         shared = self._shared
         start = datetime.fromtimestamp(report.start - (0 if report.waves else _ROOM_FOR_WAVES_S), UTC)
-        longest = max((wave.seconds for wave in report.waves), default=_ROOM_FOR_WAVES_S)
+        longest = max((wave.seconds for wave in report.waves), default=_LONGEST_USUAL_S)
         mark = patient_mark(shared.secret, self.name, start.timestamp(), report.patient)
         recording = await shared.client.create_recording(
             self.name,

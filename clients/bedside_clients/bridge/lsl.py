@@ -12,7 +12,7 @@ import numpy as np
 
 from bedside.channel import MAX_FS, MIN_ECG_FS, MIN_FS, Channel, Kind, infer_kind, is_analysed
 from bedside.errors import BedsideError
-from bedside.protocol.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
+from bedside.protocol.limits import MAX_MAGNITUDE
 from bedside_clients.bridge.forwarder import Forwarder
 from bedside_clients.bridge.report import Report, Signal
 from bedside_clients.bridge.tally import Fault
@@ -25,7 +25,7 @@ _ANSWER_S = 10.0  # that a stream may take to describe itself
 _BUFFER_S = 600  # that LSL holds while the service is away
 _LONGEST_PULL_S = 2.0
 _BREAK_S = 0.1  # between two stamps, beyond a sample's period; less is jitter
-_LONGEST_LABEL = 80
+_LONGEST_LABEL, _LONGEST_ID = 70, 36  # characters; two labels and an id fit a channel's name
 # By a channel's type, as the XDF format and MNE write it.
 _KINDS: dict[str, Kind] = {"ecg": "ecg", "ekg": "ecg", "ppg": "ppg", "bvp": "ppg", "bp": "bp", "eog": "eog"}
 _KINDS |= dict.fromkeys(("eeg", "emg", "meg", "mag", "grad", "stim", "resp", "eda", "gsr"), "other")
@@ -68,15 +68,14 @@ def unbroken_runs(stamps: np.ndarray, fs: float) -> Iterator[tuple[slice, float]
 class _Inlet:
     """Its methods block."""
 
-    def __init__(self, pylsl: Any, found: Any, shares_its_bed: bool) -> None:
+    def __init__(self, pylsl: Any, found: Any, prefix: str) -> None:
         self._inlet = pylsl.StreamInlet(
             found, _BUFFER_S, recover=False, processing_flags=pylsl.proc_clocksync
         )
-        self._fs, self._name = found.nominal_srate(), found.name()[:_LONGEST_LABEL]
+        self._fs = found.nominal_srate()
         self.most = max(1, round(_LONGEST_PULL_S * self._fs))
-        channels = list(self._described(self._inlet.info(_ANSWER_S)))
-        if shares_its_bed:  # streams begin and end by themselves, so their names must never meet
-            channels = [replace(each, name=f"{self._name} {each.name}") for each in channels]
+        described = self._described(self._inlet.info(_ANSWER_S))
+        channels = [replace(each, name=prefix + each.name) for each in described]
         self._columns = sorted(enumerate(channels), key=lambda column: not is_analysed(column[1]))
         self._inlet.time_correction(_ANSWER_S)
         self._inlet.open_stream(_ANSWER_S)
@@ -86,7 +85,9 @@ class _Inlet:
         for number in range(1, info.channel_count() + 1):
             label, stated_type, unit = (entry.child_value(name) for name in ("label", "type", "unit"))
             stated_type = stated_type or info.type()
-            yield described_channel(label or f"{stated_type} {number}".strip(), stated_type, unit, self._fs)
+            yield described_channel(
+                label or f"{stated_type[:_LONGEST_ID]} {number}".strip(), stated_type, unit, self._fs
+            )
             entry = entry.next_sibling()
 
     def pull(self, epoch: float) -> tuple[list[list[Signal]], int]:
@@ -108,13 +109,15 @@ async def forward_streams(forwarder: Forwarder, patterns: Sequence[str], bed: st
     resolver, following, passed_over = pylsl.ContinuousResolver(), dict[str, str](), set[str]()
 
     async def follow(found: Any) -> None:
+        name = following[found.uid()]
         try:
-            inlet = await asyncio.to_thread(_Inlet, pylsl, found, bed is not None)
+            # Streams that share a bed begin and end by themselves, so their channels' names must never meet.
+            inlet = await asyncio.to_thread(_Inlet, pylsl, found, f"{name} " if bed else "")
             log.info("stream found")
             while True:
                 runs, count = await asyncio.to_thread(inlet.pull, epoch)
-                name = following[found.uid()]
-                await asyncio.gather(*[await forwarder.submit(Report(name, signals)) for signals in runs])
+                reports = [Report(bed or name, signals) for signals in runs]
+                await asyncio.gather(*[await forwarder.submit(report) for report in reports])
                 await asyncio.sleep(TICK if count < inlet.most else 0)
         except (pylsl.util.LostError, pylsl.util.TimeoutError):
             log.info("stream lost")
@@ -130,7 +133,7 @@ async def forward_streams(forwarder: Forwarder, patterns: Sequence[str], bed: st
                     passed_over.add(found.uid())
                     forwarder.tally.note(NOT_A_SIGNAL)
                 else:
-                    following[found.uid()] = bed or _bed_of(found, list(following.values()))
+                    following[found.uid()] = _name_of(found, list(following.values()))
                     tasks.create_task(follow(found))
             await asyncio.sleep(_LOOK_EVERY_S)
 
@@ -140,10 +143,8 @@ def _is_chosen(found: Any, patterns: Sequence[str]) -> bool:
     return not patterns or any(fnmatchcase(text, pattern.lower()) for text in texts for pattern in patterns)
 
 
-def _bed_of(found: Any, taken: Sequence[str]) -> str:
+def _name_of(found: Any, taken: Sequence[str]) -> str:
     """Two devices of one make often have the same name."""
     name = found.name()[:_LONGEST_LABEL]
-    longer = f"{name} {found.source_id()}".strip()[:MAX_NAME_LENGTH]
-    return next(
-        each for each in (name, longer, f"{name} {found.uid()}"[:MAX_NAME_LENGTH]) if each not in taken
-    )
+    longer = (f"{name} {more[:_LONGEST_ID]}".strip() for more in ("", found.source_id(), found.uid()))
+    return next((each for each in longer if each not in taken), found.uid())

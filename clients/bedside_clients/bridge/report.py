@@ -1,11 +1,14 @@
 """What a bridge has received for one bed, in no protocol's terms. Times are Unix seconds."""
 
 from collections.abc import Sequence
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
 
 from bedside.channel import MIN_WAVE_FS, Channel
+
+_STRAY_S = 600.0
 
 
 class Signal(NamedTuple):
@@ -35,7 +38,10 @@ class Report(NamedTuple):
 
     @property
     def waves(self) -> list[Signal]:
-        return [signal for signal in self.signals if signal.is_wave]
+        """Without any whose time is far from the others', so that it cannot take them with it."""
+        waves = [signal for signal in self.signals if signal.is_wave]
+        middle = median_high(wave.start for wave in waves) if waves else 0.0
+        return [wave for wave in waves if abs(wave.start - middle) <= _STRAY_S]
 
     @property
     def start(self) -> float:
