@@ -72,9 +72,9 @@ async def measure(port: int, bridge: psutil.Process, options: argparse.Namespace
     ]
     sending = asyncio.gather(*(send(port, timetable) for timetable in timetables))
     await asyncio.sleep(start + options.warm_up - time.monotonic())
-    before = sum(bridge.cpu_times()[:2])
+    before, began = sum(bridge.cpu_times()[:2]), time.monotonic()
     delays = np.concatenate([each[len(each) // total * options.warm_up :] for each in await sending])
-    return delays, (sum(bridge.cpu_times()[:2]) - before) / options.seconds
+    return delays, (sum(bridge.cpu_times()[:2]) - before) / (time.monotonic() - began)
 
 
 def main() -> None:

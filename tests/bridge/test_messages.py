@@ -132,6 +132,13 @@ def test_a_bad_wave_is_named_and_takes_no_other_with_it(rows, fault):
     assert (faults, [each.channel.name for each in report.signals]) == ([fault], ["ART"])
 
 
+def test_a_numeric_without_a_time_leaves_the_waves_theirs():
+    report, _ = read(
+        message("1", obr(), obx("NM", "147842^^MDC", "1", 60), SECOND, obx("NA", II, "2", HUNDRED))
+    )
+    assert (report.timed, report.start) == (True, START.timestamp())
+
+
 def test_an_alerts_snippet_is_kept_out():
     wave = obx("NA", II, "1", HUNDRED)
     assert read(message("1", SECOND, wave, kind="ORU^R40")) == (None, ["other_type"])

@@ -1,12 +1,15 @@
 """What the codes in a message mean. MDC is the nomenclature of ISO/IEEE 11073; its names begin `MDC_`."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from bedside.channel import Kind
 from bedside_clients.bridge.hl7.message import component, plain
 
 _LONGEST_NAME = 60
+
+cached = lru_cache(4096)  # a monitor describes its signals in the same words every second
 
 
 class Term(NamedTuple):
@@ -99,6 +102,7 @@ _UNIT_BY_CODE = {code: unit for unit, codes in _UNITS.items() for code in codes}
 _ORDER = {term.name: place for place, (term, _) in enumerate(_WAVES + _NUMERICS)} | {"ECG": 0}
 
 
+@cached
 def mdc_name(field: str) -> str:
     return component(field, 2).upper().removeprefix("MDC_")
 
@@ -117,6 +121,7 @@ def wave_term(field: str) -> Term:
     return _look_up(_WAVE_BY_CODE, field) or private or Term(plain(name, _LONGEST_NAME) or "Wave")
 
 
+@cached
 def numeric_term(field: str) -> Term | None:
     return _look_up(_NUMERIC_BY_CODE, field)
 

@@ -13,6 +13,7 @@ from bedside_clients.bridge.tally import Fault, Unusable
 
 _SEPARATORS = b"|^~\\&"
 _FIELDS = 21  # up to OBX-20, the last that is read
+_VALUE, _LONGEST_FIELD = 5, 500  # OBX-5; characters
 _FIRST_LINE = re.compile(rb"\s*(MSH[^\r\n]{5,2000})")
 _TYPE = re.compile(r"[A-Z]{3}(\^[A-Z0-9]{3}(\^.*)?)?")
 _ESCAPE = re.compile(r"\\([FSRET])\\")
@@ -69,8 +70,16 @@ def read_segments(message: bytes) -> list[list[str]]:
     except UnicodeDecodeError:
         text = message.decode("latin-1")
     lines = text.replace("\n", "\r").split("\r")[1:]
-    wanted = (line.split("|", _FIELDS) for line in lines if line.startswith(("OBX|", "OBR|", "PID|", "PV1|")))
-    return [fields + [""] * (_FIELDS - len(fields)) for fields in wanted]
+    return [_fields(line) for line in lines if line.startswith(("OBX|", "OBR|", "PID|", "PV1|"))]
+
+
+def _fields(line: str) -> list[str]:
+    """Only a value is left long, since the meanings of other fields are cached."""
+    fields = line.split("|", _FIELDS)
+    fields += [""] * (_FIELDS - len(fields))
+    if len(line) - len(fields[_VALUE]) > _LONGEST_FIELD:
+        return [text if n == _VALUE else text[:_LONGEST_FIELD] for n, text in enumerate(fields)]
+    return fields
 
 
 def component(field: str, number: int = 1) -> str:
@@ -81,8 +90,11 @@ def component(field: str, number: int = 1) -> str:
 
 def plain(text: str, longest: int) -> str:
     """Without escapes, separators of subcomponents and control characters. `""` is HL7's null."""
-    text = _ESCAPE.sub(lambda escape: _ESCAPED[escape[1]], text[: 3 * longest].replace("&", " "))
-    words = "".join(each if each.isprintable() else " " for each in text).split()
+    text = text[: 3 * longest].replace("&", " ")
+    if "\\" in text or not text.isprintable():
+        text = _ESCAPE.sub(lambda escape: _ESCAPED[escape[1]], text)
+        text = "".join(each if each.isprintable() else " " for each in text)
+    words = text.split()
     return "" if words == ['""'] else " ".join(words)[:longest].strip()
 
 

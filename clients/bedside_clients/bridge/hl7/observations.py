@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from functools import lru_cache
 
 import numpy as np
 
@@ -80,8 +79,8 @@ def read_report(message: bytes, header: Header, zone: tzinfo | None) -> tuple[Re
         return None, list(dict.fromkeys(faults)) or [NOTHING_KNOWN]
     signals = [signal for _, signal in sorted(found, key=lambda pair: (not pair[1].is_wave, pair[0]))]
     patient = next((plain(component(each[3]), MAX_NAME_LENGTH) for each in segments if each[0] == "PID"), "")
-    when = [each.start for each in signals] if clock.is_exact else [header.control_id, header.sent]
-    digest = hash((patient, *when, *((each.channel.name, each.values.tobytes()) for each in signals)))
+    when = signals[0].start if clock.is_exact else (header.control_id, header.sent)
+    digest = hash((patient, when, *((each.channel.name, each.values.tobytes()) for each in signals)))
     return Report(bed, signals, patient, digest, clock.is_exact), list(dict.fromkeys(faults))
 
 
@@ -111,6 +110,7 @@ def _rows_of(segments: Sequence[list[str]]) -> list[_Row]:
     return [row for row in rows if not _is_snippet(row.order[_SERVICE])]
 
 
+@codes.cached
 def _is_snippet(service: str) -> bool:
     return component(service) in codes.SNIPPETS or codes.mdc_name(service) in codes.SNIPPETS
 
@@ -128,7 +128,7 @@ class _Clock:
     """Reads one message's times."""
 
     def __init__(self, header: Header, zone: tzinfo | None) -> None:
-        self.is_exact = True
+        self.is_exact = True  # every wave has had a time of its own
         self._sent, self._zone, self._known = time.time(), zone, dict[str, float | None]()
         with suppress(Unusable):
             if sent := read_time(header.sent, zone):  # its zone holds for the whole message
@@ -144,7 +144,7 @@ class _Clock:
         for text in (row.fields[_TIME], row.order[_START]):
             if (start := self.read(text)) is not None:
                 return start
-        self.is_exact = False
+        self.is_exact &= row.fields[_TYPE] != "NA"
         return self._sent - seconds
 
 
@@ -182,7 +182,7 @@ def _wave(row: _Row, clock: _Clock) -> list[tuple[int, Signal]]:
         raise Unusable(BAD_SAMPLES)
     fs, is_guessed = _rate(row, details, len(values), clock)
     resolution = next((details[name] for name in codes.RESOLUTIONS if name in details), None)
-    step, unit = (resolution[_VALUE], resolution[_UNIT]) if resolution else ("1", "")
+    step, unit = (_number(resolution[_VALUE]), resolution[_UNIT]) if resolution else (1.0, "")
     place, channel = _wave_channel(
         fields[_CODE], fields[_PATH], fields[_SITE], fs, step, unit or fields[_UNIT]
     )
@@ -212,10 +212,11 @@ def _sited(name: str, site: str) -> str:
     return name if site.lower() in ("", "unknown") else f"{name} {site}"
 
 
-def _wave_channel(code: str, path: str, site: str, fs: float, step: str, unit: str) -> tuple[int, Channel]:
+@codes.cached
+def _wave_channel(code: str, path: str, site: str, fs: float, step: float, unit: str) -> tuple[int, Channel]:
     """Its place among a recording's channels, and the channel. An ECG's is in mV, whatever was sent."""
     term, (units, factor) = codes.wave_term(code), codes.unit_of(unit)
-    units, size = units or term.units, _number(step) * factor
+    units, size = units or term.units, step * factor
     if term.kind == "ecg" and (millivolts := millivolts_per(units)):
         units, size = "mV", size * millivolts
     if not _FINEST_STEP <= abs(size) <= _COARSEST_STEP:
@@ -223,10 +224,12 @@ def _wave_channel(code: str, path: str, site: str, fs: float, step: str, unit: s
     which = plain(path, _LONGEST_PART).split(".")[2:3] if term.numbered else []
     kind = "other" if term.kind == "ecg" and fs < MIN_ECG_FS else term.kind
     name = _sited(" ".join([term.name, *which]), site)
-    return codes.place_of(term), _channel(name, fs, units, kind, None if size == 1 else 1 / size)
+    return codes.place_of(term), Channel(name, fs, units, kind, None if size == 1 else 1 / size)
 
 
-_channel = lru_cache(4096)(Channel)
+@codes.cached
+def _numeric_channel(term: codes.Term, site: str, unit: str) -> Channel:
+    return Channel(_sited(term.name, site), NUMERIC_FS, codes.unit_of(unit)[0] or term.units, "other")
 
 
 def _numeric(row: _Row, clock: _Clock) -> list[tuple[int, Signal]]:
@@ -238,7 +241,6 @@ def _numeric(row: _Row, clock: _Clock) -> list[tuple[int, Signal]]:
         if term.name.startswith("NIBP"):  # a cuff has none between two measurements
             return []
         value = math.nan
-    units = codes.unit_of(fields[_UNIT])[0] or term.units
-    channel = _channel(_sited(term.name, fields[_SITE]), NUMERIC_FS, units, "other")
+    channel = _numeric_channel(term, fields[_SITE], fields[_UNIT])
     signal = Signal(channel, clock.start_of(row, 0.0), np.array([value]), plain(fields[_PATH], _LONGEST_PART))
     return [(codes.place_of(term), signal)]
