@@ -62,7 +62,7 @@ async def send(port: int, timetable: Sequence[tuple[float, int, bytes]]) -> list
 
 
 async def measure(port: int, bridge: psutil.Process, options: argparse.Namespace) -> tuple[np.ndarray, float]:
-    """After the warm-up: the delays of the acknowledgements, and the bridge's share of a core."""
+    """The delays of the acknowledgements after the warm-up, and the bridge's CPU seconds for a message."""
     beds, lines, total = options.beds, options.connections or options.beds, options.warm_up + options.seconds
     played = messages(_PLACEHOLDER, monitor_patient("ectopic", 0), datetime.now(UTC))
     framed, start = list(map(frame, islice(played, total))), time.monotonic() + 1
@@ -71,10 +71,9 @@ async def measure(port: int, bridge: psutil.Process, options: argparse.Namespace
         for line in range(lines)
     ]
     sending = asyncio.gather(*(send(port, timetable) for timetable in timetables))
-    await asyncio.sleep(start + options.warm_up - time.monotonic())
-    before, began = sum(bridge.cpu_times()[:2]), time.monotonic()
+    at_first = sum(bridge.cpu_times()[:2])
     delays = np.concatenate([each[len(each) // total * options.warm_up :] for each in await sending])
-    return delays, (sum(bridge.cpu_times()[:2]) - before) / (time.monotonic() - began)
+    return delays, (sum(bridge.cpu_times()[:2]) - at_first) / (total * beds)
 
 
 def main() -> None:
@@ -91,11 +90,12 @@ def main() -> None:
         bridge_to(host.url) as (bridge, port),
         Client(host.url) as client,
     ):
-        delays, share = asyncio.run(measure(port, bridge, options))
+        delays, cost = asyncio.run(measure(port, bridge, options))
         whole = [each.seconds_received == options.warm_up + options.seconds for each in client.recordings()]
         median, tail, worst = 1000 * np.percentile(delays, [50, 99, 100])
         print(f"{sum(whole)} of {options.beds} beds are stored whole, in {len(whole)} recordings")
-        print(f"The bridge takes {share:.2f} of a core and {bridge.memory_info().rss / 1e6:.0f} MB")
+        print(f"The bridge takes {1000 * cost:.2f} ms of CPU a message: {cost * options.beds:.2f} of a core")
+        print(f"It holds {bridge.memory_info().rss / 1e6:.0f} MB")
         print(
             f"Acknowledged after: median {median:.0f} ms, 99th percentile {tail:.0f} ms, worst {worst:.0f} ms"
         )

@@ -39,7 +39,8 @@ export function vitalsBar(bed, player, signal) {
   const figure = (now) => (reading) => {
     const dated = now - reading.time > DATED_AFTER ? `at ${clock(bed.recording, reading.time)}` : "";
     const note = el("small", {}, [reading.units, dated].filter(Boolean).join(" "));
-    const parts = [el("dt", {}, reading.title), el("dd", {}, reading.text, " ", note)];
+    const title = reading.title === "HR" ? "Device's HR" : reading.title; // ours is in the heading
+    const parts = [el("dt", {}, title), el("dd", {}, reading.text, " ", note)];
     return el("div", { "data-pressure": reading.pressure !== null }, ...parts);
   };
   let shown = null;
