@@ -11,7 +11,7 @@ LOWEST_TESTS ?= tests/cli/test_analyze.py tests/clients/test_commands.py \
 	tests/service/test_ingest.py tests/service/test_server.py tests/store/test_servers.py \
 	tests/cli/test_serve.py::test_the_demo_analyses_beds_and_ctrl_c_leaves_nothing
 
-.PHONY: install demo test lint lowest studies lock
+.PHONY: install demo test lint docs lowest studies lock
 
 install: .venv/.dev
 
@@ -37,6 +37,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python -m studies.reference
+	$(BIN)/mkdocs build --quiet
 
 # The tests' own tools have no lower bounds, so only Bedside's dependencies are held down.
 lowest: install

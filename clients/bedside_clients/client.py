@@ -38,10 +38,22 @@ _LIMITS = dict[str, float | bool]
 
 
 class AsyncClient:
-    """A Bedside service. Methods take a recording's id, and times in seconds from its start.
+    """A connection to a Bedside service, for use in `async with`.
 
-    `timeout` is how long one answer may take. Once the service has answered, a lost connection, a 429 or
-    a 503 is tried again for `patience` seconds. `tls` says which certificates to trust.
+    In every method, `recording` is a recording's id. `start` and `end` bound what is read, in seconds from
+    the recording's start. Long answers are fetched page by page, and returned whole.
+
+    Args:
+        url: The service's address.
+        token: Its secret, if the service asks for tokens.
+        timeout: Seconds that one answer may take.
+        patience: Seconds for which to try again after a lost connection, a 429 or a 503, once the service has
+            answered.
+        tls: Which certificates to trust.
+
+    Raises:
+        ServiceError: From any method, when the service refuses.
+        UnreachableError: From any method, when no answer comes.
     """
 
     def __init__(
@@ -66,7 +78,7 @@ class AsyncClient:
         await self._connection.close()
 
     async def session(self) -> answers.Session:
-        """Whom the service takes this client for."""
+        """Whom the service takes this client for: an object with `name` and `role`."""
         return parse(answers.Session, await self._connection.request("GET", "/v1/session"))
 
     async def create_recording(
@@ -79,9 +91,18 @@ class AsyncClient:
         max_lag: float | None = None,
         tag: str | None = None,
     ) -> Recording:
-        """Open a recording. The analysis waits `max_lag` seconds for a silent channel, 5 unless given.
+        """Open a recording.
 
-        `tag` is any text by which the sender will know it again among its `own_recordings`.
+        Args:
+            bed: Any name.
+            channels: From 1 to 64 `bedside.Channel`s.
+            started_at: When its first sample was taken. Now, if not given.
+            alarm_limits: A `preset`, single limits, or both, by name.
+            max_lag: Seconds that the analysis waits for a silent channel; 5 if not given.
+            tag: Any text by which to know it again among `own_recordings`.
+
+        Returns:
+            The recording, whose `id` the other methods take.
         """
         body: dict[str, Any] = {
             "bed": bed,
@@ -96,7 +117,14 @@ class AsyncClient:
         )
 
     async def add_channel(self, recording: str, channel: Channel) -> Recording:
-        """Give an open recording one more channel, after its others."""
+        """Give an open recording one more channel, after its others.
+
+        Args:
+            channel: A `bedside.Channel`.
+
+        Returns:
+            The recording.
+        """
         return parse(Recording, await self._call("POST", recording, "/channels", json=asdict(channel)))
 
     async def own_recordings(self) -> list[Recording]:
@@ -106,11 +134,32 @@ class AsyncClient:
     def sender(
         self, recording: str, *, transport: Transport = "ws", buffer_bytes: int = BUFFER_BYTES
     ) -> AsyncSender:
-        """Streams samples to an open recording, after those that it has."""
+        """Stream samples to an open recording, after those that it has.
+
+        Args:
+            transport: `ws` for a WebSocket, or `http` for a request a chunk.
+            buffer_bytes: How much may await delivery before `send` waits.
+
+        Returns:
+            A sender, to be used in a `with` block.
+
+        Raises:
+            InputError: The transport is unknown.
+        """
         return AsyncSender(self._connection, recording, transport, buffer_bytes)
 
     async def close_recording(self, recording: str, *, wait: bool = True) -> Recording:
-        """End a recording, and `wait` until all of it is analysed. Raises if its analysis has failed."""
+        """End a recording.
+
+        Args:
+            wait: Return only when all of it has been analysed.
+
+        Returns:
+            The recording.
+
+        Raises:
+            BedsideError: Its analysis has failed, if `wait` is true.
+        """
         state = parse(Recording, await self._call("POST", recording, "/close"))
         warned = False
         while wait and state.state in ("open", "closing"):
@@ -124,17 +173,27 @@ class AsyncClient:
         return state
 
     async def retry_recording(self, recording: str) -> Recording:
-        """Have a `failed` recording analysed again from its checkpoint."""
+        """Have a `failed` recording analysed again from its checkpoint, and return it."""
         return parse(Recording, await self._call("POST", recording, "/retry"))
 
     async def delete_recording(self, recording: str) -> None:
+        """Delete a recording and all its data, for good."""
         await self._call("DELETE", recording, "")
 
     async def recording(self, recording: str) -> Recording:
+        """One recording as it is now, with its `state`, `heart_rate`, `counts` and lasting `alarms`."""
         return parse(Recording, await self._call("GET", recording, ""))
 
     async def recordings(self, *, state: str | None = None, bed: str | None = None) -> list[Recording]:
-        """Oldest first."""
+        """List the recordings.
+
+        Args:
+            state: Only those that are `open`, `closing`, `closed` or `failed`.
+            bed: Only those of this bed.
+
+        Returns:
+            The recordings, oldest first.
+        """
         return await self._items(answers.RecordingPage, "/v1/recordings", "after", state=state, bed=bed)
 
     async def beats(
@@ -148,7 +207,17 @@ class AsyncClient:
         after: int | None = None,
         limit: int | None = None,
     ) -> list[Beat]:
-        """All that match, or the first `limit`. `after` is a beat's index."""
+        """Read beats, with their labels as taught.
+
+        Args:
+            label: Only those with this label.
+            representative: Only the members of the one with this id.
+            after: Only those after the beat with this index.
+            limit: Only the first so many.
+
+        Returns:
+            A list of `bedside.Beat`s, in order of time.
+        """
         path, size = f"{recording_path(recording)}/beats", min(limit or MAX_PAGE, MAX_PAGE)
         query = {"start": start, "end": end, "label": label, "representative": representative, "after": after}
         beats: list[Beat] = []
@@ -161,13 +230,22 @@ class AsyncClient:
     async def pulses(
         self, recording: str, *, start: float | None = None, end: float | None = None
     ) -> list[answers.Pulse]:
+        """The encoder's pulses, as a list of objects with `time` and `sign`."""
         path = f"{recording_path(recording)}/pulses"
         return await self._items(answers.PulsePage, path, "start", start=start, end=end, limit=MAX_PULSES)
 
     async def waveform(
         self, recording: str, start: float, end: float, *, grid: bool = False
     ) -> list[answers.Trace]:
-        """A trace per channel, in its units. On the `grid` it has the stated `fs`, whatever the drift."""
+        """Read samples.
+
+        Args:
+            grid: Keep to each channel's stated rate, even if the sender's clock drifts.
+
+        Returns:
+            A trace for each channel, with `name`, `fs`, `start`, and `samples` in its `units`. A missing
+            sample is None.
+        """
         query = {"start": start, "end": end, "grid": grid or None}
         path = f"{recording_path(recording)}/waveform"
         traces: dict[int, answers.Trace] = {}
@@ -205,35 +283,76 @@ class AsyncClient:
     async def trend(
         self, recording: str, *, start: float | None = None, end: float | None = None, step: int | None = None
     ) -> list[answers.TrendPoint]:
+        """Read the heart rate and the counts of each label over time.
+
+        Args:
+            step: Seconds in an interval, as a multiple of 10.
+
+        Returns:
+            An object for each interval, with `time`, `heart_rate` in beats a minute, and `counts`.
+        """
         path = f"{recording_path(recording)}/trend"
         return await self._items(answers.Trend, path, "start", start=start, end=end, step=step)
 
     async def representatives(self, recording: str) -> list[Representative]:
+        """The library, as a list of `bedside.Representative`s."""
         return parse(answers.RepresentativeList, await self._call("GET", recording, "/representatives")).items
 
     async def confirm(
         self, recording: str, representative: int, label: str, *, artefact: bool = False
     ) -> Representative:
-        """Give a representative its true label, or call it an artefact. Returns once its beats follow."""
+        """Teach a representative its true label. The beats that resemble it follow.
+
+        Args:
+            representative: Its id.
+            label: N, S, V, F or Q.
+            artefact: It is no beat. Its label is then Q.
+
+        Returns:
+            The representative, once its beats follow.
+        """
         path = f"/representatives/{representative:d}/label"
         return parse(Representative, await self._call("PUT", recording, path, json=_label(label, artefact)))
 
     async def withdraw(self, recording: str, representative: int) -> Representative:
-        """Undo `confirm`."""
+        """Undo `confirm`.
+
+        Args:
+            representative: Its id.
+
+        Returns:
+            The representative.
+        """
         path = f"/representatives/{representative:d}/label"
         return parse(Representative, await self._call("DELETE", recording, path))
 
     async def confirm_beat(self, recording: str, beat: int, label: str, *, artefact: bool = False) -> Beat:
-        """Label the one beat with this index, whatever its representative and its cluster say."""
+        """Label one beat, whatever its representative and its cluster say.
+
+        Args:
+            beat: Its index.
+            label: N, S, V, F or Q.
+            artefact: It is no beat. Its label is then Q.
+
+        Returns:
+            The beat.
+        """
         path = f"/beats/{beat:d}/label"
         return parse(Beat, await self._call("PUT", recording, path, json=_label(label, artefact)))
 
     async def withdraw_beat(self, recording: str, beat: int) -> Beat:
-        """Undo `confirm_beat`."""
+        """Undo `confirm_beat`.
+
+        Args:
+            beat: Its index.
+
+        Returns:
+            The beat.
+        """
         return parse(Beat, await self._call("DELETE", recording, f"/beats/{beat:d}/label"))
 
     async def clusters(self, recording: str) -> answers.ClusterList:
-        """Waits until a worker has computed them."""
+        """The clusters as `items`, with their `version`. It waits until a worker has computed them."""
         while json.loads(answer := await self._call("GET", recording, "/clusters")).get("state") == "pending":
             await asyncio.sleep(POLL_SECONDS)
         return parse(answers.ClusterList, answer)
@@ -241,7 +360,18 @@ class AsyncClient:
     async def confirm_cluster(
         self, recording: str, cluster: int, label: str, *, version: int | None = None, artefact: bool = False
     ) -> ClusterRecord:
-        """Label every beat of a cluster. Pass the `version` that `clusters` gave."""
+        """Label every beat of a cluster.
+
+        Args:
+            cluster: Its id.
+            label: N, S, V, F or Q.
+            version: The one that `clusters` gave. The call is refused if the beats have been grouped again
+                since.
+            artefact: They are no beats. Their label is then Q.
+
+        Returns:
+            The cluster.
+        """
         path, query = f"/clusters/{cluster:d}/label", {"version": version}
         return parse(
             ClusterRecord, await self._call("PUT", recording, path, query=query, json=_label(label, artefact))
@@ -250,6 +380,16 @@ class AsyncClient:
     async def withdraw_cluster(
         self, recording: str, cluster: int, *, version: int | None = None
     ) -> ClusterRecord:
+        """Undo `confirm_cluster`.
+
+        Args:
+            cluster: Its id.
+            version: The one that `clusters` gave. The call is refused if the beats have been grouped again
+                since.
+
+        Returns:
+            The cluster.
+        """
         path, query = f"/clusters/{cluster:d}/label", {"version": version}
         return parse(ClusterRecord, await self._call("DELETE", recording, path, query=query))
 
@@ -261,10 +401,26 @@ class AsyncClient:
         end: float | None = None,
         active: bool | None = None,
     ) -> list[AlarmRecord]:
+        """Read alarms.
+
+        Args:
+            active: True for only those that last, and False for only those that have ended.
+
+        Returns:
+            The alarms, in order of their start. Each has the fields of `bedside.Alarm`, and `acknowledged`.
+        """
         path = f"{recording_path(recording)}/alarms"
         return await self._items(answers.AlarmPage, path, "offset", start=start, end=end, active=active)
 
     async def acknowledge(self, recording: str, alarm: int) -> AlarmRecord:
+        """Mark an alarm as seen.
+
+        Args:
+            alarm: Its id.
+
+        Returns:
+            The alarm.
+        """
         return parse(AlarmRecord, await self._call("POST", recording, f"/alarms/{alarm:d}/acknowledge"))
 
     async def alarm_limits(self, recording: str) -> dict[str, float]:
@@ -274,7 +430,15 @@ class AsyncClient:
     async def set_alarm_limits(
         self, recording: str, preset: str = "adult", **limits: float
     ) -> dict[str, float]:
-        """The limits of a preset, with any of them replaced, as in `tachycardia_bpm=150, pause_on=False`."""
+        """Replace the alarm limits.
+
+        Args:
+            preset: `adult` or `neonatal`.
+            **limits: Any to change from the preset, as in `tachycardia_bpm=150, pause_on=False`.
+
+        Returns:
+            All the limits that are now in force.
+        """
         answer = await self._call("PUT", recording, "/alarm-limits", json={"preset": preset, **limits})
         return parse(_LIMITS, answer)
 
@@ -283,7 +447,15 @@ class AsyncClient:
         return await self._items(answers.LogPage, f"{recording_path(recording)}/log", "offset")
 
     async def export(self, recording: str, path: str | os.PathLike[str], format: str = "json") -> None:
-        """Save the results in one of `bedside.formats.EXPORTS`. The file appears whole or not at all."""
+        """Save the results. The file appears whole or not at all.
+
+        Args:
+            path: The file to write.
+            format: `json`, `csv`, `annotations`, `wfdb`, `edf`, `parquet`, `fhir` or `html`.
+
+        Raises:
+            InputError: `path` is a folder, a pipe or a device.
+        """
         target = Path(path).resolve()
         if target.exists() and not target.is_file():
             raise InputError(f"{path} is a folder, a pipe or a device; name a file")
@@ -305,12 +477,30 @@ class AsyncClient:
         waveform: bool = False,
         pulses: bool = False,
     ) -> AsyncGenerator[BedUpdate, None]:
-        """Follow a recording to its end: from now, `history` seconds ago, `after` a beat, or a `cursor`."""
+        """Follow a recording to its end, from now unless told otherwise. It resumes after a lost connection.
+
+        Args:
+            history: Begin this many seconds ago.
+            after: Begin after the beat with this index; -1 for the first.
+            cursor: Go on from an earlier update's.
+            waveform: Include the samples.
+            pulses: Include the encoder's pulses.
+
+        Yields:
+            A `BedUpdate` whenever there is news.
+        """
         query = {"history": history, "after": after, "cursor": cursor, "waveform": waveform, "pulses": pulses}
         return follow_bed(self._connection, recording, query)
 
     def ward(self, *, cursor: str | None = None) -> AsyncGenerator[WardUpdate, None]:
-        """Follow every bed in summary, without end."""
+        """Follow every bed in summary, without end.
+
+        Args:
+            cursor: Go on from an earlier update's.
+
+        Yields:
+            A `WardUpdate` whenever there is news.
+        """
         return follow_ward(self._connection, cursor)
 
     async def _call(self, method: str, recording: str, path: str, **options: Any) -> bytes:

@@ -5,7 +5,7 @@ from bedside.protocol import Problem
 
 
 class ServiceError(BedsideError):
-    """The service refused. `problem` is its answer."""
+    """The service refused. `status` is the HTTP status, and `problem` is the answer, with its `detail`."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

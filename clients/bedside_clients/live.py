@@ -17,12 +17,21 @@ from bedside_clients.retry import Retry
 
 
 class BedUpdate(BaseModel):
-    """The recording as it is now, and what is new in it."""
+    """What is new in one recording.
+
+    Attributes:
+        cursor: Pass it to `live` to go on from here.
+        recording: The recording as it is now.
+        beats: The new `bedside.Beat`s.
+        alarms: Those that began, ended or were acknowledged.
+        pulses: The new pulses, if they were asked for.
+        waveform: A trace of new samples for each channel, if they were asked for.
+    """
 
     cursor: str
     recording: Recording
     beats: list[Beat]
-    alarms: list[AlarmRecord]  # those that began, ended or were acknowledged
+    alarms: list[AlarmRecord]
     pulses: list[Pulse] = []
     waveform: list[Trace] = []
 
@@ -33,11 +42,22 @@ class WardAlarm(AlarmRecord):
 
 
 class WardUpdate(BaseModel):
+    """What is new on the ward.
+
+    Attributes:
+        cursor: Pass it to `ward` to go on from here.
+        full: `recordings` is the whole ward, and not only what changed.
+        recordings: As they are now.
+        removed: The ids of those that have left the ward.
+        alarms: Those that changed, each with its `recording` and `bed`. After a lost connection some may
+            repeat.
+    """
+
     cursor: str
-    full: bool  # `recordings` is the whole ward, not only what changed
+    full: bool
     recordings: list[Recording]
     removed: list[str]
-    alarms: list[WardAlarm]  # after a lost connection some may repeat
+    alarms: list[WardAlarm]
 
 
 async def follow_bed(

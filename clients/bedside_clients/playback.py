@@ -80,9 +80,22 @@ async def replay(
     on_open: Callable[[Recording], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
 ) -> Recording:
-    """Play a file from `open_record` into a new recording, and return that once it is closed.
+    """Play a file into a new recording, as a device would. It is a coroutine.
 
-    `speed` 0 is flat out. `on_progress` gets the seconds of signal sent.
+    Args:
+        client: An `AsyncClient`.
+        source: From `open_record`.
+        bed: The record's name, if not given.
+        speed: Times real time; 0 is as fast as it can go.
+        transport: `ws` or `http`.
+        on_open: Called with the recording when it has been opened.
+        on_progress: Called with the seconds of signal sent so far.
+
+    Returns:
+        The recording, once it is closed and analysed.
+
+    Raises:
+        InputError: The speed is negative, or the transport is unknown.
     """
     check_playback(speed, transport)
     recording = await client.create_recording(

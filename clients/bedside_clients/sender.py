@@ -71,7 +71,11 @@ class AsyncSender:
             self._courier = None
 
     async def add_channel(self, channel: Channel) -> None:
-        """Give the recording one more channel, after all that has been sent. `send` then takes it too."""
+        """Give the recording one more channel, after all that has been sent.
+
+        Args:
+            channel: A `bedside.Channel`. Its array comes last in `send`.
+        """
         await self.drain()
         answer = await self._connection.request("POST", f"{self._path}/channels", json=asdict(channel))
         self._channels = len(parse(Recording, answer).channels)
@@ -79,10 +83,17 @@ class AsyncSender:
     async def send(
         self, samples: Sequence[ArrayLike], *, gap: float = 0.0, at: Sequence[float | None] | None = None
     ) -> None:
-        """Queue one 1-D array per channel, NaN where missing, after `gap` lost seconds.
+        """Queue a chunk, which is delivered in the background. It waits only while the buffer is full.
 
-        `at` gives, per channel, the time of its first sample in seconds from the recording's start, or None.
-        Waits only while the buffer is full. A refusal of an earlier chunk is raised here or by `drain`.
+        Args:
+            samples: A 1-D array for each channel, with NaN where samples are missing. They are copied.
+            gap: Seconds that were lost just before these samples.
+            at: For each channel, the time of its first sample in seconds from the recording's start, or None.
+
+        Raises:
+            InputError: The samples do not fit the channels, or are too many for one chunk.
+            ServiceError: An earlier chunk was refused.
+            DeliveryError: The service lacks chunks that can no longer be sent again.
         """
         await self._wait_until(lambda: self._outbox.waiting_bytes <= self._buffer_bytes)
         if len(samples) > self._channels:  # a channel may have been added by other means
@@ -99,7 +110,7 @@ class AsyncSender:
         await asyncio.sleep(0)
 
     async def drain(self) -> None:
-        """Wait until everything sent so far is stored."""
+        """Wait until everything sent so far is stored. It raises what `send` does for an earlier chunk."""
         sent = self.next_seq
         if self.acknowledged < sent:
             await self._wait_until(lambda: self.acknowledged >= sent)

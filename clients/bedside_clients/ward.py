@@ -38,10 +38,22 @@ async def run_ward(
     tls: ssl.SSLContext | None = None,
     on_open: Callable[[Recording], None] | None = None,
 ) -> None:
-    """Stream simulated beds for `seconds` of signal or until cancelled, then close their recordings.
+    """Stream simulated beds to a service, through any outage, then close their recordings. It is a coroutine.
 
-    Bed n, counted from 0, has the seed `seed + n`. Without a `scenario` the beds play the demo's mix.
-    The devices wait out any outage of the service.
+    Args:
+        url: The service's address.
+        beds: How many.
+        scenario: What every bed plays. The demo's mix, if not given.
+        token: A device's secret, if the service asks for tokens.
+        seed: Of the first bed. Each further bed has the next.
+        seconds: How much signal each bed sends. Until cancelled, if not given.
+        speed: Times real time; 0 is as fast as it can go.
+        transport: `ws` or `http`.
+        tls: Which certificates to trust.
+        on_open: Called with each recording when it has been opened.
+
+    Raises:
+        InputError: An argument is unknown or out of range.
     """
     check_playback(speed, transport)
     _check_size(beds, seconds)
