@@ -94,6 +94,8 @@ def labels() -> Figure:
 def cards(count: int) -> tuple[Figure, list[Axes]]:
     figure, axes = plt.subplots(1, count, sharey=True, figsize=(9, 2.4), layout="constrained", squeeze=False)
     figure.supxlabel("seconds from the R wave", size="medium")
+    for ax in axes[0]:
+        ax.set_xticks([0, 0.3], ["0", "0.3"])
     axes[0, 0].set_ylabel("ECG, mV")
     return figure, list(axes[0])
 

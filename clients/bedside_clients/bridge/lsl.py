@@ -44,7 +44,7 @@ def import_pylsl() -> Any:
     try:
         import pylsl
     except (ImportError, RuntimeError) as error:  # the second when its library does not load
-        raise BedsideError(f"LSL cannot be used ({error}); run `pip install 'bedside[lsl]'`") from None
+        raise BedsideError(f"LSL cannot be used ({error}); run `pip install pylsl`") from None
     return pylsl
 
 
