@@ -1,58 +1,71 @@
-"""The figures of docs/labels.md: python -m studies.labels [ds2] [folds] [groups] [adapt] [speed]
+"""Score the machine's beat labels on patients that it was not fitted on: `python -m studies labels [PART …]`.
 
-ds2     the shipped model on mitdb DS2: confusion matrix and a row per record
-folds   cross-validation by patient on the training set, in every form of it
-groups  what each group of features adds, cross-validated
-adapt   the final label on DS2, before and after a patient's first 500 beats are confirmed
-speed   CPU time of the encoder and the labeller
+ds2     the shipped model on mitdb DS2
+folds   cross-validation by patient, in every form of the training set
+fast    svdb and DS1 played 2, 2.5 and 3 times as fast, cross-validated
+timing  the timing of the VitalDB patients that were locked away
+parts   what each part of the model adds, cross-validated
+adapt   DS2, before and after a patient's first 500 beats are confirmed
+speed   CPU time of the labeller
 """
 
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
-from typing import Any
-from unittest import mock
 
 import numpy as np
 
-from bedside.engine.beat import CLASSES, Q
+from bedside.engine.beat import CLASSES, N, Q
 from bedside.scoring import Confusion
-from bedside.stages.encode import Encoder
 from bedside.stages.label import Labeller, features
+from bedside.stages.label.model import Model
 from studies import corpus
-from studies.labelling.cases import Case, cases_of, run, training_patients
-from studies.labelling.fit import Table, cross_validate, describe
+from studies.labelling import rhythms, splice
+from studies.labelling.cases import (
+    FASTEST,
+    Case,
+    cases_of,
+    detect,
+    heart_rate,
+    hurried,
+    run,
+    training_patients,
+)
+from studies.labelling.fit import labelled, unseen_model
+from studies.markdown import print_table
 
 CONFIRMED_BEATS = 500
-RELATIVE = features.SHAPE + features.FAMILY + features.RHYTHM + features.ATRIAL
-LEFT_OUT = {
-    "LDA alone": features.SPARSITY + RELATIVE,
-    "LDA and sparsity": RELATIVE,
-    "Patient-relative alone": features.LDA + features.SPARSITY,
-    "Patient-relative and LDA": features.SPARSITY,
-}
+SPEEDS = (2, 2.5, 3)
+KEPT_WITHIN = 10  # points, of the share of N labels
+SETS = {"svdb": corpus.names("svdb"), "DS1": corpus.mitdb(corpus.DS1)}
+SEED_METHODS = features.LDA + features.SPARSITY
 
 
 def total(cases: Iterable[Case]) -> Confusion:
-    first, *others = (case.score() for case in cases)
-    return sum(others, first)
+    return sum((case.score() for case in cases), Confusion())
 
 
-def row(*cells: Any) -> None:
-    texts = (f"{cell:.1f}".replace("nan", "-") if isinstance(cell, float) else str(cell) for cell in cells)
-    print("|", " | ".join(texts), "|", flush=True)
+def print_scores(title: str, groups: dict[str, list[Case]]) -> None:
+    rows: list[list[object]] = [["Set", "N kept", "V Se", "V +P", "V F1", "S Se", "S +P", "S F1", "Q Se"]]
+    for name, cases in groups.items():
+        score = total(cases)
+        kept = [100 * score.matrix[k, k] / n if (n := score.matrix[k].sum()) else np.nan for k in (N, Q)]
+        figures = (float(x) for counts in (score.v, score.s) for x in (counts.se, counts.ppv, counts.f1))
+        rows.append([name, kept[0], *figures, kept[1]])
+    print_table(title, rows)
 
 
-def by_form(cases: Sequence[Case]) -> dict[str, list[Case]]:
-    groups = defaultdict(list)
+def print_details(title: str, cases: Sequence[Case]) -> None:
+    body = [[name, *row] for name, row in zip([*CLASSES, "no beat"], total(cases).matrix, strict=True)]
+    print_table(title, [["Reference", *CLASSES, "missed"], *body])
+    rows: list[list[object]] = [["Record", "V beats", "missed", "false", "S beats", "missed", "false"]]
     for case in cases:
-        database = (
-            "paced records" if case.patient in corpus.mitdb(corpus.PACED) else case.patient.split("/")[0]
-        )
-        groups[database.replace("mitdb", "DS1") if case.form == "recorded" else case.form].append(case)
-    return groups
+        score = case.score()
+        rows.append([case.patient, *(n for c in (score.v, score.s) for n in (c.tp + c.fn, c.fn, c.fp))])
+    print_table(f"{title}, by record", rows)
 
 
 @cache
@@ -60,95 +73,115 @@ def ds2_cases() -> list[Case]:
     return [run(corpus.load(name)) for name in corpus.mitdb(corpus.DS2)]
 
 
-@cache
-def training_set() -> tuple[list[Case], list[np.ndarray], Table]:
-    cases = [case for patient in training_patients() for case in cases_of(patient)]
-    described = describe(cases)[1]
-    return cases, described, Table.of(cases, described)
-
-
-def summary(cases: Iterable[Case]) -> None:
-    score = total(cases)
-    print(score)
-    row("Reference", *CLASSES, "missed")
-    for name, counts in zip([*CLASSES, "no beat"], score.matrix, strict=True):
-        row(name, *counts)
-
-
-def per_record(cases: Iterable[Case]) -> None:
-    row("Record", "V beats", "missed", "false", "V F1", "S beats", "missed", "false", "S F1")
-    for case in cases:
-        score = case.score()
-        row(case.patient, *(n for c in (score.v, score.s) for n in (c.tp + c.fn, c.fn, c.fp, float(c.f1))))
-
-
 def ds2() -> None:
-    summary(ds2_cases())
-    per_record(ds2_cases())
+    others = [case for case in ds2_cases() if case.patient != "mitdb/232"]
+    print_scores("Never fitted on", {"DS2": ds2_cases(), "DS2 without 232": others})
+    print_details("DS2", ds2_cases())
 
 
 def folds() -> None:
-    cross_validate(*training_set())
-    groups = by_form(training_set()[0])
-    for name in ("DS1", "svdb"):
-        print(name)
-        summary(groups[name])
-    per_record(groups["svdb"])
-    row("Set", "N kept", "V Se", "V +P", "V F1", "S Se", "S +P", "S F1", "Q Se")
-    for name, cases in groups.items():
-        score = total(cases)
-        kept = [100 * score.matrix[k, k] / n if (n := score.matrix[k].sum()) else np.nan for k in (0, Q)]
-        row(name, kept[0], *(float(x) for c in (score.v, score.s) for x in (c.se, c.ppv, c.f1)), kept[1])
+    groups = defaultdict(list)
+    for patient in training_patients():
+        model = unseen_model(patient)
+        database = next((name for name, patients in SETS.items() if patient in patients), "paced records")
+        for case in cases_of(patient):
+            groups[database if case.form == "recorded" else case.form].append(labelled(case, model))
+    print_scores("Cross-validated", groups)
+    for name in SETS:
+        print_details(name, groups[name])
 
 
-def groups() -> None:
-    row("Features", "DS1 V F1", "DS1 S F1", "svdb V F1", "svdb S F1")
-    for name, without in LEFT_OUT.items():
-        cross_validate(*training_set(), without)
-        scores = [total(by_form(training_set()[0])[database]) for database in ("DS1", "svdb")]
-        row(name, *(float(counts.f1) for score in scores for counts in (score.v, score.s)))
+def fast() -> None:
+    def share_of_n(case: Case, model: Model) -> float:
+        return 100 * float(np.mean(labelled(case, model).beats["machine_label"] == N))
+
+    rows: list[list[object]] = [["Record", "N labels, %", *(f"at {speed} times" for speed in SPEEDS)]]
+    kept = 0
+    for patient in (patient for patients in SETS.values() for patient in patients):
+        record, model = corpus.load(patient), unseen_model(patient)
+        speeds = [speed for speed in SPEEDS if speed * heart_rate(record) <= FASTEST]
+        usual = share_of_n(cases_of(patient)[0], model)
+        shares = [share_of_n(detect(hurried(record, speed), "fast"), model) for speed in speeds]
+        if all(abs(share - usual) <= KEPT_WITHIN for share in shares):
+            kept += 1
+        else:
+            rows.append([patient, usual, *shares])
+    records = kept + len(rows) - 1
+    print_table(f"{kept} of {records} records keep their share of N labels at every speed. The others:", rows)
+
+
+def timing() -> None:
+    rng, groups = np.random.default_rng(0), defaultdict(list)
+    for patient in SETS["DS1"]:
+        record = corpus.load(patient)
+        if donor := splice.Donor.of(record):
+            for rhythm in (rhythms.locked_ectopy, rhythms.locked_fibrillation) * 3:
+                case = detect(splice.splice(record, donor, rhythm, rng), rhythm.__name__.replace("_", " "))
+                groups[case.form].append(labelled(case, unseen_model(patient)))
+    print_scores("VitalDB's timing, with the waves of DS1", groups)
+
+
+def _saying(model: Model, share: float) -> Model:
+    say = np.array([share], np.float32)
+    return replace(model, for_v=model.for_v._replace(say=say), for_s=model.for_s._replace(say=say))
+
+
+def parts() -> None:
+    def only(names: tuple[str, ...]) -> Callable[[str], Model]:
+        others = tuple(name for name in features.NAMES if name not in names)
+        return lambda patient: _saying(unseen_model(patient, others), 0)
+
+    models: dict[str, Callable[[str], Model]] = {
+        "All": unseen_model,
+        "Without the networks": lambda patient: _saying(unseen_model(patient), 0),
+        "The networks decide alone": lambda patient: _saying(unseen_model(patient), 1),
+        "Without LDA and sparsity": lambda patient: unseen_model(patient, SEED_METHODS),
+        "Trees on LDA and sparsity alone": only(SEED_METHODS),
+        "Trees on LDA alone": only(features.LDA),
+    }
+    rows: list[list[object]] = [["Model", *(f"{name} {label} F1" for name in SETS for label in "VS")]]
+    for name, model_for in models.items():
+        scores = [
+            total(labelled(cases_of(each)[0], model_for(each)) for each in set_) for set_ in SETS.values()
+        ]
+        rows.append([name, *(float(counts.f1) for score in scores for counts in (score.v, score.s))])
+    print_table("What each part adds", rows)
 
 
 def adapt() -> None:
-    row("LDA", "V F1 of the final label", "S F1")
-    for confirm in (False, True):
-        later = []
+    groups = defaultdict(list)
+    for name in ("global LDA", "adapted LDA"):
         for case in ds2_cases():
             labeller, beats, truth = Labeller(), case.beats.copy(), case.truth()[:CONFIRMED_BEATS]
             opening, rest = beats[:CONFIRMED_BEATS], beats[CONFIRMED_BEATS:]
             labeller.label(opening)
             opening["label"] = truth
-            labeller.adapt(opening, 1.0 * (confirm & (truth >= 0)))
+            labeller.adapt(opening, 1.0 * ((name == "adapted LDA") & (truth >= 0)))
             labeller.label(rest)
             scored = case.times > rest["time"][0] - 0.15
-            later.append(Case(case.patient, "later", rest, case.times[scored], case.symbols[scored]))
-        row("adapted" if confirm else "global", float(total(later).v.f1), float(total(later).s.f1))
+            groups[name].append(Case(case.patient, "later", rest, case.times[scored], case.symbols[scored]))
+    print_scores(f"DS2 after its first {CONFIRMED_BEATS} beats", groups)
 
 
 def speed() -> None:
-    record = corpus.load("mitdb/208")
-    run(record)
-    for stage in (Encoder, Labeller):
-        spent: list[float] = []
-
-        def timed(*arguments: Any, process: Any = stage.process, spent: list[float] = spent) -> Any:
-            start = time.process_time()
-            result = process(*arguments)
-            spent.append(time.process_time() - start)
-            return result
-
-        with mock.patch.object(stage, "process", timed):
-            beats = len(run(record).beats)
-        print(f"{stage.__name__}: {1e3 * sum(spent):.1f} ms for the {beats} beats of {record.name}")
+    rows: list[list[object]] = [["Record", "µs a beat, all at once", "one at a time"]]
+    for name in ("mitdb/101", "mitdb/208"):
+        beats, costs = run(corpus.load(name)).beats, []
+        for pieces in ([beats], np.split(beats, len(beats))):
+            labeller, start = Labeller(), time.process_time()
+            for piece in pieces:
+                labeller.label(piece)
+            costs.append(1e6 * (time.process_time() - start) / len(beats))
+        rows.append([name, *costs])
+    print_table("CPU time", rows)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (ds2, folds, groups, adapt, speed)}
-    if set(sys.argv[1:]) - set(parts):
+    known = {part.__name__: part for part in (ds2, folds, fast, timing, parts, adapt, speed)}
+    if set(sys.argv[1:]) - set(known):
         raise SystemExit(__doc__)
-    for name in sys.argv[1:] or parts:
-        print(f"\n## {name}")
-        parts[name]()
+    for name in sys.argv[1:] or known:
+        known[name]()
 
 
 if __name__ == "__main__":

@@ -5,36 +5,36 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from scipy.signal import resample_poly
 
-import bedside
 from bedside import Monitor
-from bedside.engine.beat import SHAPE_LENGTH
 from bedside.engine.pipeline import Engine
 from bedside.engine.stage import Stage
 from bedside.scoring import Confusion, beat_classes, match_beats, score_record
 from bedside.stages.label import Labeller
-from bedside.stages.label.lda import INPUTS, Lda
-from bedside.stages.label.model import Model
 from studies import corpus
 from studies.corpus import Record
-from studies.labelling import splice
+from studies.labelling import rhythms, splice
 
 RATES = (125, 200, 250, 500)  # Hz
 CLIP_S = 600.0
 BURST_S = 30.0  # noise and dead leads come and go at this pace
 SNR_DB = (0.0, 18.0)  # QRS amplitude squared over 8, against the noise's power, as in nstdb
-REAL_FORMS = ("recorded", "one lead", "noisy")
+FASTEST = 300  # beats a minute
+REAL_FORMS = ("recorded", "one lead", "noisy", "other leads", "fast")
 FALSE = -1  # the truth of a detection that is no beat
 UNSCORED = -2  # and of one inside ventricular flutter
-
-# Detection does not depend on the labeller's model, which may not exist yet.
-BLANK = Model(Lda.fit(np.zeros((1, INPUTS)), np.zeros(1, int)), np.ones((2, 1, SHAPE_LENGTH)))
+MAKE_CASES = (
+    *(f"core/bedside/stages/{stage}/*.*" for stage in ("condition", "detect", "encode")),
+    "core/bedside/stages/label/shapes.py",
+    "core/bedside/engine/beat.py",
+    *(f"studies/labelling/{name}.py" for name in ("cases", "splice", "rhythms")),
+)
 
 
 @dataclass
@@ -71,6 +71,16 @@ def run(record: Record, form: str = "recorded") -> Case:
     return Case(record.name, form, beats, record.times, record.symbols)
 
 
+class _Cutter(Labeller):
+    """Cuts the shapes, and needs no model, which may not exist yet."""
+
+    def __init__(self) -> None:
+        pass
+
+    def label(self, beats: np.ndarray) -> None:
+        pass
+
+
 class _UpToLabels(Engine):
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -79,14 +89,14 @@ class _UpToLabels(Engine):
 
 def detect(record: Record, form: str) -> Case:
     """The beats as the labeller gets them."""
-    with mock.patch("bedside.engine.pipeline.Labeller", partial(Labeller, model=BLANK)):
+    with mock.patch("bedside.engine.pipeline.Labeller", _Cutter):
         engine = _UpToLabels(record.channels)
     beats = np.concatenate([engine.feed(record.signals).packed, engine.flush().packed])
     return Case(record.name, form, beats, record.times, record.symbols)
 
 
 def cases_of(patient: str) -> list[Case]:
-    path = corpus.CACHE / "labelling" / _code_digest() / f"{patient}.npz"
+    path = corpus.CACHE / "labelling" / digest_of(*MAKE_CASES) / f"{patient}.npz"
     names = [field.name for field in fields(Case)]
     if not path.exists():
         cases = [detect(record, form) for form, record in _forms(corpus.load(patient))]
@@ -100,13 +110,10 @@ def cases_of(patient: str) -> list[Case]:
 
 
 @cache
-def _code_digest() -> str:
-    """Changes with any code that the cached detections depend on."""
-    core, here = Path(bedside.__file__).parent, Path(__file__)
-    stages = [
-        path for stage in ("condition", "detect", "fuse", "encode") for path in (core / stage).glob("*.*")
-    ]
-    paths = [*sorted(stages), core / "beat.py", here, here.with_name("splice.py")]
+def digest_of(*patterns: str) -> str:
+    """Changes with any of these files of the project."""
+    root = Path(__file__).parents[2]
+    paths = [path for pattern in patterns for path in sorted(root.glob(pattern))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
@@ -116,15 +123,21 @@ def _forms(record: Record) -> Iterator[tuple[str, Record]]:
     for lead in range(2):
         yield "one lead", _resample(_leads(_clip(record, rng), [lead]), rng)
     yield "noisy", _resample(_spoil(_some_leads(_clip(record, rng), rng), rng), rng)
+    for _ in range(2):
+        yield "other leads", hurried(_mix_leads(_clip(record, rng), rng), rng.uniform(0.8, 1.3))
+    # A pacemaker does not run so fast.
+    for low, high in () if record.name in corpus.mitdb(corpus.PACED) else ((1.4, 2.2), (2.2, 3.1)):
+        speed = min(rng.uniform(low, high), FASTEST / heart_rate(record))
+        yield "fast", _resample(hurried(_some_leads(_clip(record, rng), rng), speed), rng)
     donor = splice.Donor.of(record)
     if donor is None:
         return
-    ventricular = splice.VENTRICULAR if len(donor.ventricular) >= splice.FEWEST else ()
-    for rhythm in splice.SUPRAVENTRICULAR + ventricular:
+    ventricular = rhythms.VENTRICULAR if len(donor.ventricular) >= splice.FEWEST else ()
+    for rhythm in rhythms.SUPRAVENTRICULAR + ventricular:
         spliced = _some_leads(splice.splice(record, donor, rhythm, rng), rng)
         yield (
             rhythm.__name__.replace("_", " "),
-            spliced if rhythm is splice.paced else _resample(spliced, rng),
+            spliced if rhythm is rhythms.paced else _resample(spliced, rng),
         )
 
 
@@ -147,6 +160,25 @@ def _leads(record: Record, leads: list[int]) -> Record:
 
 def _some_leads(record: Record, rng: np.random.Generator) -> Record:
     return _leads(record, [[0, 1], [0, 1], [1, 0], [0]][rng.integers(4)])
+
+
+def _mix_leads(record: Record, rng: np.random.Generator) -> Record:
+    """Two leads that look at the heart from new directions."""
+    sizes = np.array([np.diff(row).std() for row in record.signals])
+    angles = rng.uniform(0, 2 * np.pi) + np.array([0, rng.uniform(0.5, 2.6)])
+    mixture = np.column_stack([np.cos(angles), np.sin(angles)]) * sizes.mean() / sizes
+    return replace(_leads(record, [0, 1]), signals=list(mixture @ record.signals))
+
+
+def heart_rate(record: Record) -> float:
+    return 60 * record.channels[0].fs * (beat_classes(record.symbols) >= 0).sum() / len(record.signals[0])
+
+
+def hurried(record: Record, speed: float) -> Record:
+    """Played about `speed` times as fast: the new sampling rate is a whole number."""
+    fs = round(record.channels[0].fs * speed)
+    channels = [replace(channel, fs=fs) for channel in record.channels]
+    return replace(record, channels=channels, times=record.times * record.channels[0].fs / fs)
 
 
 def _resample(record: Record, rng: np.random.Generator) -> Record:

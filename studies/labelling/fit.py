@@ -1,37 +1,38 @@
-"""Fitting the LDA, the dictionaries and the trees."""
+"""Fitting the LDA, the dictionaries, the trees and the networks: on all patients, or fold by fold."""
 
+import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import cache
 from itertools import product
-from typing import Any
 
-import lightgbm
 import numpy as np
 
-from bedside.engine.beat import SHAPE_LENGTH, F, N, Q, S, V
+from bedside.engine.beat import SHAPE_LENGTH, N, S, V
 from bedside.stages.label import Labeller
-from bedside.stages.label.features import FEATURES, NAMES
-from bedside.stages.label.lda import Lda, lda_inputs
-from bedside.stages.label.model import Model
+from bedside.stages.label.lda import INPUTS, Lda, lda_inputs
+from bedside.stages.label.memory import Memory
+from bedside.stages.label.model import Describer, Model
 from bedside.stages.label.sparse.score import STREAM_PRDN
-from bedside.stages.label.trees import FORKS, QUESTIONS, TREE, Forests, decide
 from studies import corpus
-from studies.labelling.cases import REAL_FORMS, UNSCORED, Case
+from studies.labelling.boosting import fit_forests
+from studies.labelling.cases import MAKE_CASES, Case, cases_of, digest_of, training_patients
+from studies.labelling.descent import fit_network
 from studies.labelling.dictionary import learn_dictionary, screen
-from studies.labelling.questions import ASKED, BOOSTING, SEED
+from studies.labelling.questions import SEED
+from studies.labelling.table import Table
 
 ATOMS = 96  # per class: as many as the stream has time for
 BEATS_PER_PATIENT = 200  # of each class and lead, for the dictionaries
 FOLDS = 5
-PLAIN_SHARE = 0.08  # of the plainly normal beats that the trees see, weighted up to match
-SPLICED_SHARE = 0.3  # of the spliced beats, which are much alike
-RARE_RHYTHMS = ("atrial rhythm", "sinus pauses")  # no training record has these, so they count double
-S_WEIGHT = 1.5  # at even weights, more S beats are missed than falsely called
-MANY = 300  # beats of a class in one case; more of them count less each, so that no patient rules
+MAKE_MODELS = (*MAKE_CASES, "core/bedside/stages/label/**/*.py", "studies/labelling/*.py")
+BLANK = Describer(Lda.fit(np.zeros((1, INPUTS)), np.zeros(1, int)), np.ones((2, 1, SHAPE_LENGTH)))
 
 
-def fit_shape_models(cases: Sequence[Case]) -> Model:
-    """The global LDA and the N and V dictionaries. The beats must have their `rr_typical`."""
+def fit_describer(cases: Sequence[Case]) -> Describer:
+    """The global LDA and the N and V dictionaries."""
+    for case in cases:
+        Memory(BLANK).describe(case.beats)  # for their `rr_typical`
     rng = np.random.default_rng(SEED)
     truths = [case.truth() for case in cases]
     beats, truth = np.concatenate([case.beats for case in cases]), np.concatenate(truths)
@@ -47,97 +48,56 @@ def fit_shape_models(cases: Sequence[Case]) -> Model:
         examples = examples[screen(examples, deviations)]
         learnt = learn_dictionary(examples, ATOMS, prdn=STREAM_PRDN, max_steps=SHAPE_LENGTH, seed=SEED).atoms
         atoms.append(np.resize(learnt, (ATOMS, learnt.shape[1])))  # repeats stand in for dropped atoms
-    return Model(lda, np.array(atoms, np.float32))
+    return Describer(lda, np.array(atoms, np.float32))
 
 
-def describe(cases: Sequence[Case]) -> tuple[Model, list[np.ndarray]]:
-    """The LDA and dictionaries from DS1, and each case's features.
-
-    A DS1 patient is described by models from the other half of DS1, or the trees would trust them too much.
-    """
-    ds1 = corpus.mitdb(corpus.DS1)
-    recorded = [case for case in cases if case.form == "recorded" and case.patient in ds1]
-    model, halves = fit_shape_models(recorded), [fit_shape_models(recorded[half::2]) for half in (1, 0)]
-    models = [halves[ds1.index(case.patient) % 2] if case.patient in ds1 else model for case in cases]
-    return model, [Labeller(model=m).describe(case.beats) for m, case in zip(models, cases, strict=True)]
-
-
-@dataclass
-class Table:
-    """The beats that the trees learn from."""
-
-    rows: np.ndarray
-    truth: np.ndarray
-    weights: np.ndarray
-    patients: np.ndarray
-
-    @classmethod
-    def of(cls, cases: Sequence[Case], described: Sequence[np.ndarray]) -> "Table":
-        rng, parts = np.random.default_rng(SEED), []
-        for case, rows in zip(cases, described, strict=True):
-            truth, named = case.truth(), rows.view(FEATURES)[:, 0]
-            weights = np.ones(len(truth))
-            for label in (S, V, F, Q):
-                weights[truth == label] *= np.sqrt(MANY / max((truth == label).sum(), MANY))
-            weights[truth == S] *= S_WEIGHT
-            plain = (truth == N) & (named["mismatch"] < 0.08) & (named["rr_over_sinus"] > -0.1)
-            plain &= named["rr_over_last"] > -0.12
-            plain &= named["rr_over_long"] > -0.4
-            weights[plain] /= PLAIN_SHARE
-            kept = (~plain | (rng.random(len(truth)) < PLAIN_SHARE)) & (truth != UNSCORED)
-            kept &= case.beats["usable"] > 0
-            if case.form not in REAL_FORMS:
-                kept &= rng.random(len(truth)) < SPLICED_SHARE * (2 if case.form in RARE_RHYTHMS else 1)
-            parts.append((rows[kept], truth[kept], weights[kept], np.full(kept.sum(), case.patient)))
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def fit_forests(table: Table, unseen: Sequence[str] = (), without: Sequence[str] = ()) -> Forests:
-    """Trees that never see the `unseen` patients. Those for V and S also go `without` some features."""
-    forests = [fit_forest(table, label, unseen, without if label in (V, S) else ()) for label in QUESTIONS]
-    return Forests(np.concatenate(forests), np.cumsum([len(forest) for forest in forests]))
-
-
-def fit_forest(table: Table, label: int, unseen: Sequence[str], without: Sequence[str]) -> np.ndarray:
-    question = ASKED[label]
-    names = [name for name in question.names if name not in without]
-    columns = [NAMES.index(name) for name in names]
-    rows = np.isin(table.truth, (label, *question.against)) & ~np.isin(table.patients, unseen)
-    directions = [(name in question.rising) - (name in question.falling) for name in names]
-    settings = BOOSTING | question.settings | {"monotone_constraints": directions}
-    data = lightgbm.Dataset(
-        table.rows[rows][:, columns], table.truth[rows] == label, weight=table.weights[rows]
+@cache
+def _describer(half: int | None) -> Describer:
+    patients = corpus.mitdb(corpus.DS1)
+    return fit_describer(
+        [cases_of(patient)[0] for patient in (patients if half is None else patients[half::2])]
     )
-    grown = lightgbm.train(settings, data, question.rounds).dump_model()["tree_info"]
-    trees = np.zeros(len(grown), TREE)
-    for tree, source in zip(trees, grown, strict=True):
-        _copy(source["tree_structure"], tree, 0, columns)
-    return trees
 
 
-def _copy(node: dict[str, Any], tree: np.void, fork: int, columns: Sequence[int]) -> None:
-    if fork >= FORKS:
-        tree["leaf"][fork - FORKS] = node["leaf_value"]
-        return
-    if "threshold" in node:
-        tree["feature"][fork] = columns[node["split_feature"]]
-        tree["threshold"][fork] = np.clip(node["threshold"], -1e30, 1e30)
-    # A leaf above the last level is repeated down both sides.
-    _copy(node.get("left_child", node), tree, 2 * fork + 1, columns)
-    _copy(node.get("right_child", node), tree, 2 * fork + 2, columns)
+def _other_half(patient: str) -> int | None:
+    """A DS1 patient is described by the other half of DS1, or the trees would trust it too much."""
+    ds1 = corpus.mitdb(corpus.DS1)
+    return 1 - ds1.index(patient) % 2 if patient in ds1 else None
 
 
-def folds(cases: Sequence[Case]) -> list[list[str]]:
-    patients = sorted({case.patient for case in cases})
-    return [patients[fold::FOLDS] for fold in range(FOLDS)]
+@cache
+def training_table() -> Table:
+    return Table.of(
+        (case, *Memory(_describer(_other_half(patient))).describe(case.beats))
+        for patient in training_patients()
+        for case in cases_of(patient)
+    )
 
 
-def cross_validate(
-    cases: Sequence[Case], described: Sequence[np.ndarray], table: Table, without: Sequence[str] = ()
-) -> None:
-    """Label each case's beats by trees that never saw its patient."""
-    for unseen in folds(cases):
-        forests = fit_forests(table, unseen, without)
-        for case, rows in zip(cases, described, strict=True):
-            if case.patient in unseen:
-                decide(case.beats, rows, *forests)
+def fit_model(unseen: Sequence[str] = (), without: Sequence[str] = ()) -> Model:
+    """Its trees and networks never see the `unseen` patients. V and S go `without` some features."""
+    table = training_table()
+    networks = (fit_network(table, label, unseen, without) for label in (V, S))
+    return Model(_describer(None), fit_forests(table, unseen, without), *networks)
+
+
+@cache
+def _fold_model(fold: int, without: tuple[str, ...]) -> Model:
+    return fit_model(sorted(training_patients())[fold::FOLDS], without)
+
+
+def unseen_model(patient: str, without: tuple[str, ...] = ()) -> Model:
+    """A model of which no part was fitted on this training patient. It is kept in the cache."""
+    fold, half = sorted(training_patients()).index(patient) % FOLDS, _other_half(patient)
+    name = f"fold {fold}, half {half}, without {zlib.crc32(' '.join(without).encode())}.npz"
+    path = corpus.CACHE / "labelling" / digest_of(*MAKE_MODELS) / name
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace(_fold_model(fold, without), describer=_describer(half)).save(path)
+    return Model.load(path)
+
+
+def labelled(case: Case, model: Model) -> Case:
+    beats = case.beats.copy()
+    Labeller(model).label(beats)
+    return replace(case, beats=beats)

@@ -1,4 +1,4 @@
-"""What each forest is asked, what it may look at, and how it grows.
+"""What each forest and network is asked, what it may look at, and how it is fitted.
 
 With so few patients, the trees generalise best when told which way a feature must point, and when their
 thresholds are drawn at random.
@@ -79,3 +79,22 @@ ASKED = {
         ),
     ),
 }  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """How the network for a question is fitted."""
+
+    names: tuple[str, ...]
+    waveforms: bool
+    updates: int
+    noise: float  # added to each feature, in its spreads
+    hidden: float  # share of the inputs that are set to zero
+    say: float  # its share of the answer
+
+
+TAUGHT = {
+    V: Lessons(ASKED[V].names, waveforms=True, updates=2500, noise=0.3, hidden=0.25, say=0.8),
+    # Shown the waveforms, it learns which patients have S beats, and not what such a beat looks like.
+    S: Lessons(ASKED[S].names, waveforms=False, updates=2500, noise=0.1, hidden=0.05, say=0.6),
+}

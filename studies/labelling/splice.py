@@ -1,10 +1,8 @@
 """Rhythms that the databases have too little of, put together from a patient's own real waves.
 
-The labels of these clips follow from how they are made. Each rhythm that should be S, V or Q has a
-look-alike that should be N, so that the trees cannot learn the splicing itself.
+The labels of these clips follow from how they are made.
 """
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,8 +11,9 @@ from scipy import ndimage, signal
 
 from bedside.scoring import beat_classes
 from studies.corpus import Record
+from studies.labelling import rhythms
+from studies.labelling.rhythms import SECONDS, VENTRICULAR, Rhythm
 
-SECONDS = 120.0
 FADE_S = 0.03
 V_START, QRS_START, ST_START, T_STOP = -0.15, -0.07, 0.08, 0.44  # s from the R time
 P_SPAN = (-0.3, QRS_START)
@@ -22,8 +21,6 @@ ST_SHAPE = ((0.01, 0.05, 0.2, 0.32), (0, 1, 1, 0))  # times, and how much of an 
 F_WAVES_HZ = (4, 8)
 CLEAR_RR_S = 0.55  # after a shorter interval the P wave lies in the last T wave
 FEWEST = 8  # real beats of a kind to draw from
-
-Script = Iterator[tuple[str, float]]  # each beat's symbol and the interval before it; "n" has no P wave
 
 
 @dataclass
@@ -76,116 +73,6 @@ class Donor:
         return times[np.argsort(distances)[: max(len(times) // 4, FEWEST // 2)]]
 
 
-def _sinus(rng: np.random.Generator, rr: float, count: int) -> Script:
-    phase, depth = rng.uniform(0, 7), rng.uniform(0, 0.05)
-    for k in range(count):
-        yield "N", rr * (1 + depth * np.sin(phase + 1.4 * k) + rng.normal(0, 0.01))
-
-
-def atrial_rhythm(rng: np.random.Generator, rr: float) -> Script:
-    """A slow sinus node, heard only when a faster atrial focus pauses."""
-    fast, run, spread = rng.uniform(0.5, 0.85), rng.uniform(1, 8), rng.uniform(0.01, 0.06)
-    slow, sinus_run = fast * np.exp(rng.uniform(0.2, 1.05)), rng.uniform(1, 2.5)
-    while True:
-        for _ in range(rng.geometric(1 / sinus_run)):
-            yield "N", slow * rng.lognormal(0, 0.08)
-        for _ in range(rng.geometric(1 / run)):
-            yield "A", fast * rng.lognormal(0, spread)
-
-
-def sinus_pauses(rng: np.random.Generator, rr: float) -> Script:
-    """Sinus rhythm with dropped beats."""
-    run = rng.uniform(3, 20)
-    while True:
-        yield from _sinus(rng, rr, rng.geometric(1 / run))
-        for _ in range(rng.geometric(0.7)):
-            yield "N", rr * rng.uniform(1.7, 2.1)
-
-
-def sinus_arrhythmia(rng: np.random.Generator, rr: float) -> Script:
-    phase, depth, mean = 0.0, rng.uniform(0.08, 0.22), rr * rng.uniform(1, 1.5)
-    while True:
-        phase += rng.uniform(0.6, 1.6)
-        yield "N", mean * np.exp(depth * np.sin(phase))
-
-
-def sinus_tachycardia(rng: np.random.Generator, rr: float) -> Script:
-    fast, pace = rng.uniform(0.34, 0.55), rng.uniform(0.02, 0.15)
-    rr = rng.choice([rr, fast])
-    while True:
-        rr += pace * (fast - rr)
-        yield "N", rr * rng.lognormal(0, 0.01)
-
-
-def _runs(rng: np.random.Generator, rr: float, symbol: str, fast: float, longest: int) -> Script:
-    while True:
-        yield from _sinus(rng, rr, int(rng.integers(8, 50)))
-        for _ in range(int(np.exp(rng.uniform(np.log(4), np.log(longest))))):
-            yield symbol, fast * rng.lognormal(0, 0.025)
-        yield "N", rr * rng.uniform(1.1, 1.6)
-
-
-def atrial_tachycardia(rng: np.random.Generator, rr: float) -> Script:
-    return _runs(rng, rr, "A", max(rr * rng.uniform(0.45, 0.75), 0.33), 400)
-
-
-def ventricular_tachycardia(rng: np.random.Generator, rr: float) -> Script:
-    fast = rng.uniform(0.27, min(0.56, 0.85 * rr))
-    for _ in range(rng.choice([0, 0, 0, 60])):
-        yield "V", fast * rng.lognormal(0, 0.02)
-    yield from _runs(rng, rr, "V", fast, 200)
-
-
-def bigeminy(rng: np.random.Generator, rr: float) -> Script:
-    coupling = rng.uniform(0.55, 0.8)
-    while True:
-        yield "V", rr * coupling * rng.lognormal(0, 0.02)
-        yield "N", rr * (2 - coupling) * rng.lognormal(0, 0.02)
-
-
-def atrial_fibrillation(rng: np.random.Generator, rr: float) -> Script:
-    mean, spread = rng.uniform(0.4, 1.0), rng.uniform(0.07, 0.3)
-    yield from _sinus(rng, rr, rng.choice([0, 0, 30]))
-    while True:
-        yield "n", max(mean * rng.lognormal(0, spread), 0.32)
-
-
-def atrial_flutter(rng: np.random.Generator, rr: float) -> Script:
-    """Every second flutter wave is conducted, with spells of a higher and varying block."""
-    cycle, spell = rng.uniform(0.19, 0.26), rng.uniform(2, 15)
-    yield from _sinus(rng, rr, rng.choice([0, 30]))
-    while True:
-        for _ in range(rng.geometric(0.25)):
-            yield "n", cycle * rng.uniform(2.3, 4.2)
-        for _ in range(rng.geometric(1 / spell)):
-            yield "n", 2 * cycle * rng.lognormal(0, 0.03)
-
-
-def _takeover(rng: np.random.Generator, rr: float, symbol: str, longest: int) -> Script:
-    interval = rng.uniform(0.6, 1.1)
-    while True:
-        for _ in range(rng.integers(4, longest)):
-            yield symbol, interval * rng.lognormal(0, 0.015 * (symbol == "V"))
-        yield from _sinus(rng, 0.95 * interval, int(rng.integers(0, 2000 // longest)))
-
-
-def paced(rng: np.random.Generator, rr: float) -> Script:
-    return _takeover(rng, rr, "/", 150)
-
-
-def idioventricular_rhythm(rng: np.random.Generator, rr: float) -> Script:
-    yield from _sinus(rng, rr, 30)
-    yield from _takeover(rng, rr, "V", 25)
-
-
-Rhythm = Callable[[np.random.Generator, float], Script]
-SUPRAVENTRICULAR: tuple[Rhythm, ...] = (
-    atrial_rhythm, sinus_pauses, sinus_arrhythmia, sinus_tachycardia, atrial_tachycardia, atrial_fibrillation,
-    atrial_flutter,
-)  # fmt: skip
-VENTRICULAR: tuple[Rhythm, ...] = (ventricular_tachycardia, bigeminy, paced, idioventricular_rhythm)
-
-
 def _lay(
     out: np.ndarray,
     donor: Donor,
@@ -236,7 +123,7 @@ def splice(record: Record, donor: Donor, rhythm: Rhythm, rng: np.random.Generato
         if symbol in "V/":
             lay(source, (V_START, T_STOP), now, squeeze=squeeze)
         else:
-            strain = np.interp(rr, (0.4, 0.55), (1, 0)) * (rhythm in (sinus_tachycardia, atrial_tachycardia))
+            strain = np.interp(rr, (0.4, 0.55), (1, 0)) * (rhythm in rhythms.STRAINING)
             gain, st_shift = fast_gain**strain, fast_shift * strain
             lay(source, (QRS_START, T_STOP), now, gain=gain, st_shift=st_shift, squeeze=squeeze)
         if symbol == "N":
@@ -249,11 +136,12 @@ def splice(record: Record, donor: Donor, rhythm: Rhythm, rng: np.random.Generato
             out[:, round((now - spike_lead) * fs)] += spike * donor.heights
         times.append(now)
         symbols.append(symbol)
-    if rhythm in (atrial_fibrillation, atrial_flutter):
+    if "n" in symbols:
         waves = signal.sosfilt(
             signal.butter(2, F_WAVES_HZ, "band", fs=fs, output="sos"), rng.normal(size=out.shape)
         )
         out += waves / waves.std() * rng.uniform(0.005, 0.04, (leads, 1))
+    out = out[:, : round((times[-1] + 1) * fs)]
     return Record(
         record.name, record.channels, list(out), np.array(times), np.array(symbols), np.zeros(0, str), []
     )

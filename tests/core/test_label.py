@@ -12,7 +12,11 @@ from bedside.stages.label import Labeller
 from bedside.stages.label.features import FEATURES
 from bedside.stages.label.lda import Lda, lda_inputs
 from bedside.stages.label.model import shipped_model
+from bedside.stages.label.network import ROOM, network_odds
+from bedside.stages.label.view import VIEW
 from bedside_clients.simulator import Patient
+from studies.labelling.descent import fit_network
+from studies.labelling.table import Table
 from studies.papers.encoding import classify
 
 
@@ -33,6 +37,10 @@ def relabel(beats, labeller=None):
     beats = beats.copy()
     (labeller or Labeller()).label(beats)
     return beats["machine_label"]
+
+
+def describe(beats, labeller=None):
+    return (labeller or Labeller()).memory.describe(beats)[0].view(FEATURES)[:, 0]
 
 
 def sequence(*parts):
@@ -57,7 +65,9 @@ def kinds(ectopic):
     return {label: beats[truth == label] for label in (N, S, V)}
 
 
-@pytest.mark.parametrize("scenario", ["normal", "bigeminy", "vt", "paced", "bradycardia", "tachycardia"])
+@pytest.mark.parametrize(
+    "scenario", ["normal", "bigeminy", "vt", "paced", "bradycardia", "tachycardia", "neonate"]
+)
 @pytest.mark.parametrize(("seed", "fs"), [(0, 250), (3, 500)])
 def test_scenarios_are_right_from_the_first_beat(scenario, seed, fs):
     patient = Patient(scenario, seed, fs)
@@ -67,6 +77,14 @@ def test_scenarios_are_right_from_the_first_beat(scenario, seed, fs):
     assert not wrong[:20].any()
     assert wrong.mean() < 0.02
     assert np.median(beats["label_confidence"]) > 0.8
+
+
+@pytest.mark.parametrize("speed", [2, 3])
+def test_a_narrow_and_fast_complex_is_normal_and_not_paced(speed):
+    patient = Patient("normal", signals=("ECG",))
+    beats = analyse([Channel("ECG", 250 * speed, "mV")], patient.read(90))
+    assert len(beats) > 100
+    assert set(beats["machine_label"][:-1]) == {N}
 
 
 def test_ectopic_beats_are_found(ectopic):
@@ -133,7 +151,7 @@ def test_a_changed_lead_becomes_the_normal_shape(kinds):
     changed["shape"] = changed["shape"][:, ::-1]
     changed["scale"] = changed["scale"][:, ::-1]
     beats = sequence((kinds[N], 0.8, 1000), (changed, 0.8, 300), (kinds[V], 0.5, 1), (changed, 1.1, 1))
-    assert (Labeller().describe(beats).view(FEATURES)["mismatch"][1200:1300] < 0.1).all()
+    assert (describe(beats)["mismatch"][1200:1300] < 0.1).all()
     assert relabel(beats)[1200:].tolist() == [N] * 100 + [V, N]
 
 
@@ -145,20 +163,42 @@ def test_an_atrial_rhythm_is_s_even_as_the_majority(kinds):
     assert (labels[~early] == N).mean() > 0.95
 
 
+def test_atrial_bigeminy_is_s(kinds):
+    pairs = [[(np.roll(kinds[S], k), 0.55, 1), (kinds[N][k:], 0.95, 1)] for k in range(100)]
+    labels = relabel(sequence((kinds[N], 0.83, 20), *(part for pair in pairs for part in pair)))
+    assert labels[20:-1].tolist() == ([S, N] * 100)[:-1]
+
+
+@pytest.mark.parametrize("label", [V, S])
+def test_a_network_learns_a_rule_and_the_engine_runs_it_as_it_was_fitted(label):
+    """For V the rule is in the second lead's waveform alone, and for S in the history."""
+    rng, count = np.random.default_rng(0), 2000
+    rows = rng.normal(size=(count, len(FEATURES))).astype(np.float32)
+    views = rng.normal(0, 0.1, (count, VIEW.itemsize // 4)).astype(np.float32)
+    named, yes = views.view(VIEW)[:, 0], rng.random(count) < 0.3
+    named["weight"] = 0.5
+    (named["leads"]["slope"][:, 1, 0] if label == V else named["history"]["rr"])[yes] += 0.5
+    patients = np.arange(count) % 4
+    table = Table(rows, views, np.where(yes, label, N), np.ones(count), patients)
+    network, room = fit_network(table, label, [0], ()), np.empty(ROOM, np.float32)
+    odds = [network_odds(network, rows[k], views[k], room) for k in np.flatnonzero(patients == 0)]
+    assert ((np.array(odds) > 0) == yes[patients == 0]).mean() > 0.97
+
+
 @pytest.mark.parametrize("late_start", [False, True])
 def test_cuts_and_restores_change_nothing(ectopic, late_start):
     whole = ectopic[0][20 * late_start :].copy()
     whole["rr_before"][0] = np.nan
     parts = whole.copy()
     labeller = Labeller()
-    expected = labeller.describe(whole)
+    expected = np.hstack(labeller.memory.describe(whole))
     opening = int((whole["step"] == whole["step"][0]).sum())
     cuts = [0, opening, *np.unique(np.random.default_rng(0).integers(opening + 1, len(whole), 40)), None]
     saved, found = upgrade.save(Labeller()), []
     for start, stop in pairwise(cuts):
         labeller = Labeller()
         assert upgrade.load(labeller, upgrade.editions_of([labeller]), saved)
-        found.append(labeller.describe(parts[start:stop]))
+        found.append(np.hstack(labeller.memory.describe(parts[start:stop])))
         saved = upgrade.save(labeller)
     assert np.vstack(found).tobytes() == expected.tobytes()
 
@@ -173,7 +213,7 @@ def test_any_beat_gives_finite_features(ectopic):
     beats["usable"] = rng.integers(4, size=len(beats))
     for name in ("rr_before", "rr_after"):
         beats[name] = rng.choice([np.nan, 0.15, 0.8, 1e5], len(beats))
-    assert np.isfinite(Labeller().describe(beats)).all()
+    assert np.isfinite(np.hstack(Labeller().memory.describe(beats))).all()
     Labeller().label(beats)
     assert (beats["rr_typical"] > 0).all()
     assert ((beats["label_confidence"] >= 0) & (beats["label_confidence"] <= 1)).all()
@@ -199,7 +239,7 @@ def test_the_lda_tells_gaussian_classes_apart():
 
 def test_confirmed_beats_move_the_lda_and_withdrawing_them_undoes_it(kinds):
     def odds(labeller):
-        return labeller.describe(kinds[N].copy()).view(FEATURES)["lda_v"]
+        return describe(kinds[N].copy(), labeller)["lda_v"]
 
     confirmed = kinds[N][5:6].copy()
     confirmed["label"] = V
@@ -215,8 +255,8 @@ def test_confirmed_beats_move_the_lda_and_withdrawing_them_undoes_it(kinds):
 
 
 def test_the_stream_runs_the_papers_lda(ectopic):
-    beats, model = ectopic[0].copy(), shipped_model()
-    described = Labeller().describe(beats).view(FEATURES)[:, 0]
+    beats, model = ectopic[0].copy(), shipped_model().describer
+    described = describe(beats)
     scores = lda_inputs(beats) @ model.discriminants[:, :-1].T + model.discriminants[:, -1]
     usable = beats["usable"] > 0
     np.testing.assert_allclose(described["lda_v"][usable], (scores[:, V] - scores[:, N])[usable], atol=1e-3)

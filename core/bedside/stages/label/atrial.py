@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from bedside.engine.beat import SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE
 from bedside.engine.kernel import kernel, reduction
 from bedside.stages.label.intervals import EARLY
 from bedside.stages.label.waves import LEADS, TINY, approach
@@ -15,8 +16,9 @@ from bedside.stages.label.waves import LEADS, TINY, approach
 LENGTH = 24  # samples: 192 ms
 CLEARANCE = 3  # samples from the span's end to the steep part of the QRS complex
 MEMORY, LONG_MEMORY = 16, 128  # beats
-NOW, LAST, USUAL, LATE, EARLY_WAVE = range(5)
-WAVES = 5
+NOW, LAST, USUAL, LATE, EARLY_WAVE, BARE = range(6)
+WAVES = 6
+T_FADE = 12  # samples in which a T wave that outlasts the beat's shape is taken to end
 LATE_WITHIN = math.log(0.9)  # of the second longest recent interval
 SHORT_UNDER = math.log(0.7)  # of the same: early, even if such beats are the rule
 HUGE = 1 / TINY  # a lead that never varies has no departure to divide by
@@ -49,6 +51,17 @@ def cut_p_wave(wave: np.ndarray, onset: float, out: np.ndarray) -> None:
         slope += out[k] * (k - middle) * (12 / (LENGTH * (LENGTH**2 - 1)))
     for k in range(LENGTH):
         out[k] -= mean + slope * (k - middle)
+
+
+@reduction
+def take_away_t_wave(wave: np.ndarray, usual: np.ndarray, rr: float, out: np.ndarray) -> None:
+    """What precedes the R time, less the `usual` beat `rr` seconds earlier. An early P wave hides in that."""
+    for i in range(SHAPE_LENGTH):
+        out[i] = wave[i]
+    for i in range(SHAPE_BEFORE):
+        at = i + round(rr * SHAPE_RATE)
+        beyond = max(at - (SHAPE_LENGTH - 1), 0)
+        out[i] -= usual[at - beyond] * max(1 - beyond / T_FADE, 0.0)
 
 
 @reduction
@@ -94,6 +107,10 @@ def describe_p_wave(atrium: np.void, weights: np.ndarray, gram: np.ndarray, out:
     out["p_early_over_late"] = math.log(early / late) / 2
     out["p_early_mismatch"] = apart / (early + late)
     out["p_nearer_early"] = (from_late - from_early) / (from_late + from_early)
+    bare = gram[BARE, BARE]
+    out["bare_p_size"] = math.log(bare / usual) / 2
+    out["bare_p_correlation"] = gram[USUAL, BARE] / math.sqrt(bare * usual)
+    out["bare_p_clarity"] = math.log1p(bare / max(leads, 1))
     out["p_steadiness"] = atrium["steadiness"]
     out["p_lasting_steadiness"] = atrium["lasting_steadiness"]
     out["p_run_correlation"] = (atrium["run_correlation"] + out["p_correlation"]) / 2

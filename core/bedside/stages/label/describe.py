@@ -6,11 +6,20 @@ import numpy as np
 
 from bedside.engine.beat import SHAPE_LENGTH, N, S, V
 from bedside.engine.kernel import kernel
-from bedside.stages.label.atrial import NOW, WAVES, cut_p_wave, describe_p_wave, learn_p_wave
+from bedside.stages.label.atrial import (
+    BARE,
+    NOW,
+    WAVES,
+    cut_p_wave,
+    describe_p_wave,
+    learn_p_wave,
+    take_away_t_wave,
+)
 from bedside.stages.label.families import UNRELATED, elect, find_family, join, match
 from bedside.stages.label.intervals import describe_timing, learn_timing
 from bedside.stages.label.lda import INPUTS, discriminant, fill_inputs
 from bedside.stages.label.sparse.score import sparsity_score
+from bedside.stages.label.view import HISTORY, view_history, view_waves
 from bedside.stages.label.waves import (
     LEADS,
     QRS_START,
@@ -43,6 +52,7 @@ PATIENT = np.dtype(
         ("usual_t", "<f8", (LEADS,)),  # the same for the T wave's change
         ("usual_slope", "<f8", (LEADS,)),
         ("last_wave", "<f4", (LEADS, SHAPE_LENGTH)),
+        ("history", HISTORY),
     ],
     align=True,
 )
@@ -61,6 +71,7 @@ def describe_beats(
     works: np.ndarray,
     measures: np.ndarray,
     features: np.ndarray,
+    views: np.ndarray,
 ) -> None:
     patient, past, atrium, work = patients[0], intervals[0], atria[0], works[0]
     inputs, gram = np.empty(INPUTS), np.empty((WAVES, WAVES))
@@ -90,9 +101,7 @@ def describe_beats(
                 slide(work["wave"][lead], shift, work["on_dominant"][lead])
                 slide(work["wave"][lead], own_shift, work["on_family"][lead])
         onset = _compare(patient, families[dominant], beat, work, measures, own == dominant, out)
-        for lead in range(LEADS):
-            if weights[lead] > 0:
-                cut_p_wave(work["on_dominant"][lead], onset, atrium["waves"][lead, NOW])
+        _cut_p_waves(atrium, families[dominant], work, onset, math.exp(out["rr"]))
         describe_p_wave(atrium, weights, gram, out)
         out["family_fit"], out["last_mismatch"] = fit, patient["last_mismatch"]
         out["dominant_absent"] = patient["absent"]
@@ -100,6 +109,8 @@ def describe_beats(
         patient["beats"] += 1
         _learn_steadiness(patient, families[own], work)
         join(families[own], work, out)
+        view_waves(work, families[dominant], families[own], shift - own_shift, views[k])
+        view_history(patient["history"], out, views[k])
         out["sparsity_over_dominant"] = out["family_sparsity"] - families[dominant]["sparsity"]
         conducted = own == dominant or min(out["mismatch"], out["slope_mismatch"]) < CONDUCTED
         if conducted:
@@ -109,6 +120,16 @@ def describe_beats(
         patient["absent"] = 0 if conducted else patient["absent"] + 1
         patient["last_mismatch"] = out["mismatch"] if mismatch < UNRELATED else 0.0
         patient["dominant"] = elect(families, dominant, own, patient["beats"], patient["absent"], out)
+
+
+@kernel
+def _cut_p_waves(atrium: np.void, dominant: np.void, work: np.void, onset: float, rr: float) -> None:
+    for lead in range(LEADS):
+        if work["weight"][lead] > 0:
+            wave, bare = work["on_dominant"][lead], work["bare"][lead]
+            take_away_t_wave(wave, dominant["wave"][lead] if dominant["seen"][lead] > 0 else wave, rr, bare)
+            cut_p_wave(wave, onset, atrium["waves"][lead, NOW])
+            cut_p_wave(bare, onset, atrium["waves"][lead, BARE])
 
 
 @kernel

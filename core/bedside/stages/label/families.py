@@ -53,6 +53,7 @@ WORK = np.dtype(
         ("wave", "<f4", (LEADS, SHAPE_LENGTH)),
         ("on_dominant", "<f4", (LEADS, SHAPE_LENGTH)),  # slid onto the dominant template
         ("on_family", "<f4", (LEADS, SHAPE_LENGTH)),
+        ("bare", "<f4", (LEADS, SHAPE_LENGTH)),  # on_dominant, less the last beat's T wave
         ("weight", "<f8", (LEADS,)),  # of each lead; they sum to 1
         ("sizes", "<f4", (LEADS, SHIFTS)),
         ("mismatches", "<f4", (SHIFTS,)),

@@ -1,5 +1,5 @@
-"""What the trees may ask about a beat. Ratios are natural logs; a mismatch is 0 for equal shapes and 1 for
-unrelated ones. None is ever NaN. Where two leads are merged, each counts by how steady it has lately been.
+"""What the trees and the networks are told of a beat. Ratios are natural logs; a mismatch is 0 for equal
+shapes and 1 for unrelated ones. None is ever NaN. Two leads count by how steady each has lately been.
 """
 
 import numpy as np
@@ -77,7 +77,7 @@ RHYTHM = (
     "rr_over_sinus",
     "next_over_sinus",
     "rr_over_lasting",
-    "early_run",  # early beats in a row
+    "early_run",  # early beats in a row, up to LONG_RUN
     "early_share",
     "prematurity",  # rr_over_median in units of the irregularity
     "irregularity",
@@ -108,6 +108,9 @@ ATRIAL = (
     "p_early_mismatch",
     "p_early_steadiness",
     "p_nearer_early",  # than to the late one
+    "bare_p_size",  # with the last beat's usual T wave taken away, over the usual P wave
+    "bare_p_correlation",
+    "bare_p_clarity",  # over the usual departure
 )
 
 NAMES = LDA + SPARSITY + SHAPE + FAMILY + RHYTHM + ATRIAL

@@ -19,6 +19,7 @@ MEAN_BEATS, SHARE_BEATS, LASTING_BEATS = 8, 32, 256  # memories of the running m
 FOLLOW_GRADUAL, FOLLOW_SHORTER, FOLLOW_LONGER = 0.25, 0.01, 0.08
 FOLLOW_TACHYCARDIA = 0.0005  # in a fast and regular run that began suddenly
 FAST_RR = math.log(0.6)  # 100 beats a minute
+LONG_RUN = 32  # beats; a longer run of early beats is no different
 LAGS = 4  # finds bigeminy to quadrigeminy
 WORST_MISS = 0.12  # so that lone ectopic beats count for little
 STEADIEST = 0.015  # irregularity below this is timing jitter
@@ -92,7 +93,7 @@ def describe_timing(past: np.void, beat: np.void, out: np.void) -> None:
     out["rr_over_sinus"] = rr - past["sinus"]
     out["next_over_sinus"] = following - past["sinus"]
     out["rr_over_lasting"] = rr - past["lasting"]
-    out["early_run"] = past["early_run"]
+    out["early_run"] = min(past["early_run"], LONG_RUN)
     out["early_share"] = past["early_share"]
     out["prematurity"] = (rr - median) / (calm + STEADIEST)
     out["irregularity"] = irregularity

@@ -1,14 +1,12 @@
 """Linear discriminants on binned pulses and RR intervals, adapting to the patient (Alvarado et al. 2012)."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from bedside.engine.beat import CLASSES, PULSE_BINS
 from bedside.engine.kernel import kernel
 
-LDA_FILE = Path(__file__).with_name("lda.npz")
 INPUTS = PULSE_BINS + 4
 
 # The paper's settings, in the order N S V F Q.

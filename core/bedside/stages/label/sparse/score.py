@@ -1,14 +1,12 @@
 """The stream's shape score: matching pursuit and the 1-norm (criterion III) on the shipped dictionaries."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from bedside.engine.kernel import reduction
 from bedside.stages.label.sparse.pursuit import matching_pursuit
 
-DICTIONARIES_FILE = Path(__file__).with_name("dictionaries.npz")
 STREAM_PRDN = 12.0  # %; looser than the paper's 9, which at the bedside is spent on noise
 MAX_STEPS = 12  # bounds the time that a noisy beat takes
 
