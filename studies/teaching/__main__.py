@@ -1,8 +1,13 @@
-"""Give each record's final representatives their reference labels, and score all its beats by EC57."""
+"""Measure how much labelling a record's representatives improves its labels: `python -m studies teaching`.
+
+Each record's final representatives get their reference labels, and all its beats are scored by EC57.
+DS1 and svdb start from cross-validated labels, except through a service, which runs the shipped model.
+"""
 
 import argparse
 import asyncio
 import os
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +15,7 @@ from bedside.engine.beat import CLASSES, S, V
 from bedside.scoring import Confusion
 from studies import corpus
 from studies.markdown import print_table
+from studies.teaching.curve import plot_curves
 from studies.teaching.lesson import Lesson, teach, teach_through_service
 from studies.teaching.unseen import teach_unseen
 
@@ -32,9 +38,11 @@ def summary(lessons: list[Lesson]) -> dict[str, object]:
         "V F1, taught": taught.v.f1,
         "S F1, machine": machine.s.f1,
         "S F1, taught": taught.s.f1,
+        "most harm to a record, per cent of its beats": max(lesson.harm for lesson in lessons),
         "records whose V beats have a representative": f"{covered[V]} of {needed[V]}",
         "records whose S beats have a representative": f"{covered[S]} of {needed[S]}",
         "representatives, median": np.median(seats.sum(axis=1)),
+        "representatives, fewest": seats.sum(axis=1).min(),
         "replaced per half hour, median": np.median([lesson.replaced for lesson in lessons]),
         "per cent of beats miscounted, median": np.median([lesson.miscounted for lesson in lessons]),
     }
@@ -56,31 +64,30 @@ def print_details(name: str, lessons: list[Lesson]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m studies.teaching", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m studies teaching", description=__doc__)
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
     parser.add_argument("--url", help="replay to this service and teach by its API; BEDSIDE_TOKEN signs in")
     parser.add_argument(
         "--details", action="store_true", help="also print confusion matrices and each record"
     )
-    parser.add_argument(
-        "--unseen", action="store_true", help="start from cross-validated labels; not for DS2"
-    )
+    parser.add_argument("--plot", type=Path, help="draw F1 against the number of labels given, in this file")
     options = parser.parse_args()
-    if options.unseen and (options.url or "DS2" in options.sets):
-        parser.error("--unseen works without --url, on --sets DS1 svdb")
-    summaries = []
+    if options.url and options.plot:
+        parser.error("--plot works without --url")
+    sets = {}
     for name in options.sets:
         records = map(corpus.load, SETS[name]())
         if options.url:
             token = os.environ.get("BEDSIDE_TOKEN")
             lessons = [asyncio.run(teach_through_service(record, options.url, token)) for record in records]
-        elif options.unseen:
-            lessons = [teach_unseen(record) for record in records]
         else:
-            lessons = [teach(record) for record in records]
+            lessons = [(teach if name == "DS2" else teach_unseen)(record) for record in records]
         if options.details:
             print_details(name, lessons)
-        summaries.append(summary(lessons))
+        sets[name] = lessons
+    if options.plot:
+        plot_curves(sets, options.plot)
+    summaries = [summary(lessons) for lessons in sets.values()]
     rows = [[figure, *(each[figure] for each in summaries)] for figure in summaries[0]]
     print_table("Teaching", [["", *options.sets], *rows])
 

@@ -3,22 +3,25 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bedside import Monitor, Update
 from bedside.engine.beat import CLASSES, Q
+from bedside.engine.pipeline import Engine
 from bedside.formats import open_record
+from bedside.results import unpack_beats
 from bedside.scoring import Confusion, beat_classes, match_beats, score_record
+from bedside.stages.library.stream import Library
 from bedside_clients import AsyncClient
 from bedside_clients.playback import replay
 from studies.corpus import Record, data_folder
 
 SETTLING_S = 300  # replacements before this are not counted
 HALF_HOUR_S = 1800
+LABELS_GIVEN = (0, 1, 2, 4, 8, 12, 16, 24, 32)
 
 
 @dataclass(frozen=True)
@@ -29,20 +32,14 @@ class Lesson:
     beats_by_class: np.ndarray  # in the reference
     representatives_by_class: np.ndarray
     replaced: float  # representatives per half hour
-    miscounted: (
-        float  # per cent of the beats that counts give to another representative than relabelling does
-    )
+    miscounted: float  # per cent of the beats that counts give to another representative than their own
+    curve: Sequence[Confusion] = ()  # after each of LABELS_GIVEN
 
-
-def analyse(record: Record) -> tuple[Monitor, np.ndarray, float]:
-    """The Monitor at the record's end, its packed beats, and its replacements per half hour."""
-    monitor, fs = Monitor(record.channels), record.channels[0].fs
-    split = round(SETTLING_S * fs)
-    opening = monitor.feed([signal[:split] for signal in record.signals])
-    rest = [monitor.feed([signal[split:] for signal in record.signals]), monitor.flush()]
-    half_hours = (len(record.signals[0]) - split) / fs / HALF_HOUR_S
-    beats = np.concatenate([update.packed for update in (opening, *rest)])
-    return monitor, beats, sum(len(update.retired) for update in rest) / half_hours
+    @property
+    def harm(self) -> float:
+        """How many more of the beats are wrong after teaching, in per cent."""
+        right = [np.trace(score.matrix[:-1, :-1]) for score in (self.machine, self.taught)]
+        return float(100 * (right[0] - right[1]) / self.machine.matrix[:-1].sum())
 
 
 def reference_labels(record: Record, times: ArrayLike) -> np.ndarray:
@@ -58,13 +55,32 @@ def score(record: Record, times: ArrayLike, labels: ArrayLike) -> Confusion:
     return score_record(record.times, record.symbols, times, labels)
 
 
+def analyse(record: Record) -> tuple[Library, np.ndarray, float]:
+    """The library at the record's end, its packed beats, and its replacements per half hour."""
+    engine, fs = Engine(record.channels), record.channels[0].fs
+    split = round(SETTLING_S * fs)
+    opening = engine.feed([signal[:split] for signal in record.signals])
+    rest = [engine.feed([signal[split:] for signal in record.signals]), engine.flush()]
+    half_hours = (len(record.signals[0]) - split) / fs / HALF_HOUR_S
+    packed = np.concatenate([update.packed for update in (opening, *rest)])
+    return engine.library, packed, sum(len(each.retired) for each in rest) / half_hours
+
+
 def teach(record: Record) -> Lesson:
-    monitor, packed, replaced = analyse(record)
-    representatives = monitor.representatives()
-    for representative, label in answers(record, representatives):
-        monitor.confirm(representative, label)
-    beats = monitor.relabel(Update([channel.name for channel in record.channels], packed)).beats
-    return assess(record, beats, representatives, replaced)
+    return give_lesson(record, *analyse(record))
+
+
+def give_lesson(record: Record, library: Library, packed: np.ndarray, replaced: float) -> Lesson:
+    """The representatives with the most beats in doubt are labelled first."""
+    representatives = sorted(library.representatives(), key=lambda each: -each.doubt)
+    given, curve = answers(record, representatives), []
+    for count in LABELS_GIVEN:
+        for representative, label in given[:count]:
+            library.confirm(representative, CLASSES.index(label))
+        resolved = library.codebook().resolve(packed)
+        curve.append(score(record, resolved["time"], resolved["label"]))
+    beats = unpack_beats(resolved, [channel.name for channel in record.channels])
+    return replace(assess(record, beats, representatives, replaced), curve=curve)
 
 
 async def teach_through_service(record: Record, url: str, token: str | None) -> Lesson:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from bedside.stages.label.network import ROOM, network_odds
 from bedside.stages.label.view import VIEW
 from bedside_clients.simulator import Patient
 from studies.labelling.descent import fit_network
+from studies.labelling.questions import TAUGHT
 from studies.labelling.table import Table
 from studies.papers.encoding import classify
 
@@ -170,8 +172,9 @@ def test_atrial_bigeminy_is_s(kinds):
 
 
 @pytest.mark.parametrize("label", [V, S])
-def test_a_network_learns_a_rule_and_the_engine_runs_it_as_it_was_fitted(label):
+def test_a_network_learns_a_rule_and_the_engine_runs_it_as_it_was_fitted(label, monkeypatch):
     """For V the rule is in the second lead's waveform alone, and for S in the history."""
+    monkeypatch.setitem(TAUGHT, label, replace(TAUGHT[label], updates=200))
     rng, count = np.random.default_rng(0), 2000
     rows = rng.normal(size=(count, len(FEATURES))).astype(np.float32)
     views = rng.normal(0, 0.1, (count, VIEW.itemsize // 4)).astype(np.float32)

@@ -17,11 +17,11 @@ def comparison() -> Table:
     totals: dict[str, list[tuple[int, Confusion]]] = {}
     for name in corpus.mitdb(corpus.DS2):
         record = corpus.load(name)
-        monitor, beats, _ = analyse(record)
+        library, beats, _ = analyse(record)
         vectors, shares = beat_vectors(beats)
         truth = reference_labels(record, beats["time"])
         batch = cur(vectors.T, LABELLING).columns
-        streamed = np.array([each.beat for each in monitor.representatives()])
+        streamed = np.array([each.beat for each in library.representatives()])
         for method, picked in (
             ("batch", batch),
             (f"batch, first {SIZE}", batch[:SIZE]),
