@@ -27,6 +27,7 @@ from bedside_store.summary import Summary
 INDEX_ENTRY = np.dtype([("label", "u1"), ("machine_label", "u1"), ("representative", "u1")])
 UNKNOWN_LABEL = 255
 
+_INDEXED = [(BEAT.fields or {})[name][1] for name in INDEX_ENTRY.names or ()]  # offsets
 _BATCH = 2048  # beats in one read: a few milliseconds of work between two turns of the event loop
 _INDEX_BATCH = 65_536
 _SCAN_LIMIT = 4096  # unwanted beats after which a page ends early, once it has found any
@@ -43,10 +44,11 @@ def select(beats: np.ndarray, which: np.ndarray) -> np.ndarray:
 
 
 def index_of(beats: np.ndarray) -> bytes:
-    entries = np.empty(len(beats), INDEX_ENTRY)
-    for name in ("label", "machine_label", "representative"):
-        entries[name] = beats[name]
-    return entries.tobytes()
+    """An entry is three of a packed beat's bytes."""
+    data, entries = beats.tobytes(), bytearray(len(beats) * INDEX_ENTRY.itemsize)
+    for place, offset in enumerate(_INDEXED):
+        entries[place :: len(_INDEXED)] = data[offset :: BEAT.itemsize]
+    return bytes(entries)
 
 
 def write_beats(beats: np.ndarray, first: int, layouts: Layouts) -> list[Operation]:

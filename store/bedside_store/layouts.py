@@ -49,6 +49,10 @@ def unpack_layouts(data: bytes) -> Layouts:
 
 
 def pieces(layouts: Layouts, first: int, stop: int) -> Iterator[Piece]:
+    block, place = divmod(first, BLOCK)
+    if len(layouts) == 1 and first < stop <= first - place + BLOCK:  # nearly always
+        yield Piece(block, place * layouts[0].dtype.itemsize, first, stop, layouts[0].dtype)
+        return
     ends = [*(layout.first for layout in layouts[1:]), _FOR_EVER]
     for block in range(first // BLOCK, (stop - 1) // BLOCK + 1):
         offset = 0

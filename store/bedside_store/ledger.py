@@ -8,7 +8,7 @@ import orjson
 
 from bedside.engine.artefacts import LOOK_BACK, heartbeats
 from bedside.engine.beat import BEAT, CLASSES
-from bedside.engine.records import joined
+from bedside.engine.records import joined, reader_of
 from bedside.results import Representative, Update
 from bedside.stages.library.codebook import Codebook
 from bedside_store import trend
@@ -25,6 +25,7 @@ from bedside_store.pulses import write_pulses
 from bedside_store.summary import Summary
 
 _REFUSAL_S = 300  # well beyond the time for which a request waits
+_source_and_time = reader_of(BEAT, "source", "time")
 
 
 def _json(value: Any) -> bytes:
@@ -205,7 +206,7 @@ class Ledger:
             self._operations.append(("HSET", Part.META, "layouts", pack_layouts(self._layouts)))
         self._operations += write_beats(beats, status.beats, self._layouts)
         status.beats += len(beats)
-        status.source, status.beat_time = int(beats["source"][-1]), float(beats["time"][-1])
+        status.source, status.beat_time = _source_and_time(beats)[-1]
         if status.has_artefacts:
             trend.open_rows(self._trend, beats)
             beats, status.skipped = heartbeats(beats, status.skipped)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bedside.engine.beat import PULSE
+from bedside.engine.kernel import kernel
 from bedside_store.archive.catalog import PULSES
 from bedside_store.archive.reading import find_rows, next_key
 from bedside_store.connection import Connection, Operation
@@ -25,17 +26,25 @@ _FIRST_READ, _LONGEST_READ = 32, 512  # entries
 
 def write_pulses(pulses: np.ndarray, after: int) -> tuple[list[Operation], int]:
     """The operations that store pulses, and the last one's time. `after` is the one before, in µs."""
-    times = np.rint(pulses["time"] * MICROSECONDS).astype(np.int64)
-    positive = pulses["sign"] > 0
+    codes, start = np.empty(len(pulses), "<u4"), 0
     operations: list[Operation] = []
-    start = 0
-    while start < len(times):
-        stop = int(times.searchsorted(times[start] + _LONGEST_ENTRY_US))
-        after = max(int(times[stop - 1]), after + 1)  # ids must rise
-        codes = ((after - times[start:stop]) * 2 + positive[start:stop]).astype("<u4")
-        operations.append(("XADD", Part.PULSES, b"%d-0" % after, "p", codes.tobytes()))
+    while start < len(pulses):
+        stop, after = _encode_entry(pulses, start, after, codes)
+        operations.append(("XADD", Part.PULSES, b"%d-0" % after, "p", codes[start:stop].tobytes()))
         start = stop
     return operations, after
+
+
+@kernel
+def _encode_entry(pulses: np.ndarray, start: int, after: int, codes: np.ndarray) -> tuple[int, int]:
+    """Returns where the next entry starts, and this one's id."""
+    stop, until = start, round(pulses[start].time * MICROSECONDS) + _LONGEST_ENTRY_US
+    while stop < len(pulses) and round(pulses[stop].time * MICROSECONDS) < until:
+        stop += 1
+    last = max(round(pulses[stop - 1].time * MICROSECONDS), after + 1)  # ids must rise
+    for i in range(start, stop):
+        codes[i] = (last - round(pulses[i].time * MICROSECONDS)) * 2 + (pulses[i].sign > 0)
+    return stop, last
 
 
 class Batch(NamedTuple):

@@ -5,7 +5,8 @@ import struct
 
 import numpy as np
 
-from bedside.engine.beat import CLASSES
+from bedside.engine.beat import BEAT, CLASSES
+from bedside.engine.records import reader_of
 from bedside_store.archive.catalog import TREND
 from bedside_store.archive.reading import find_rows
 from bedside_store.connection import Connection
@@ -20,6 +21,7 @@ ROW_BYTES = 2 * COLUMNS
 
 _ROW = struct.Struct(f"<{COLUMNS}H")
 _LONGEST_RR_S = 30.0  # so that a sum always fits
+_tallied = reader_of(BEAT, "time", "label", "rr_before")
 
 
 def interval_of(seconds: float) -> int:
@@ -43,9 +45,7 @@ def open_rows(rows: dict[int, list[int]], beats: np.ndarray) -> None:
 
 def tally(rows: dict[int, list[int]], beats: np.ndarray) -> None:
     """Add packed beats, none of them an artefact, to the rows of their intervals."""
-    for time, label, rr in zip(
-        *(beats[name].tolist() for name in ("time", "label", "rr_before")), strict=True
-    ):
+    for time, label, rr in _tallied(beats):
         row = rows.setdefault(interval_of(time), [0] * COLUMNS)
         row[label] += 1
         if rr <= _LONGEST_RR_S:

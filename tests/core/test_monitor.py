@@ -70,10 +70,9 @@ def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_st
             continue
         frames = rng.integers(1, 4)
         parts = zip(*(np.array_split(x, frames) for x in chunk), strict=True)
-        if update := monitor._engine.feed_joined(
-            [(np.concatenate(part), list(map(len, part))) for part in parts]
-        ):
-            updates.append(update)
+        for part in parts:
+            monitor._engine.conditioner.accept_joined(np.concatenate(part), list(map(len, part)))
+        updates += Engine.step_together([monitor._engine])
     expected = all_at_once(scenario)
     assert expected["beats"] and expected["pulses"] and expected["representatives"]
     assert outcome(monitor, updates) == expected
@@ -127,7 +126,19 @@ def test_the_room_for_one_long_call_is_given_back():
 @pytest.mark.parametrize("counts", [(3,), (2, 2), (1, 1, 1)])
 def test_joined_samples_must_fit_their_counts(counts):
     with pytest.raises(BedsideError, match="counts"):
-        Engine([Channel("II", 250), Channel("ABP", 125)]).feed_joined([(np.zeros(3), counts)])
+        Engine([Channel("II", 250), Channel("ABP", 125)]).conditioner.accept_joined(np.zeros(3), counts)
+
+
+def test_of_engines_that_step_together_one_may_fail_or_lag_and_the_others_do_not_notice():
+    patient = Patient("ectopic", seed=1)
+    samples, engines = np.array(patient.read(120)), [Engine(patient.channels) for _ in range(4)]
+    engines[1].labeller.process = lambda span: 1 / 0
+    for engine, count in zip(engines, (5000, 5000, 0, 30_000), strict=True):
+        engine.conditioner.accept_joined(samples[:, :count].ravel(), [count] * len(samples))
+    short, failed, idle, long = Engine.step_together(engines)
+    assert isinstance(failed, ZeroDivisionError) and not idle.beats
+    for update, count in ((short, 5000), (long, 30_000)):
+        assert update.beats == Monitor(patient.channels).feed(samples[:, :count]).beats != []
 
 
 def test_gain_and_baseline_turn_counts_into_units():

@@ -11,6 +11,7 @@ from numba.core import event
 from bedside.engine.pipeline import Engine
 from bedside.protocol import decode_frame, encode_frame
 from bedside_clients.simulator import SCENARIOS, Patient
+from bedside_store.pulses import write_pulses
 from bedside_workers.warmup import warm_up
 
 warm_up()
@@ -23,9 +24,10 @@ with event.install_recorder("numba:compiler_lock") as compilations:
         for seconds, gap in [(0.25, 0), (0, 0), (130, 0), (0.4, 0), (1, 20)]:
             frame = decode_frame(encode_frame(0, patient.read(seconds), gap))
             if seconds < 1:
-                engine.feed_joined([(frame.joined(), frame.counts)])
+                engine.conditioner.accept_joined(frame.joined(), frame.counts)
+                Engine.step_together([engine])
             else:
-                engine.feed_runs(frame.samples(), gap)
+                write_pulses(engine.feed_runs(frame.samples(), gap).pulses, 0)
             for representative in engine.library.representatives()[:1]:
                 engine.confirm(representative.id, "S")
         engine.flush()

@@ -70,18 +70,29 @@ class Bed:
         recovery = await recover(store, summary, ledger, turn or asyncio.Lock())
         return cls(store, summary, ledger, recovery, checkpoint_s)
 
-    def feed(self, chunks: Sequence[Entry]) -> None:
-        """A live bed's few new chunks."""
-        few = len(chunks) <= _FEW_CHUNKS and all(entry.kind == CHUNK for entry in chunks)
-        frames = [entry.frame(len(self._rates)) for entry in chunks] if few else []
-        if few and not any(frame.gap for frame in frames):  # nearly always
-            if update := self._engine.feed_joined([(frame.joined(), frame.counts) for frame in frames]):
-                self._keep(update)
+    def take(self, chunks: Sequence[Entry]) -> None:
+        """A live bed's few new chunks. `analyse` must follow."""
+        opening, conditioner = len(self._rates), self._engine.conditioner
+        frames = [entry.frame(opening) for entry in chunks if entry.kind == CHUNK]
+        if len(frames) == len(chunks) <= _FEW_CHUNKS and not any(frame.gap for frame in frames):
+            for frame in frames:  # nearly always
+                conditioner.accept_joined(frame.joined(), frame.counts)
         else:
             for runs, gap in slices(chunks, self._rates):
                 self._keep(self._engine.feed_runs(runs, gap))
         self._numerics.note(chunks, self.ledger.status)
         self._passed(chunks[-1])
+
+    @staticmethod
+    def analyse(beds: "Sequence[Bed]") -> dict[str, Exception]:
+        """What they have taken. Returns the errors, by recording."""
+        beds, errors = [bed for bed in beds if bed._engine.conditioner.has_step], {}
+        for bed, update in zip(beds, Engine.step_together([bed._engine for bed in beds]), strict=True):
+            if isinstance(update, Exception):
+                errors[bed.id] = update
+            else:
+                bed._keep(update)
+        return errors
 
     async def catch_up(self, turn: asyncio.Lock) -> None:
         """Work through a backlog or a command, committing on the way. Beds that do so take turns."""

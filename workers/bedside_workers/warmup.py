@@ -12,6 +12,7 @@ from numba.core import event
 
 import bedside
 from bedside import Channel
+from bedside_store.pulses import write_pulses
 from bedside_workers.compiling import OWN_STAGES, Compilation
 
 _FS = 250
@@ -65,3 +66,4 @@ def _exercise() -> None:
     monitor.feed(samples, gap=1.0)
     monitor.flush()
     monitor.relabel(update)
+    write_pulses(update.pulses, 0)

@@ -10,7 +10,6 @@ import socket
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
-from itertools import pairwise
 from pathlib import Path
 
 from bedside.errors import NewerDataError
@@ -29,6 +28,7 @@ from bedside_workers.settings import WorkerSettings
 _TICK_S, _LONGEST_TICK_S = 0.04, 0.1  # from one read of all streams to the next
 _TICK_PER_BED_S = 0.0001  # the more beds, the more that each read costs
 _REST_S = 0.005  # at least, between ticks, for the beds that are catching up
+_IDLE_S = 0.3  # between looks at every bed, each of which costs a miss of the processor's cache
 _HEARTBEATS = 6  # in one lease
 _ROSTER_S = 1.0  # between looks for new work, should the bell be missed
 # A bed with as much waiting catches up by itself. Less goes with the ticks, which are the cheaper way.
@@ -41,6 +41,8 @@ _CATCHING_UP = 32  # beds at once, which bounds the entries in memory
 _LINGER_S = 30.0  # a closed recording stays loaded, since one label is soon followed by the next
 _EXPIRE_S = 60.0
 _YOUNG_OBJECTS = 20_000  # between collections: more than a tick makes and frees again
+
+News = tuple[Bed, list[Entry]]
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +62,7 @@ class Worker:
         self._too_new: set[str] = set()  # recordings that a later Bedside has analysed
         self._to_cluster: list[str] = []
         self._bell: bytes | None = None
-        self._roster_due = 0.0
+        self._roster_due = self._idle_due = 0.0
         self._turn = asyncio.Lock()
         self._admission = asyncio.Semaphore(_CATCHING_UP)
         self._reopening = asyncio.Semaphore(_CATCHING_UP)  # of closed ones, which may wait for the archive
@@ -130,6 +132,7 @@ class Worker:
         Reading all at the start would leave the last beds of a long tick a whole tick further behind.
         """
         await self._update_roster()
+        began = time.monotonic()
         beds, count = list(self._ready.values()), 1 + self._fed // _BEDS_PER_READ
         parts = [beds[len(beds) * i // count : len(beds) * (i + 1) // count] for i in range(count)]
         self._fed, sealed = 0, dict[str, Item]()
@@ -137,60 +140,64 @@ class Worker:
         await self._settle_commits()
         if bell != self._bell:
             self._bell, self._roster_due = bell, 0.0
-        for part, following in pairwise(parts):
-            reading = asyncio.create_task(self._read(following))
+        for part in parts[1:]:
+            reading = asyncio.create_task(self._read(part))
             try:
                 await _let_requests_out()
-                await self._serve(part, found, sealed)
+                await self._serve(found, sealed)
                 found = await reading
             finally:
                 reading.cancel()
-        await self._serve(parts[-1], found, sealed)
+        await self._serve(found, sealed)
+        if began >= self._idle_due:
+            self._idle_due = began + _IDLE_S
+            self._look_after_idle(began - _IDLE_S, sealed)
         self._begin_commit(sealed)
 
-    async def _read(self, beds: list[Bed]) -> dict[bytes, list[Entry]]:
+    async def _read(self, beds: list[Bed]) -> list[News]:
         """Drops those out of reach: a replica that takes over may lack what their engines have seen."""
         found = await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
-        for bed in beds:
-            if found.get(bed.stream, ()) is None:
+        news = [(bed, found[bed.stream]) for bed in beds if bed.stream in found]
+        for bed, entries in news:
+            if entries is None:
                 self._drop(bed.id)
-        return {stream: entries for stream, entries in found.items() if entries}
+        return [(bed, entries) for bed, entries in news if entries]
 
-    async def _serve(self, beds: list[Bed], found: dict[bytes, list[Entry]], sealed: dict[str, Item]) -> None:
+    async def _serve(self, fresh: list[News], sealed: dict[str, Item]) -> None:
         """Feed beds what was found for them. Results gather in `sealed` until they are worth a commit."""
-        beds = [bed for bed in beds if bed.id in self._ready]  # not those whose last commit failed
-        fresh = [bed for bed in beds if bed.stream in found]
         self._fed += len(fresh)
         for first in range(0, len(fresh), _BEDS_PER_TURN):
             # One kind of work at a time keeps its code in the processor's cache.
-            fed = [bed for bed in fresh[first : first + _BEDS_PER_TURN] if self._feed(bed, found[bed.stream])]
-            sealed |= self._seal(fed)
+            fed = [bed for bed, entries in fresh[first : first + _BEDS_PER_TURN] if self._take(bed, entries)]
+            for recording, error in Bed.analyse(fed).items():
+                self._set_aside(recording, self._fail(recording, error))
+            sealed |= self._seal([bed for bed in fed if bed.id in self._ready])
             if len(sealed) >= _BEDS_PER_COMMIT:
                 self._begin_commit(sealed)
                 await _let_requests_out()
             await asyncio.sleep(0)
-        sealed |= self._seal([bed for bed in beds if bed.stream not in found])
-        now = time.monotonic()
-        for bed in beds:
-            if (
-                bed.patience.lag
-                and bed.id in self._ready
-                and not bed.closed
-                and (before := bed.patience.run_out(now))
-            ):
-                self._set_aside(bed.id, bed.stop_waiting(before))
 
-    def _feed(self, bed: Bed, entries: list[Entry]) -> bool:
+    def _take(self, bed: Bed, entries: list[Entry]) -> bool:
         """Whether the bed stays in the ticks."""
+        if self._ready.get(bed.id) is not bed:  # its last commit failed
+            return False
         if not _is_live(bed, entries):
             self._set_aside(bed.id, self._catch_up(bed))
             return False
         try:
-            bed.feed(entries)
+            bed.take(entries)
         except Exception as error:
             self._set_aside(bed.id, self._fail(bed.id, error))
             return False
         return True
+
+    def _look_after_idle(self, since: float, sealed: dict[str, Item]) -> None:
+        """What falls due by the clock: waits for a channel, and commits of beds not fed `since` then."""
+        now = time.monotonic()
+        for bed in [bed for bed in self._ready.values() if bed.patience.lag and not bed.closed]:
+            if before := bed.patience.run_out(now):
+                self._set_aside(bed.id, bed.stop_waiting(before))
+        sealed |= self._seal([bed for bed in self._ready.values() if bed.fed_at < since])
 
     def _seal(self, beds: list[Bed]) -> dict[str, Item]:
         """The results of those that are due."""

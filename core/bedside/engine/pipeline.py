@@ -88,11 +88,27 @@ class Engine:
         self._relearn(fresh)
         self.rhythm.welcome(len(channels) - 1, first / channel.fs)
 
-    def feed_joined(self, chunks: Sequence[tuple[np.ndarray, Sequence[int]]]) -> Update | None:
-        """`feed` for the values and counts of short, checked frames. None if no step is whole."""
-        for values, counts in chunks:
-            self.conditioner.accept_joined(values, counts)
-        return self._update(self._analyse()) if self.conditioner.has_step else None
+    @staticmethod
+    def step_together(engines: "Sequence[Engine]") -> list[Update | Exception]:
+        """Analyse what their conditioners hold. One that raises has the error in place of its update.
+
+        Each stage runs for all before the next, so that its code and its model stay in the processor's cache.
+        """
+        spans: list[list[Span]] = [[] for _ in engines]
+        errors: dict[int, Exception] = {}
+        going = [(i, engine.conditioner, engine.stages) for i, engine in enumerate(engines)]
+        while going := [each for each in going if each[1].has_step and each[0] not in errors]:
+            for place in range(len(going[0][2])):
+                for i, conditioner, stages in going:
+                    try:
+                        if place == 0:
+                            conditioner.advance()
+                            spans[i].append(Span(conditioner.signals))
+                        if i not in errors:
+                            stages[place].process(spans[i][-1])
+                    except Exception as error:
+                        errors[i] = error
+        return [errors.get(i) or engine._update(spans[i]) for i, engine in enumerate(engines)]
 
     def flush(self) -> Update:
         if self.conditioner.ended:
@@ -114,6 +130,9 @@ class Engine:
     def _update(self, spans: list[Span]) -> Update:
         if not spans:
             return Update(self.names)
+        if len(spans) == 1:  # as from a live bed
+            span = spans[0]
+            return Update(self.names, span.beats, span.pulses, span.alarms, span.retired, span.skipped)
         return Update(
             self.names,
             joined([span.beats for span in spans]),

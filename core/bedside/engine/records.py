@@ -1,6 +1,7 @@
 """Moving NumPy records between two layouts by field name, so that a layout can change with no migration."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,3 +32,9 @@ def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     if len(parts) == 1:
         return parts[0]
     return np.frombuffer(bytearray().join(part.tobytes() for part in parts), parts[0].dtype)
+
+
+def reader_of(layout: np.dtype, *names: str) -> Callable[[np.ndarray], list[tuple[Any, ...]]]:
+    """Gives some fields of each record as plain values. For a few records NumPy takes ten times as long."""
+    part = layout[list(names)]
+    return lambda records: np.frombuffer(records.tobytes(), part).tolist()
