@@ -147,7 +147,8 @@ class Update:
 
     @cached_property
     def beats(self) -> list[Beat]:
-        bridged = self.packed
+        if not len(bridged := self.packed):
+            return []
         if self.skipped or ARTEFACT in bridged["origin"]:
             bridge(bridged := bridged.copy(), self.skipped)
         return unpack_beats(bridged, self.channel_names)

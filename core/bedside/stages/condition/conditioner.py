@@ -95,6 +95,10 @@ class Conditioner(Stage):
     def accept_runs(self, runs: Sequence[np.ndarray | Run], gap: float) -> None:
         """`accept` for samples that need no checking."""
         self._refuse_if_ended()
+        counts = [len(run) for run in runs if isinstance(run, np.ndarray)]
+        if not gap and len(counts) == len(runs) and max(counts) < self._usual_width:  # as from a live bed
+            self._hold(np.concatenate(runs, dtype=np.float64), counts)  # type: ignore[arg-type]
+            return
         self._waiting = intake.pieces(self._channels, runs)
         if gap:
             self._waiting = itertools.chain(intake.gap_pieces(self._channels, self._lost, gap), self._waiting)
