@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bedside.channel import MIN_FS, Channel
+from bedside.protocol.frame import Frame, samples_of
 from bedside.protocol.limits import MAX_SKEW_SECONDS
 from bedside.timeline import Piece
 from bedside_store.archive.catalog import SAMPLES
@@ -110,18 +111,16 @@ def stretches(
 
 def _straight(chunks: Iterable[Entry], spec: Spec, wanted: Sequence[int]) -> list[Stretch]:
     opening = len(spec.channels.opening)
-    runs: list[tuple[Sequence[int], list[list[np.ndarray]]]] = []
+    runs: list[tuple[Sequence[int], list[Frame]]] = []
     for entry in chunks:
         frame = entry.frame(opening)
         if frame.gap or not runs:
             before = entry.position(opening)
             runs.append((spec.timeline.after_gap(before.lost, before.counts, frame.gap), []))
-        runs[-1][1].append(frame.samples())
+        runs[-1][1].append(frame)
+    joined_runs = [(firsts, samples_of(frames)) for firsts, frames in runs]
     return [
-        Stretch(i, firsts[i], np.concatenate([samples[i] for samples in run]))
-        for firsts, run in runs
-        for i in wanted
-        if i < opening
+        Stretch(i, firsts[i], samples[i]) for firsts, samples in joined_runs for i in wanted if i < opening
     ]
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from bedside.errors import InputError
 from bedside.protocol import decode_frame, encode_frame
+from bedside.protocol.frame import samples_of
 
 SAMPLE = st.one_of(st.integers(-40_000, 40_000), st.floats(-1e12, 1e12), st.just(float("nan")))
 
@@ -60,3 +61,14 @@ def test_a_bad_frame_is_refused_with_its_cause(data, cause):
 def test_a_signalling_nan_is_a_missing_sample():
     (samples,) = decode_frame(struct.pack("<BBHQdII", 1, 2, 1, 0, 0, 1, 0x7F800001)).samples()
     assert np.isnan(samples).all()
+
+
+@given(
+    st.lists(
+        st.tuples(st.lists(st.lists(SAMPLE, max_size=4), min_size=2, max_size=2), st.booleans()), min_size=1
+    )
+)
+def test_frames_of_any_types_are_joined_by_channel(chunks):
+    frames = [decode_frame(encode_frame(0, sent, at=[1.0, 2.0] if timed else None)) for sent, timed in chunks]
+    for channel, joined in enumerate(samples_of(frames)):
+        np.testing.assert_array_equal(joined, [value for sent, _ in chunks for value in sent[channel]])

@@ -11,7 +11,7 @@ import numpy as np
 from bedside import Channel, Update
 from bedside.channel import MIN_WAVE_FS
 from bedside.engine.pipeline import Engine
-from bedside.protocol.frame import Frame
+from bedside.protocol.frame import Frame, samples_of
 from bedside.stages.rhythm.limits import stored_limits
 from bedside.timeline import Run
 from bedside_store.entries import CHUNK, Entry
@@ -75,14 +75,8 @@ def _regrouped(frames: Sequence[Frame], rates: Sequence[float]) -> Iterator[tupl
     start = 0
     for stop in range(1, len(frames) + 1):
         if stop == len(frames) or frames[stop].gap:
-            yield from _cut(_join(frames[start:stop]), frames[start].gap, rates)
+            yield from _cut(samples_of(frames[start:stop]), frames[start].gap, rates)
             start = stop
-
-
-def _join(frames: Sequence[Frame]) -> list[np.ndarray]:
-    if len(frames) == 1:
-        return frames[0].samples()
-    return [np.concatenate(parts) for parts in zip(*(frame.samples() for frame in frames), strict=True)]
 
 
 def _cut(

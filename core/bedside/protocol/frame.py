@@ -3,6 +3,8 @@
 import math
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,14 +58,7 @@ class Frame(NamedTuple):
 
     def joined(self) -> np.ndarray:
         """The same as float64, NaN where missing."""
-        sent = self.values()
-        if self.data[1] == FLOAT32:
-            sent = np.where(np.isnan(sent), np.nan, sent)  # widening a signalling NaN raises a warning
-        values = sent.astype(np.float64)
-        # A search for the mark's bytes is far quicker than NumPy on a small chunk.
-        if self.data[1] == INT16 and b"\x00\x80" in self.data:
-            values[sent == MISSING_INT16] = np.nan
-        return values
+        return _widened(self.values(), self.data[1], self.data)
 
     def samples(self) -> list[np.ndarray]:
         """One float64 array per channel, NaN where missing."""
@@ -72,6 +67,35 @@ class Frame(NamedTuple):
             channels.append(values[start : start + count])
             start += count
         return channels
+
+
+def samples_of(frames: Sequence[Frame]) -> list[np.ndarray]:
+    """`samples` of frames with the same channels, end to end. Joining bytes is far quicker than arrays."""
+    runs = []
+    for sample_type, run in groupby(frames, lambda frame: frame.data[1]):
+        datas = [(data, _places(data[0], sample_type, counts)) for _, _, counts, data in run]
+        channels = [b"".join([data[at[i]] for data, at in datas]) for i in range(len(frames[0].counts))]
+        runs.append([_widened(np.frombuffer(x, _DTYPES[sample_type]), sample_type, x) for x in channels])
+    return runs[0] if len(runs) == 1 else [np.concatenate(parts) for parts in zip(*runs, strict=True)]
+
+
+@lru_cache(maxsize=256)
+def _places(version: int, sample_type: int, counts: tuple[int, ...]) -> list[slice]:
+    """Of each channel's bytes in a frame."""
+    sizes = (count * _DTYPES[sample_type].itemsize for count in counts)
+    edges = accumulate(sizes, initial=_HEADER.size + _CHANNEL_BYTES[version] * len(counts))
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+def _widened(sent: np.ndarray, sample_type: int, data: bytes) -> np.ndarray:
+    """`data` has the bytes of `sent` in it."""
+    if sample_type == FLOAT32:
+        sent = np.where(np.isnan(sent), np.nan, sent)  # widening a signalling NaN raises a warning
+    values = sent.astype(np.float64)
+    # A search for the mark's bytes is far quicker than NumPy on a small chunk.
+    if sample_type == INT16 and b"\x00\x80" in data:
+        values[sent == MISSING_INT16] = np.nan
+    return values
 
 
 def encode_frame(

@@ -1,0 +1,119 @@
+"""Memory of every process over days of signal, played fast: `python -m studies.load.soak`.
+
+Starts `bedside serve` with its archive, and sends each bed's ECG and pressure as fast as they are analysed,
+while one viewer follows the ward and another one bed. Exits with 1 unless memory is flat and all is analysed.
+"""
+
+import argparse
+import asyncio
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import httpx
+import numpy as np
+from websockets.asyncio.client import ClientConnection, connect
+
+from bedside import Channel
+from bedside.protocol import encode_frame
+from bedside_clients import AsyncClient
+from bedside_clients.simulator import DEMO_WARD, Patient
+from studies.load.host import Host, serve
+from studies.load.scripts import ADC_GAINS
+
+CHUNK_S = 60
+ROUND = 10  # chunks that each bed sends before the next look at the service
+LOOP = 30  # chunks, after which a patient's signal repeats
+PARTS = 6  # of the run, each with its own peak of memory
+GROWTH_ALLOWED = 1.1  # from the middle third's peak to the last third's
+PATIENCE_S = 600.0  # for one round
+
+
+def make_loop(scenario: str, seed: int) -> tuple[list[Channel], list[np.ndarray]]:
+    patient = Patient(scenario, seed, signals=("ECG", "BP"))
+    channels = [replace(channel, gain=ADC_GAINS[channel.name]) for channel in patient.channels]
+    gains = np.array([[channel.gain] for channel in channels])
+    return channels, [np.round(np.array(patient.read(CHUNK_S)) * gains) for _ in range(LOOP)]
+
+
+async def drain(socket: ClientConnection) -> None:
+    async for _ in socket:
+        pass
+
+
+async def await_analysis(http: httpx.AsyncClient, paths: list[str], seconds: float) -> None:
+    async with asyncio.timeout(PATIENCE_S):
+        for path in paths:
+            while (await http.get(path)).json()["seconds_analysed"] < seconds - 1:
+                await asyncio.sleep(0.25)
+
+
+async def soak(host: Host, beds: int, rounds: int) -> list[Counter[str]]:
+    """The peak of each process's memory in each part of the run."""
+    loops = [make_loop(scenario, seed) for seed, scenario in enumerate(DEMO_WARD[:beds])]
+    peaks: list[Counter[str]] = [Counter() for _ in range(PARTS)]
+    async with AsyncExitStack() as stack:
+        client = await stack.enter_async_context(AsyncClient(host.url))
+        http = await stack.enter_async_context(
+            httpx.AsyncClient(base_url=host.url, timeout=60, trust_env=False)
+        )
+        made = [await client.create_recording(f"Bed {n + 1}", loops[n % len(loops)][0]) for n in range(beds)]
+        paths = [f"/v1/recordings/{recording.id}" for recording in made]
+        feeds = [
+            *(f"{path}/ingest" for path in paths),
+            f"{paths[0]}/live?waveform=false&pulses=false",
+            "/v1/live",
+        ]
+        address = f"ws{host.url.removeprefix('http')}"
+        sockets = [
+            await stack.enter_async_context(
+                connect(address + feed, ping_interval=None, max_size=None, proxy=None)
+            )
+            for feed in feeds
+        ]
+        readers = [asyncio.create_task(drain(socket)) for socket in sockets]
+        for number in range(rounds):
+            for seq in range(number * ROUND, (number + 1) * ROUND):
+                frames = [encode_frame(seq, list(chunks[seq % LOOP])) for _, chunks in loops]
+                for bed in range(beds):
+                    await sockets[bed].send(frames[bed % len(frames)])
+            await await_analysis(http, paths, number * ROUND * CHUNK_S)
+            peaks[part := number * PARTS // rounds] |= host.resident_by_process()
+            if (number + 1) * PARTS // rounds > part:
+                sizes = ", ".join(f"{name} {size / 1e6:.0f}" for name, size in sorted(peaks[part].items()))
+                print(f"to hour {(number + 1) * ROUND * CHUNK_S / 3600:.1f}, peak MB: {sizes}", flush=True)
+        await await_analysis(http, paths, rounds * ROUND * CHUNK_S)
+        if any(reader.done() for reader in readers):
+            raise SystemExit("The service dropped a socket.")
+        print(f"{sum([(await http.get(path)).json()['beats'] for path in paths]):,} beats")
+    return peaks
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m studies.load.soak", description=__doc__)
+    parser.add_argument("--beds", type=int, default=20)
+    parser.add_argument("--hours", type=float, default=72.0)
+    parser.add_argument("--workers", type=int, default=2)
+    options = parser.parse_args()
+    if not (1 <= options.beds <= 100 and 1 <= options.hours <= 1000 and options.workers >= 1):
+        parser.error("give 1 to 100 beds, 1 to 1000 hours and 1 or more workers")
+    began = time.monotonic()
+    with (
+        tempfile.TemporaryDirectory(prefix="bedside-soak-") as folder,
+        serve(Path(folder), options.workers) as host,
+    ):
+        peaks = asyncio.run(soak(host, options.beds, round(options.hours * 3600 / CHUNK_S / ROUND)))
+        used = sum(host.cpu_seconds().values())
+    middle, last = peaks[2] | peaks[3], peaks[4] | peaks[5]
+    grown = [name for name in last if last[name] > GROWTH_ALLOWED * middle[name]]
+    print(f"{(time.monotonic() - began) / 60:.0f} minutes, and {used / 60:.0f} of the service's CPU time")
+    print(f"Memory has grown in: {', '.join(grown)}." if grown else "Memory is flat.")
+    sys.exit(bool(grown))
+
+
+if __name__ == "__main__":
+    main()
