@@ -15,7 +15,7 @@ from pathlib import Path
 PACKAGES = ("core", "store", "workers")
 USES = {
     "A worker's start": "from bedside_workers.warmup import warm_up; warm_up()",
-    "`detect_beats`": "import bedside, numpy; bedside.detect_beats(numpy.sin(numpy.arange(9000) / 40) ** 99, 360)",
+    "`detect_beats`": "import bedside; bedside.detect_beats(([0] * 299 + [1]) * 30, 360)",
 }
 
 

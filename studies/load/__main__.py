@@ -150,6 +150,7 @@ def main() -> None:
     parser.add_argument(
         "--freeze", type=float, default=0.0, help="stop the workers once, for so many seconds"
     )
+    parser.add_argument("--in-memory", default="10m", help="the option of serve; archiving begins after it")
     parser.add_argument("--folder", type=Path, help="where to make the data folder; choose a real disk")
     options = parser.parse_args()
     if not (1 <= options.beds <= MAX_BEDS and 0.1 <= options.minutes <= MAX_MINUTES):
@@ -162,7 +163,7 @@ def main() -> None:
     scripts = write_scripts(WARM_UP + 60 * options.minutes + CHUNK_SECONDS)
     with (
         tempfile.TemporaryDirectory(prefix="bedside-load-", dir=options.folder) as folder,
-        serve(Path(folder), options.workers) as host,
+        serve(Path(folder), options.workers, "--in-memory", options.in_memory) as host,
     ):
         held = uvloop.run(measure(host, scripts, options))
     sys.exit(not held)

@@ -51,6 +51,14 @@ class Host:
             held[_role(name)] += process.memory_info().rss
         return held
 
+    def resident_by_process(self) -> Counter[str]:
+        held: Counter[str] = Counter()
+        for name, process in self.processes.items():
+            held[name] = process.memory_info().rss
+            if _role(name) == "workers" and (children := process.children()):
+                held[f"{name} archiving"] = sum(child.memory_info().rss for child in children)
+        return held
+
     @contextmanager
     def workers_frozen(self) -> Iterator[None]:
         workers = [process for name, process in self.processes.items() if _role(name) == "workers"]
@@ -98,10 +106,10 @@ def _role(name: str) -> str:
 
 
 @contextmanager
-def serve(folder: Path, workers: int) -> Iterator[Host]:
+def serve(folder: Path, workers: int, *more_options: str) -> Iterator[Host]:
     """`bedside serve` with its defaults, so on loopback and with fsync on."""
     log = folder / "serve.log"
-    options = ["--port", "0", "--data-dir", str(folder), "--workers", str(workers)]
+    options = ["--port", "0", "--data-dir", str(folder), "--workers", str(workers), *more_options]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("BEDSIDE_")}
     with log.open("wb") as output:
         command = [sys.executable, "-m", "bedside_cli", "serve", *options]

@@ -6,6 +6,7 @@ while one viewer follows the ward and another one bed. Exits with 1 unless memor
 
 import argparse
 import asyncio
+import re
 import sys
 import tempfile
 import time
@@ -31,6 +32,8 @@ LOOP = 30  # chunks, after which a patient's signal repeats
 PARTS = 6  # of the run, each with its own peak of memory
 GROWTH_ALLOWED = 1.1  # from the middle third's peak to the last third's
 PATIENCE_S = 600.0  # for one round
+ARCHIVE_LAG_S = 3.0
+_ARCHIVE_LAG = re.compile(r"^bedside_archive_lag_seconds\S* (\S+)$", re.MULTILINE)
 
 
 def make_loop(scenario: str, seed: int) -> tuple[list[Channel], list[np.ndarray]]:
@@ -50,6 +53,13 @@ async def await_analysis(http: httpx.AsyncClient, paths: list[str], seconds: flo
         for path in paths:
             while (await http.get(path)).json()["seconds_analysed"] < seconds - 1:
                 await asyncio.sleep(0.25)
+
+
+async def await_archive(http: httpx.AsyncClient) -> None:
+    """Archiving yields to analysis, which on a real ward leaves it time."""
+    async with asyncio.timeout(PATIENCE_S):
+        while max(map(float, _ARCHIVE_LAG.findall((await http.get("/metrics")).text))) > ARCHIVE_LAG_S:
+            await asyncio.sleep(0.5)
 
 
 async def soak(host: Host, beds: int, rounds: int) -> list[Counter[str]]:
@@ -82,6 +92,7 @@ async def soak(host: Host, beds: int, rounds: int) -> list[Counter[str]]:
                 for bed in range(beds):
                     await sockets[bed].send(frames[bed % len(frames)])
             await await_analysis(http, paths, number * ROUND * CHUNK_S)
+            await await_archive(http)
             peaks[part := number * PARTS // rounds] |= host.resident_by_process()
             if (number + 1) * PARTS // rounds > part:
                 sizes = ", ".join(f"{name} {size / 1e6:.0f}" for name, size in sorted(peaks[part].items()))
