@@ -23,6 +23,7 @@ SAMPLE_KINDS = [
     st.integers(-(10**12), 10**12).map(float),
     st.integers(-500, 500).map(lambda n: n / 100),
     st.integers(-500, 500).map(lambda n: float(np.float32(n / 200))),
+    st.integers(-3, 3).map(lambda n: n / -500),
     st.sampled_from([-0.0, 0.0, 0.01]),
     st.floats(-(2.0**39), 2.0**39, width=32),
     st.floats(-1e12, 1e12),
@@ -58,6 +59,12 @@ def test_floats_that_are_no_counts_take_little_more_room_than_they_must(levels, 
     sent = random.choice(random.normal(size=levels).astype(np.float32), 75_000).astype(float)
     rows = tables.samples_table([Stretch(0, 0, sent)], Spec("", [channel], "", {}))
     assert 8 * len(parquet.encode(rows, "id", 1, SAMPLES)) / len(sent) < most_bits
+
+
+def test_counts_are_found_again_behind_a_negative_gain():
+    sent = np.arange(-300, 300) / -1740
+    rows = tables.samples_table([Stretch(0, 0, sent)], Spec("", [Channel("x", 250, kind="other")], "", {}))
+    assert (rows["gain"].to_pylist(), rows["counts"].to_pylist()) == ([-1740], [list(range(-300, 300))])
 
 
 @settings(max_examples=50)

@@ -57,12 +57,16 @@ def _sample_rows(stretch: Stretch, channel: Channel) -> Iterator[dict[str, Any]]
 def _sample_cells(sent: np.ndarray, channel: Channel) -> dict[str, Any]:
     missing = np.isnan(sent)
     cells = {"gain": channel.gain or 1.0, "baseline": channel.baseline or 0.0, "single": False}
-    if not np.signbit(sent[sent == 0]).any():  # a count has no negative zero
+    negative_zeros = np.signbit(sent[sent == 0])  # a count gives one only through a negative gain
+    if not negative_zeros.any():
         counts = np.where(missing, 0, sent).clip(-LARGEST_COUNT, LARGEST_COUNT).astype(np.int32)
         if ((counts == sent) | missing).all():
             return cells | {"counts": _lists(pa.array(counts, mask=missing), [0, len(sent)])}
-        if not (channel.gain or channel.baseline):
+    if not (channel.gain or channel.baseline):
+        if not negative_zeros.any():
             return cells | minutes.pack_samples(sent, channel)
+        if negative_zeros.all() and "counts" in (mirrored := minutes.pack_samples(-sent, channel)):
+            return mirrored | {"gain": -mirrored["gain"]}
     return cells | {"values": _lists(pa.array(sent, mask=missing), [0, len(sent)])}
 
 
