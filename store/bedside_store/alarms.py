@@ -12,6 +12,7 @@ from typing import Any
 import orjson
 
 from bedside.results import Alarm
+from bedside_store.alarm_pages import EVERY_PAGE, unfolded
 from bedside_store.connection import Connection
 from bedside_store.entries import entry_seconds
 from bedside_store.errors import StoreUnavailable
@@ -92,12 +93,16 @@ class Alarms:
         await self._connection.attempt("refused", [(recording_key(each), ()) for each in recordings])
 
     async def all(self, summary: Summary) -> list[AlarmJson]:
-        stored, pairs = await self._connection.read(
-            recording_key(summary.id), ("HGETALL", Part.ALARMS), ("HGETALL", Part.ACKNOWLEDGEMENTS)
+        stored, pairs, pages = await self._connection.read(
+            recording_key(summary.id),
+            ("HGETALL", Part.ALARMS),
+            ("HGETALL", Part.ACKNOWLEDGEMENTS),
+            EVERY_PAGE,
         )
         acknowledgements = dict(zip(map(int, pairs[::2]), pairs[1::2], strict=True))
         alarms = {alarm.id: alarm for alarm in service_alarms(summary)}
-        for number, data in zip(map(int, stored[::2]), stored[1::2], strict=True):
+        folded = {number: each.data for number, each in unfolded(pages).items()}
+        for number, data in (folded | dict(zip(map(int, stored[::2]), stored[1::2], strict=True))).items():
             alarms[number] = _stored(summary, number, data)
         found = [_acknowledged(alarm, acknowledgements.get(number)) for number, alarm in alarms.items()]
         return sorted(found, key=lambda alarm: (alarm["start"], alarm["id"]))
@@ -107,8 +112,9 @@ class Alarms:
         key, latest = recording_key(summary.id), summary.number("alarmed")
         if latest <= since:
             return [], since
-        (pairs,) = await self._connection.read(
+        folded_until, pairs = await self._connection.read(
             key,
+            ("HGET", Part.META, "alarms_folded"),
             (
                 "ZRANGEBYSCORE",
                 Part.ALARM_CHANGES,
@@ -120,8 +126,12 @@ class Alarms:
                 _MAX_CHANGES,
             ),
         )
-        numbers = list(map(int, pairs[::2]))
-        stamp = int(float(pairs[-1])) if len(numbers) == _MAX_CHANGES else latest
+        stamps = {int(number): int(float(at)) for number, at in zip(pairs[::2], pairs[1::2], strict=True)}
+        if since < int(folded_until or 0):
+            folded = unfolded(*await self._connection.read(key, EVERY_PAGE))
+            stamps = {n: each.stamp for n, each in folded.items() if since < each.stamp <= latest} | stamps
+        numbers = sorted(stamps, key=stamps.__getitem__)[:_MAX_CHANGES]
+        stamp = stamps[numbers[-1]] if len(numbers) == _MAX_CHANGES else latest
         return await self.by_id(summary, numbers) if numbers else [], stamp
 
     async def by_id(self, summary: Summary, numbers: Sequence[int]) -> list[AlarmJson]:
@@ -132,6 +142,10 @@ class Alarms:
             ("HMGET", Part.ACKNOWLEDGEMENTS, *numbers),
         )
         lasting = {alarm.id: alarm for alarm in service_alarms(summary)}
+        if None in stored:
+            pages = unfolded(*await self._connection.read(recording_key(summary.id), EVERY_PAGE))
+            folded = {number: each.data for number, each in pages.items()}
+            stored = [data or folded.get(number) for number, data in zip(numbers, stored, strict=True)]
         return [
             _acknowledged(alarm, acknowledgement)
             for number, data, acknowledgement in zip(numbers, stored, acknowledgements, strict=True)

@@ -33,6 +33,7 @@ class Part(StrEnum):
     TREND = ":trend"
     LIBRARY = ":library"
     ALARMS = ":alarms"
+    ALARM_PAGES = ":alarm-pages"
     ALARM_CHANGES = ":alarm-changes"
     ACKNOWLEDGEMENTS = ":acknowledgements"
     LOG = ":log"

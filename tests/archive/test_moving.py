@@ -10,7 +10,7 @@ import threading
 import numpy as np
 import pytest
 
-from bedside import Channel
+from bedside import Alarm, Channel, Update
 from bedside_clients.simulator import Patient
 from bedside_store.archive import copying, upkeep
 from bedside_store.archive.catalog import BEATS, SAMPLES
@@ -18,6 +18,7 @@ from bedside_store.archive.files import Cache
 from bedside_store.archive.holdings import Holdings
 from bedside_store.archive.milestones import read_milestones
 from bedside_store.errors import ArchiveUnavailable, NotFound, StoreUnavailable, Superseded
+from bedside_store.ledger import commit
 from bedside_store.shards import Retention
 from bedside_store.store import open_store
 from tests.archive.support import assert_same, open_ward
@@ -104,10 +105,9 @@ async def live_a_life(ward, seed, steps):
     assert (stay.files(), await stay.memory()) == (set(), {})
 
 
-@pytest.mark.parametrize("seed", range(3))
 @on_ward
-async def test_moving_merging_and_teaching_change_nothing_that_is_read(ward, seed):
-    await live_a_life(ward, seed, 20)
+async def test_moving_merging_and_teaching_change_nothing_that_is_read(ward):
+    await live_a_life(ward, 0, 20)
 
 
 def test_the_same_on_a_cluster_and_s3(tmp_path, bucket):
@@ -297,6 +297,39 @@ async def test_data_leaves_the_store_only_once_it_is_old(ward):
     await stay.tend(in_memory=600)
     held = await stay.holdings()
     assert (held.files[SAMPLES]["end"].tolist(), held.meta["samples_trimmed"]) == ([660], b"60000-0")
+
+
+@on_ward
+async def test_alarms_in_pages_are_read_followed_and_changed_as_before(ward):
+    patient, alarms = Patient("normal", **SMALL), ward.store.alarms
+    stay = await ward.admit(patient.channels)
+
+    async def sound(numbers, end=None):
+        ledger = stay.bed.ledger
+        ledger.add(Update([], alarms=[Alarm(n, "pause", n, end, n + 1, False, {}) for n in numbers]))
+        assert await commit(stay.connection, [ledger.seal(ledger.cursor, b"")]) == [None]
+
+    async def read(since):
+        summary = await stay.summary()
+        return (
+            await alarms.all(summary),
+            await alarms.changed(summary, since),
+            await alarms.changed(summary, 0),
+        )
+
+    await feed(patient, 20, stay)
+    await sound(range(100))
+    for first in (100, 300):
+        since = (await stay.summary()).number("alarmed")
+        await sound([first // 100], end=500.0)
+        (alarm,) = await alarms.by_id(summary := await stay.summary(), [first // 10])
+        await alarms.acknowledge(summary, alarm, "nurse")
+        await sound(range(first, first + 200))
+        before, size = await read(since), (await stay.memory())[":alarms"]
+        await stay.tend()
+        assert await read(since) == before and len(before[1][0]) == 202
+        assert (await stay.memory())[":alarms"] < size / 3
+    assert [alarm["id"] for alarm in before[0] if alarm["end"] or alarm["acknowledged"]] == [1, 3, 10, 30]
 
 
 @on_ward

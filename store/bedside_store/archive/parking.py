@@ -1,9 +1,10 @@
-"""Files that stand alone: a recording's channels, and large values that are seldom read."""
+"""Puts away what is seldom read: a recording's channels and large values in files, and alarms in pages."""
 
 import hashlib
 
 import orjson
 
+from bedside_store.alarm_pages import next_page
 from bedside_store.archive import catalog, tables
 from bedside_store.archive.holdings import Holdings
 from bedside_store.keys import Part
@@ -30,6 +31,13 @@ async def describe(held: Holdings) -> bool:
         return False
     await held.replace_single(CHANNELS, tables.channels_table(spec), digest)
     return True
+
+
+async def fold_alarms(held: Holdings) -> bool:
+    if operations := await next_page(held.connection, held.key):
+        await held.connection.note_archived_data()
+        await held.change(*operations)
+    return bool(operations)
 
 
 async def park(held: Holdings, folder: str, part: Part, field: str) -> bool:

@@ -91,6 +91,7 @@ class _Round:
                 await self._repeat(partial(copy, milestones=milestones))
         if old:
             await self._once(partial(copying.trim, old=old[-1]))
+            await self._repeat(parking.fold_alarms)
         if finished := bool(old) and old[-1].ended and old[-1] is milestones[-1]:
             await self._once(lambda held: parking.park(held, "checkpoint", Part.CHECKPOINT, "snapshot"))
             await self._once(lambda held: parking.park(held, "waveforms", Part.LIBRARY, "waveforms"))

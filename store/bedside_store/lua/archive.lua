@@ -23,6 +23,14 @@ function own.FORGET(key, part, field, digest)
   if redis.sha1hex(call('HGET', key .. part, field) or '') == digest then call('HDEL', key .. part, field) end
 end
 
+-- Drops an alarm that is now in a page, unless it has changed since.
+function own.FOLD(key, part, alarm, stamp)
+  if tonumber(call('ZSCORE', key .. ALARM_CHANGES, alarm)) == tonumber(stamp) then
+    call('HDEL', key .. part, alarm)
+    call('ZREM', key .. ALARM_CHANGES, alarm)
+  end
+end
+
 return each(function(key, first, last)
   local state, revision = unpack(call('HMGET', key, 'state', 'revision'))
   if not state then return end
