@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,7 @@ from tests.harness import PATIENCE_S, Service, wait_until
 VICTIMS = ("worker-0", "store", "archiving", "api")
 CHUNK_S, CHUNKS = 100, 7  # in a recording: enough for merges while it is open, and after
 TAUGHT_AT = 3  # before this chunk, by when the first beats are in the archive
-MOST_STEPS = 24  # changes to the archive between two kills
+MOST_STEPS = 12  # changes to the archive between two kills
 QUIET_S = 0.5  # without a change, after which more signal is sent
 OPTIONS = {"in_memory": "1s", "checkpoint_seconds": 0.1, "lease_seconds": 2}
 
@@ -47,7 +48,12 @@ class Device:
 
     def __init__(self, client: Client, seed: int) -> None:
         patient = Patient("ectopic", seed, 125, signals=("ECG", "BP"))
-        self.channels, self.chunks = patient.channels, [patient.read(CHUNK_S) for _ in range(CHUNKS)]
+        ecg, pressure = patient.channels  # one is sent as counts, and the other as floats
+        self.channels = [replace(ecg, gain=200), pressure]
+        self.chunks = [
+            [np.rint(200 * lead), wave.astype(np.float32).astype(float)]
+            for lead, wave in (patient.read(CHUNK_S) for _ in range(CHUNKS))
+        ]
         self.recordings: list[str] = []
         self._client, self._next = client, 0
         monitor, updates = Monitor(self.channels), []
@@ -128,7 +134,7 @@ def await_steps(store: Any, device: Device, steps: int) -> None:
                 wait_until(lambda seen=seen: revisions(store, device) != seen, "archiving to go on")
         if (now := revisions(store, device)) != seen:
             seen, changed_at, steps = now, time.monotonic(), steps - 1
-        time.sleep(0.002)
+        time.sleep(0.005)
 
 
 def revisions(store: Any, device: Device) -> list[bytes]:

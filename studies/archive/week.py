@@ -1,11 +1,11 @@
 """The store's memory over a week of one bed, and how fast the archive is read after one week and after ten.
 
-The week is one simulated hour of four channels, repeated, analysed and archived with the default time in
-memory. It is sent ten minutes at a time, but each day ends as a live bed does: with chunks of 250 ms, and a
-checkpoint and a round of archiving every minute. Memory is the most that is seen then.
+A stay is one simulated hour, repeated. That hour is analysed once, and its beats, pulses, alarms and
+checkpoint are then committed again with later times, as a worker commits them.
 
-Analysing ten weeks would take half an hour. So two light stays are compared, of one week and of ten: each
-has one channel and no pulses, and the first hour's beats are stored again for every other.
+The week has four channels as int16. It is sent an hour at a time, but each day ends as a live bed does: with
+chunks of 250 ms, and a checkpoint and a round of archiving every minute. The most memory seen then counts.
+The week and the ten weeks that are compared are light: they have one channel, and no pulses or checkpoints.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import statistics
 import tempfile
 import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,64 +25,105 @@ from bedside import Monitor, Update
 from bedside_clients.simulator import Patient
 from bedside_store.ledger import commit
 from bedside_workers.settings import WorkerSettings
-from tests.archive.support import Ward, open_ward
+from studies.load.scripts import ADC_GAINS
+from tests.archive.support import Stay, Ward, open_ward
 from tests.harness import Service, embedded_server
 from tests.store.support import append, frame
 
 HOUR_S, DAY_HOURS, MB = 3600, 24, 1e6
-STRIDE_S, LIVE_S, CHUNK_S = 600, 1800, 0.25
-PROBES = 200
+LIVE_S, CHUNK_S = 1200, 0.25
+PROBES = 100
+
+
+class Repeater:
+    """Feeds a stay its hour, again and again."""
+
+    def __init__(self, patient: Patient, has_pulses: bool) -> None:
+        self.channels = [replace(channel, gain=ADC_GAINS[channel.name]) for channel in patient.channels]
+        self._hour = [np.rint(x * c.gain) for x, c in zip(patient.read(HOUR_S), self.channels, strict=True)]
+        monitor = Monitor(self.channels)
+        self._update, self._snapshot = monitor.feed(self._hour), monitor.snapshot()
+        self._pulses = self._update.pulses
+        if not has_pulses:
+            self._pulses, self._snapshot = self._pulses[:0], b""
+
+    async def admit(self, ward: Ward) -> Stay:
+        """With the first hour analysed by a worker's own code."""
+        stay = await ward.admit(self.channels)
+        await stay.send(*(self._samples(start, 60) for start in range(0, HOUR_S, 60)))
+        return stay
+
+    async def go_on(self, stay: Stay, start: int, seconds: int, chunk_s: float, ends: bool = False) -> None:
+        """Within one hour, and up to a checkpoint."""
+        summary, (hours, first), ledger = await stay.summary(), divmod(start, HOUR_S), stay.bed.ledger
+        chunks = [self._samples(first + at, chunk_s) for at in np.arange(0, seconds, chunk_s)]
+        frames = [frame(seq, chunk) for seq, chunk in enumerate(chunks, summary.position.next_seq)]
+        await append(stay.store, summary, *frames)
+
+        def later(records: np.ndarray) -> np.ndarray:
+            part = records[slice(*records["time"].searchsorted([first, first + seconds]))].copy()
+            part["time"] += hours * HOUR_S
+            return part
+
+        beats, alarms = later(self._update.packed), self._update.alarms
+        beats["index"] += hours * len(self._update.packed)
+        due = [replace(a, id=a.id + hours * len(alarms)) for a in alarms if 0 <= a.start - first < seconds]
+        ledger.add(Update([], beats, alarms=due))
+        pulses, cursor = later(self._pulses), (await stay.summary()).last
+        # A live bed's pulses are committed about once a second, and each commit makes an entry.
+        for part in np.array_split(pulses, seconds if chunk_s < 1 else 1):
+            ledger.add(Update([], pulses=part))
+            assert await commit(stay.connection, [ledger.seal(cursor, b"")]) == [None]
+        ledger.checkpoint(cursor, self._snapshot, ends)
+        assert await commit(stay.connection, [ledger.seal(cursor, b"", "closed" if ends else "")]) == [None]
+
+    def _samples(self, start: float, seconds: float) -> list[np.ndarray]:
+        return [
+            signal[round(start * c.fs) : round((start + seconds) * c.fs)]
+            for signal, c in zip(self._hour, self.channels, strict=True)
+        ]
 
 
 async def live_a_week(ward: Ward, days: int) -> str:
-    patient = Patient("ectopic")
-    stay, hour = await ward.admit(patient.channels), patient.read(HOUR_S)
-    archiving, live_archiving = 0.0, 0.0
-
-    def samples(start: float, seconds: float) -> list[np.ndarray]:
-        spans = [(round(start % HOUR_S * c.fs), round(seconds * c.fs)) for c in patient.channels]
-        return [signal[first : first + count] for signal, (first, count) in zip(hour, spans, strict=True)]
-
-    async def tend() -> float:
-        began = time.process_time()
-        await stay.tend(WorkerSettings.in_memory)
-        return time.process_time() - began
-
-    for day in range(days):
-        end, seen = (day + 1) * DAY_HOURS * HOUR_S, []
-        for start in range(day * DAY_HOURS * HOUR_S, end - LIVE_S, STRIDE_S):
-            await stay.send(samples(start, STRIDE_S))
-            archiving += await tend()
-        for start in range(end - LIVE_S, end, 60):
-            await stay.send(*(samples(start + at, CHUNK_S) for at in np.arange(0, 60, CHUNK_S)))
+    repeater, hours = Repeater(Patient("ectopic"), has_pulses=True), days * DAY_HOURS
+    stay, archiving = await repeater.admit(ward), 0.0
+    for hour in range(1, hours):
+        day, start, end = (hour + 1) / DAY_HOURS, hour * HOUR_S, (hour + 1) * HOUR_S
+        live = range(end - LIVE_S if day.is_integer() else end, end, 60)
+        await repeater.go_on(stay, start, live.start - start, 600)
+        await stay.tend()
+        seen = []
+        for start in live:
+            await repeater.go_on(stay, start, 60, CHUNK_S, ends=start + 60 == hours * HOUR_S)
             seen.append(await stay.memory())
-            live_archiving += await tend()
-        most = max(seen, key=lambda sizes: sum(sizes.values()))
-        print(f"day {day + 1}: at most {sum(most.values()) / MB:.2f} MB in the store", flush=True)
-    print("  bytes by key:", ", ".join(f"{key or 'own'} {size}" for key, size in sorted(most.items())))
-    sizes, hours = defaultdict[str, list[int]](list), days * DAY_HOURS
+            began = time.process_time()
+            await stay.tend(WorkerSettings.in_memory)
+            archiving += time.process_time() - began
+        if seen:
+            most = max(seen, key=lambda sizes: sum(sizes.values()))
+            print(f"day {day:.0f}: at most {sum(most.values()) / MB:.2f} MB in the store", flush=True)
+    print("  bytes by key:", _listed(most))
+    await stay.tend()
+    left = await stay.memory()
+    print(f"closed: {sum(left.values()) / MB:.2f} MB in the store\n  bytes by key:", _listed(left))
+    sizes = defaultdict[str, list[int]](list)
     for name, size in (await stay.holdings()).sizes().items():
         sizes[name.split("/")[1]].append(size)
     print("archive, MB per bed-hour:", ", ".join(f"{t} {sum(s) / MB / hours:.3f}" for t, s in sizes.items()))
     print(f"files: {sum(map(len, sizes.values()))}")
-    print(f"ms of CPU per bed-second: {1e3 * live_archiving / (days * LIVE_S):.2f} for a live bed", end=", ")
-    print(f"{1e3 * archiving / (hours * HOUR_S - days * LIVE_S):.2f} in strides")
+    print(f"archiving a live bed, ms of CPU per bed-second: {1e3 * archiving / (days * LIVE_S):.2f}")
     return stay.id
 
 
-async def lie_lightly(ward: Ward, days: int) -> str:
-    patient = Patient("ectopic", fs=125, signals=("ECG",))
-    stay, hour = await ward.admit(patient.channels), patient.read(HOUR_S)
-    beats, ledger = Monitor(patient.channels).feed(hour).packed, stay.bed.ledger
-    for number in range(days * DAY_HOURS):
-        await append(ward.store, await stay.summary(), frame(number, hour))
-        cursor = (await stay.summary()).last
-        ledger.add(Update(["ECG"], beats.copy()))
-        ledger.checkpoint(cursor, b"", ended=False)
-        assert await commit(stay.connection, [ledger.seal(cursor, b"")]) == [None]
+def _listed(sizes: dict[str, int]) -> str:
+    return ", ".join(f"{key or 'own'} {size}" for key, size in sorted(sizes.items()))
+
+
+async def lie_lightly(ward: Ward, repeater: Repeater, days: int) -> str:
+    stay = await repeater.admit(ward)
+    for hour in range(1, days * DAY_HOURS):
+        await repeater.go_on(stay, hour * HOUR_S, HOUR_S, HOUR_S)
         await stay.tend()
-        beats["index"] += len(beats)
-        beats["time"] += HOUR_S
     return stay.id
 
 
@@ -108,11 +150,12 @@ def probe(service: Service, stays: dict[str, str]) -> None:
 
 
 async def fill(url: str, archive: Path, days: int) -> dict[str, str]:
+    light = Repeater(Patient("ectopic", fs=125, signals=("ECG",)), has_pulses=False)
     async with open_ward(url, archive) as ward:
         return {
             f"{days} days": await live_a_week(ward, days),
-            f"{days} days, light": await lie_lightly(ward, days),
-            f"{10 * days} days, light": await lie_lightly(ward, 10 * days),
+            f"{days} days, light": await lie_lightly(ward, light, days),
+            f"{10 * days} days, light": await lie_lightly(ward, light, 10 * days),
         }
 
 

@@ -13,13 +13,7 @@ from studies.load.traffic import Bed
 MB = 1e6
 HOSPITAL = 10_000  # beds
 UTILISATION = 0.5  # of a core by each process; the rest is for catching up after a fault
-# Hours kept by default. What has no retention is counted for a stay as long as that of the beats.
-_KEPT = {
-    "samples": WorkerSettings.keep_samples / 3600,
-    "pulses": WorkerSettings.keep_pulses / 3600,
-    "beats": WorkerSettings.keep_beats / 3600,
-    "other": WorkerSettings.keep_beats / 3600,
-}
+_KINDS = ("samples", "pulses", "beats", "other")
 
 
 def report_costs(
@@ -47,9 +41,10 @@ def report_costs(
     empty = round(stored["beats"] * (1 - sum(counts) / sum(math.ceil(n / BLOCK) * BLOCK for n in counts)))
     stored.update(beats=-empty, fixed=empty)
     fixed = stored.pop("fixed") / len(sample) / MB
-    hourly = {kind: stored[kind] / MB / _hours(sample) for kind in _KEPT}
+    held = min(_hours(sample), len(sample) * WorkerSettings.in_memory / 3600)  # the rest is in the archive
+    hourly = {kind: stored[kind] / MB / held for kind in _KINDS}
     kinds = ", ".join(f"{kind} {size:.2f}" for kind, size in hourly.items())
-    compacted = host.compacted_bytes() / MB / _hours(beds)
+    compacted = host.compacted_bytes() / MB / (held / len(sample) * len(beds))
     print(f"\nstore memory, MB per bed-hour  {sum(hourly.values()):.1f} ({kinds})")
     print(f"store memory, MB per bed       {fixed:.2f} (checkpoint, library and the open block of beats)")
     print(f"log written, MB per bed-hour   {log_rate * 3600 / MB / len(beds):.1f}")
@@ -59,10 +54,6 @@ def report_costs(
     for role in idle:
         cores = cpu[role] / seconds / len(beds) * HOSPITAL
         print(f"  {role}: {cores:.1f} cores, in {math.ceil(cores / UTILISATION)} processes")
-    default = fixed + sum(hourly[kind] * hours for kind, hours in _KEPT.items())
-    short = fixed + hourly["samples"] + hourly["pulses"] + 24 * (hourly["beats"] + hourly["other"])
-    print(f"  store memory: {default * HOSPITAL / 1e3:.0f} GB by default", end=", ")
-    print(f"{short * HOSPITAL / 1e3:.0f} GB with samples and pulses for 1 h and beats for 24 h")
     print(f"  log written: {log_rate / len(beds) * HOSPITAL / MB:.0f} MB/s")
 
 

@@ -8,7 +8,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +39,12 @@ class Host:
         self._store: Any = redis.Redis(unix_socket_path=str(socket_path(folder.resolve())), protocol=2)
 
     def cpu_seconds(self) -> Counter[str]:
-        """By role, children included: the store forks to rewrite its log."""
+        """By role, children included: the store forks to rewrite its log, and a worker archives in one."""
         used: Any = Counter()
         for name, process in self.processes.items():
-            used[_role(name)] += sum(process.cpu_times()[:4])
+            for each in (process, *process.children()):
+                with suppress(psutil.NoSuchProcess):
+                    used[_role(name)] += sum(each.cpu_times()[:4])
         return used
 
     def resident_bytes(self) -> Counter[str]:
