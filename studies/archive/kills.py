@@ -91,10 +91,10 @@ class Device:
             rows.setdefault(name.split("/")[1], []).extend(pq.read_table(io.BytesIO(data)).to_pylist())
         sent = [np.concatenate(parts) for parts in zip(*self.chunks, strict=True)]
         sent = [(x - (c.baseline or 0)) / (c.gain or 1) for x, c in zip(sent, self.channels, strict=True)]
-        traces = client.waveform(recording, 0, CHUNK_S * CHUNKS)
+        traces = [np.array(each.samples, float) for each in client.waveform(recording, 0, CHUNK_S * CHUNKS)]
         counts = Counter(beat.label for beat in self._beats)
         checks = {
-            "samples": all(np.array_equal(x, trace.samples) for x, trace in zip(sent, traces, strict=True)),
+            "samples": all(np.array_equal(x, trace) for x, trace in zip(sent, traces, strict=True)),
             "beats": client.beats(recording) == self._beats,
             "pulses": np.array_equal([round(p.time * 1e6) for p in client.pulses(recording)], self._pulses),
             "counts": Counter(client.recording(recording).counts) == counts,

@@ -45,7 +45,7 @@ async def study(folder: Path) -> None:
                 ):
                     figures = statistics.mean(values), statistics.median(values), max(values)
                     print(f"  {what}:", ", ".join(f"{figure:.2f}" for figure in figures))
-                means = sum(sizes, Counter()).most_common()
+                means = sum(sizes, Counter[str]()).most_common()
                 print(
                     "  mean MB:", ", ".join(f"{table} {size / MB / len(found):.3f}" for table, size in means)
                 )
