@@ -26,7 +26,7 @@ from bedside_workers.clusters import make_clusters
 from bedside_workers.settings import WorkerSettings
 
 _TICK_S, _LONGEST_TICK_S = 0.04, 0.1  # from one read of all streams to the next
-_TICK_PER_BED_S = 0.0001  # the more beds, the more that each read costs
+_TICK_PER_BED_S = 0.00007  # the more beds, the more that each read costs
 _REST_S = 0.005  # at least, between ticks, for the beds that are catching up
 _IDLE_S = 0.3  # between looks at every bed, each of which costs a miss of the processor's cache
 _HEARTBEATS = 6  # in one lease
