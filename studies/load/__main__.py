@@ -136,7 +136,9 @@ async def measure(host: Host, scripts: list[Script], options: argparse.Namespace
     finally:
         await traffic.close()
     held = report_service(traffic, run, freezing.result() if freezing else None)
-    report_costs(host, traffic.beds, len(scripts), run.cpu, run.seconds, run.log_rate, idle)
+    report_costs(
+        host, traffic.beds, len(scripts), run.cpu, run.seconds, run.log_rate, idle, options.in_memory
+    )
     print("\nThe service held the load." if held else "\nThe service did NOT hold the load.")
     return held
 
@@ -150,7 +152,7 @@ def main() -> None:
     parser.add_argument(
         "--freeze", type=float, default=0.0, help="stop the workers once, for so many seconds"
     )
-    parser.add_argument("--in-memory", default="10m", help="the option of serve; archiving begins after it")
+    parser.add_argument("--in-memory", type=int, default=600, help="seconds after which archiving begins")
     parser.add_argument("--folder", type=Path, help="where to make the data folder; choose a real disk")
     options = parser.parse_args()
     if not (1 <= options.beds <= MAX_BEDS and 0.1 <= options.minutes <= MAX_MINUTES):
@@ -163,7 +165,7 @@ def main() -> None:
     scripts = write_scripts(WARM_UP + 60 * options.minutes + CHUNK_SECONDS)
     with (
         tempfile.TemporaryDirectory(prefix="bedside-load-", dir=options.folder) as folder,
-        serve(Path(folder), options.workers, "--in-memory", options.in_memory) as host,
+        serve(Path(folder), options.workers, "--in-memory", f"{options.in_memory}s") as host,
     ):
         held = uvloop.run(measure(host, scripts, options))
     sys.exit(not held)

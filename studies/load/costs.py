@@ -5,7 +5,6 @@ from bisect import bisect_left
 from collections import Counter
 
 from bedside_store.keys import BLOCK
-from bedside_workers.settings import WorkerSettings
 from studies.load.host import Host
 from studies.load.scripts import CHUNK_SECONDS
 from studies.load.traffic import Bed
@@ -24,6 +23,7 @@ def report_costs(
     seconds: float,
     log_rate: float,
     idle: Counter[str],
+    in_memory: float,
 ) -> None:
     """`cpu` was used in `seconds`. `idle` is the processes' memory before the first bed."""
     resident = host.resident_bytes()
@@ -41,7 +41,7 @@ def report_costs(
     empty = round(stored["beats"] * (1 - sum(counts) / sum(math.ceil(n / BLOCK) * BLOCK for n in counts)))
     stored.update(beats=-empty, fixed=empty)
     fixed = stored.pop("fixed") / len(sample) / MB
-    held = min(_hours(sample), len(sample) * WorkerSettings.in_memory / 3600)  # the rest is in the archive
+    held = min(_hours(sample), len(sample) * in_memory / 3600)  # the rest is in the archive
     hourly = {kind: stored[kind] / MB / held for kind in _KINDS}
     kinds = ", ".join(f"{kind} {size:.2f}" for kind, size in hourly.items())
     compacted = host.compacted_bytes() / MB / (held / len(sample) * len(beds))

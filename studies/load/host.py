@@ -39,12 +39,13 @@ class Host:
         self._store: Any = redis.Redis(unix_socket_path=str(socket_path(folder.resolve())), protocol=2)
 
     def cpu_seconds(self) -> Counter[str]:
-        """By role, children included: the store forks to rewrite its log, and a worker archives in one."""
+        """By role. The store's includes the forks that rewrite its log; a worker's child archives."""
         used: Any = Counter()
         for name, process in self.processes.items():
             for each in (process, *process.children()):
+                role = "archiving" if each != process and _role(name) == "workers" else _role(name)
                 with suppress(psutil.NoSuchProcess):
-                    used[_role(name)] += sum(each.cpu_times()[:4])
+                    used[role] += sum(each.cpu_times()[:4])
         return used
 
     def resident_bytes(self) -> Counter[str]:
