@@ -132,7 +132,7 @@ async def test_beats_that_only_the_new_engine_has_decided_by_the_cursor_are_stor
 
 @with_store
 async def test_a_changed_library_seats_the_representatives_that_were_shown(store, monkeypatch):
-    monkeypatch.setattr("bedside.stages.library.stream.WITNESSES", 4)
+    monkeypatch.setattr("bedside.stages.library.stream.STAND_INS", 4)
     monkeypatch.setattr("bedside.stages.library.review.MAX_CHALLENGES", 0)
     monkeypatch.setattr("bedside.stages.library.review.MAX_NEW_SHAPES", 0)
     async with all_shards(store) as leases:

@@ -132,7 +132,7 @@ def test_an_alarm_of_a_kind_that_is_no_more_ends(saved):
 
 def test_a_library_with_a_smaller_pool_keeps_its_representatives_and_their_counts(saved, monkeypatch):
     before = Engine.restore(saved).library.representatives()
-    monkeypatch.setattr(stream, "WITNESSES", 16)
+    monkeypatch.setattr(stream, "STAND_INS", 16)
     engine = Engine.restore(saved)
     assert engine.library.representatives() == before
     assert len(engine.feed(Patient("vt").read(120)).beats) > 150

@@ -1,13 +1,16 @@
 """Confirming a representative, and relabelling stored beats as the stream would."""
 
+import struct
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bedside.engine.beat import CONFIRMED, MACHINE, F, N, Q, S, V
+from bedside.engine.beat import ARTEFACT, CONFIRMED, MACHINE, NO_BEAT, F, N, Q, S, V
 from bedside.errors import InputError
 from bedside.stages.library.codebook import Codebook
+from bedside.stages.library.vectors import beat_vectors
 from tests.core.library.made_beats import library_of, make_beats, mixed
 
 
@@ -51,6 +54,31 @@ def test_a_look_alike_of_another_class_follows_only_if_the_machine_was_unsure():
     later["machine_label"], later["label_confidence"] = S, [0.6, 0.95]
     library.take(later)
     assert later["label"].tolist() == [N, S]
+
+
+def test_correcting_a_doubtful_beat_leaves_its_sure_look_alikes():
+    beats = make_beats("n" * 100)
+    beats["label_confidence"] = 0.6
+    library, later = library_of(beats), make_beats("nn")
+    library.confirm(0, S)
+    later["label_confidence"] = [0.7, 0.99]
+    assert library.codebook().resolve(later)["label"].tolist() == [S, N]
+    library.confirm(0, NO_BEAT)
+    assert library.codebook().resolve(later)["origin"].tolist() == [ARTEFACT, ARTEFACT]
+
+
+def test_a_codebook_of_format_1_relabels_without_regard_to_doubt():
+    beats = make_beats("nvnv")
+    beats["label_confidence"] = [0.6, 1, 1, 0.5]
+    vectors = (beat_vectors(beats)[0][:2, :88] * 256).astype("<i2")
+    entries = [
+        struct.pack("<iBb", *head) + row.tobytes()
+        for head, row in zip([(7, N, S), (9, V, -1)], vectors, strict=True)
+    ]
+    book = Codebook.from_bytes(b"BEDC" + struct.pack("<HH", 1, 2) + b"".join(entries))
+    for each in (book, Codebook.from_bytes(book.to_bytes())):
+        assert each.resolve(beats)[["representative", "label"]].tolist() == [(7, S), (9, V)] * 2
+        assert each.distances(beats).max() < 0.02
 
 
 def test_beats_still_follow_once_the_machine_has_learnt_the_correction():

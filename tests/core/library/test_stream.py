@@ -42,8 +42,22 @@ def test_a_plain_recording_gets_a_small_library_that_stays():
     }
 
 
+def test_seats_go_to_doubtful_beats_and_not_to_copies_of_the_normal_one():
+    beats = make_beats("n" * 2000, variation=0.06)
+    sure = len(library_of(beats).representatives())
+    doubted = np.arange(2000) % 20 == 7
+    beats["label_confidence"][doubted] = 0.6
+    representatives = library_of(beats).representatives()
+    theirs = [each for each in representatives if doubted[each.beat]]
+    assert sure <= 4
+    assert len(theirs) > len(representatives) / 2
+    assert sum(each.count for each in theirs) == pytest.approx(100, abs=5)
+    assert sum(each.doubt for each in theirs) == pytest.approx(40, abs=2)
+
+
 def test_counts_add_up_and_stay_near_the_members():
     beats = make_beats(mixed(4000), variation=0.06)
+    beats["label_confidence"] = 0.9
     beats["usable"][100:150] = 0
     library = library_of(beats)
     members = library.codebook().resolve(beats)["representative"]

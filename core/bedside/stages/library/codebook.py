@@ -6,21 +6,33 @@ import numpy as np
 
 from bedside.engine.beat import ARTEFACT, BEAT, CONFIRMED, MACHINE, NO_BEAT, NO_REPRESENTATIVE, Q
 from bedside.engine.kernel import kernel
+from bedside.engine.records import carry
 from bedside.errors import InputError
-from bedside.stages.library.vectors import GRID, LABEL_WEIGHT, VECTOR_SIZE, beat_vectors, distance, distances
+from bedside.stages.library.vectors import (
+    DOUBT,
+    GRID,
+    LABEL_WEIGHT,
+    VECTOR_SIZE,
+    beat_vectors,
+    distance,
+    distances,
+)
 
 UNCONFIRMED = -1
 REACH = 0.45  # a beat further than this from a confirmed representative does not resemble it
 OVERRULE = 0.2  # nor this far, if the machine gave it a third class, of which the clinician said nothing
 SURE = 0.8125  # a third class given with more confidence than this stands; exact in 32 bits
+# A correction passes over a beat that the machine doubted this many times less than the representative,
+SURER, LEAST_DOUBT = 2.5, 0.01  # with this much added to the beat's doubt
 TWIN = 0.03125  # a confirmed representative at most this much further than a beat's own speaks for it too
 LABEL_GAP = 2 * LABEL_WEIGHT**2  # what different machine labels add to a distance
 
-ENTRY = np.dtype(
-    [("id", "<i4"), ("machine_label", "u1"), ("confirmed", "i1"), ("vector", "<i2", (VECTOR_SIZE,))]
-)
+_IDENTITY = [("id", "<i4"), ("machine_label", "u1"), ("confirmed", "i1")]
+ENTRY = np.dtype([*_IDENTITY, ("label_confidence", "<f4"), ("vector", "<i2", (VECTOR_SIZE,))])
+# Format 1 knew nothing of doubt. It is read with a confidence of NaN, and relabels as it always did.
+_FIRST_ENTRY = np.dtype([*_IDENTITY, ("vector", "<i2", (DOUBT,))])
 
-_VERSION = 1  # of the bytes, and of the space that the vectors lie in
+_VERSION = 2  # of the bytes, and of the space that the vectors lie in
 _MAGIC = b"BEDC"
 _PREFIX = struct.Struct("<4sHH")
 
@@ -34,12 +46,18 @@ class Codebook:
         """A copy of packed beats with today's `representative`, `label` and `origin`."""
         # As bytes, since NumPy copies records field by field.
         resolved = beats.view(f"V{beats.itemsize}").copy().view(beats.dtype)
-        _assign_all(resolved, *beat_vectors(resolved), self._entries, self._vectors)
+        _assign_all(resolved, *self._placed(resolved), self._entries, self._vectors)
         return resolved
 
     def distances(self, beats: np.ndarray) -> np.ndarray:
         """From each packed beat to its representative."""
-        return distances(*beat_vectors(beats), self._vectors).min(axis=1, initial=np.inf)
+        return distances(*self._placed(beats), self._vectors).min(axis=1, initial=np.inf)
+
+    def _placed(self, beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        vectors, shares = beat_vectors(beats)
+        if np.isnan(self._entries["label_confidence"]).any():
+            vectors[:, DOUBT] = 0
+        return vectors, shares
 
     def to_bytes(self) -> bytes:
         return _PREFIX.pack(_MAGIC, _VERSION, len(self._entries)) + self._entries.tobytes()
@@ -52,13 +70,18 @@ class Codebook:
         if len(data) < _PREFIX.size or data[:4] != _MAGIC:
             raise InputError("these bytes are not a Bedside codebook")
         _, version, count = _PREFIX.unpack_from(data)
-        if version != _VERSION:
+        if version not in (1, _VERSION):
             raise InputError(
                 f"the codebook has format {version} and this Bedside reads {_VERSION}; upgrade it"
             )
-        if len(data) != _PREFIX.size + count * ENTRY.itemsize:
+        layout = ENTRY if version == _VERSION else _FIRST_ENTRY
+        if len(data) != _PREFIX.size + count * layout.itemsize:
             raise InputError("the codebook is cut off or damaged: its length does not match")
-        return cls(np.frombuffer(data, ENTRY, offset=_PREFIX.size).copy())
+        stored, entries = np.frombuffer(data, layout, offset=_PREFIX.size), np.zeros(count, ENTRY)
+        entries["label_confidence"] = np.nan
+        carry(stored, entries)
+        entries["vector"][:, : stored["vector"].shape[1]] = stored["vector"]
+        return cls(entries)
 
 
 def load_kernels() -> None:
@@ -81,7 +104,8 @@ def _assign_all(
 def assign(beat: np.ndarray, entries: np.ndarray, apart: np.ndarray) -> float:
     """Give a beat its nearest representative, and the label of a confirmed one that it resembles.
 
-    `entries` have an `id`, a `machine_label` and `confirmed`. Returns the distance to the nearest.
+    `entries` have an `id`, a `machine_label`, a `label_confidence` and `confirmed`.
+    Returns the distance to the nearest.
     """
     beat["representative"], beat["label"], beat["origin"] = NO_REPRESENTATIVE, beat["machine_label"], MACHINE
     if beat["usable"] == 0 or len(entries) == 0:
@@ -106,6 +130,11 @@ def assign(beat: np.ndarray, entries: np.ndarray, apart: np.ndarray) -> float:
     resembles = to_teacher <= REACH and to_teacher <= apart[own] + TWIN
     if resembles or (own_confirmed and apart[own] <= OVERRULE and beat["label_confidence"] <= SURE):
         verdict = entries[teacher]["confirmed"]
+        surer = (
+            SURER * (1 - beat["label_confidence"] + LEAST_DOUBT) < 1 - entries[teacher]["label_confidence"]
+        )
+        if surer and verdict != beat["machine_label"] and verdict != NO_BEAT:
+            return apart[own]
         beat["label"] = Q if verdict == NO_BEAT else verdict
         beat["origin"] = ARTEFACT if verdict == NO_BEAT else CONFIRMED
     return apart[own]

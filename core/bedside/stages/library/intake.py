@@ -12,7 +12,7 @@ MAX_NOISE = 0.08  # of the QRS height; a noisier beat does not become a represen
 MIN_CONFIDENCE = 0.5  # nor does one that may be no beat at all
 ECHO = 0.03  # noise does not repeat, so a rough beat this close to another one is real
 
-# The pool holds real beats: the representatives, witnesses that stand for the beats between them, and the
+# The pool holds real beats: the representatives, stand-ins for the beats between them, and the
 # beats since the last review. A tally goes with each.
 TALLY = np.dtype(
     [
@@ -30,6 +30,7 @@ SEAT = np.dtype(
         ("since", "<i8"),  # the review before which it came
         ("confirmed", "i1"),  # a verdict, or UNCONFIRMED
         ("machine_label", "u1"),
+        ("label_confidence", "<f4"),
     ]
 )
 COUNTERS = np.dtype(
@@ -73,6 +74,7 @@ def take_beats(
                 seat = seats[seated]
                 seat["id"], seat["slot"] = now["next_id"], slot
                 seat["confirmed"], seat["machine_label"] = UNCONFIRMED, beat["machine_label"]
+                seat["label_confidence"] = beat["label_confidence"]
                 apart[0] = 0.0
                 assign(beat, seats[seated : seated + 1], apart)
                 now["seated"] += 1

@@ -1,8 +1,8 @@
-"""The periodic review of the pool: noise is screened, DEIM nominates, seats change, witnesses merge."""
+"""The periodic review of the pool: noise is screened, DEIM nominates, seats change, stand-ins merge."""
 
 import numpy as np
 
-from bedside.engine.beat import CLASSES
+from bedside.engine.beat import CLASSES, N
 from bedside.engine.kernel import kernel, reduction
 from bedside.stages.library.codebook import UNCONFIRMED
 from bedside.stages.library.factorise import deim
@@ -12,8 +12,12 @@ from bedside.stages.library.vectors import distances
 FLOOR = 0.02  # beats closer than this differ only by noise, and a second representative tells nothing new
 CEILING = 0.5  # beyond this a representative says nothing of a beat, however far it is
 EDGE = 1.5  # a challenger must be worth this many times the incumbent that it unseats
-MIN_GAIN = 0.02  # and this much more, where the only beat of a class, left without a likeness, costs 0.7
+MIN_GAIN = 0.02  # and this much more, where a lone V beat, left without a likeness, costs about 0.3
 RARITY = 0.45  # 0: every beat matters alike; 1: every class does
+# Seats go where a label would change most. A beat matters by the chance that the machine has it wrong,
+DOUBT_WORTH = 5.0  # times this,
+SURE_NORMAL, SURE_OTHER = 0.05, 0.5  # plus one of these: a report hangs on the beats that are not normal
+OTHER_CLASS = np.float32(0.15)  # added to the distance between classes, so that a mixed group is split
 NOISY_WEIGHT = 0.25  # of a clean beat's
 TENURE = 2  # reviews for which a newcomer is safe from challengers
 MAX_CHALLENGES = 4  # won at one review
@@ -38,10 +42,13 @@ class Review:
         self.arrivals = np.flatnonzero(self._eligible[-fresh:]) + len(vectors) - fresh
         self._novel = np.where(echoed, NOVEL_IF_ECHOED, NOVEL)[self._eligible[-fresh:]]
         # How badly each beat (a row) would stand for each other one (a column).
-        self._misfit = np.clip(self._apart.T, FLOOR, CEILING)
+        self._misfit = np.clip(self._apart.T + OTHER_CLASS * (labels[:, None] != labels), FLOOR, CEILING)
         np.sqrt(self._misfit, out=self._misfit)
         of_class = np.maximum(np.bincount(labels, weights), 1.0)
-        self._matters = weights * np.where(clean, 1.0, NOISY_WEIGHT) / (of_class**RARITY)[labels]
+        worth = (
+            np.where(labels == N, SURE_NORMAL, SURE_OTHER) + DOUBT_WORTH * tallies["doubt"] / tallies["count"]
+        )
+        self._matters = weights * worth * np.where(clean, 1.0, NOISY_WEIGHT) / (of_class**RARITY)[labels]
 
     def _screen(self, fresh: int) -> np.ndarray:
         """Revise which fresh beats are clean, and return which have an echo.

@@ -20,7 +20,7 @@ from bedside.stages.library.review import Review, owners, thin
 from bedside.stages.library.vectors import GRID, PROJECTION, VECTOR_SIZE, beat_vectors, distances
 
 MAX_SIZE = 256  # representatives; a review's cost grows with the square of it
-WITNESSES = 128  # beats kept beside the representatives, by which counts move and challengers are judged
+STAND_INS = 128  # beats kept beside the representatives, by which counts move and challengers are judged
 MAX_RANK = 32  # directions kept by the incremental QR, and so nominees at a review
 TOLERANCE = 5e-3  # of the incremental QR; the paper's choice for labelling
 HALF_LIFE = 4096  # beats, about an hour; after it a beat counts half in choosing representatives
@@ -31,14 +31,14 @@ _RAW_BEAT = np.dtype(f"V{BEAT.itemsize}")
 
 
 class Library(Stage):
-    name, version = "library", 1
+    name, version = "library", 2
 
     def __init__(self, channels: Sequence[Channel], size: int) -> None:
         if isinstance(size, bool) or not isinstance(size, int | np.integer) or not 1 <= size <= MAX_SIZE:
             raise InputError(f"max_representatives is {size!r}; give a whole number from 1 to {MAX_SIZE}")
         self.size = int(size)
         self._lead_names = [channels[lead].name for lead in shape_leads(channels)]
-        room = size + WITNESSES + REVIEW_EVERY if self._lead_names else 0
+        room = size + STAND_INS + REVIEW_EVERY if self._lead_names else 0
         self._pool = np.zeros(room, BEAT)
         self._tallies = np.zeros(room, TALLY)
         self._vectors = np.zeros((room, VECTOR_SIZE), np.float32)  # follows from the pool, so is not saved
@@ -139,7 +139,8 @@ class Library(Stage):
         carry(owed.get("skipped", self._skipped), self._skipped)
         pool, tallies = converted(owed["pool"], BEAT), converted(owed["tallies"], TALLY)
         now, seats = self._now, self._seated()
-        seats["machine_label"] = pool["machine_label"][seats["slot"]]
+        for name in ("machine_label", "label_confidence"):
+            seats[name] = pool[name][seats["slot"]]
         now["waited"] = min(now["waited"], REVIEW_EVERY - 1)
         room = len(self._pool) - (REVIEW_EVERY - now["waited"])
         if 0 < room < now["pooled"]:  # this version keeps fewer
@@ -163,7 +164,7 @@ class Library(Stage):
         wanted = [each.beat for each in shown]
         for place, each in enumerate(sorted(shown, key=lambda each: each.id)):
             indexes = self._pool["index"][:pooled]
-            if each.beat not in indexes:  # its nearest witness makes way, and leaves it its tally
+            if each.beat not in indexes:  # its nearest stand-in makes way, and leaves it its tally
                 beat = known[known["index"] == each.beat]
                 vector, share = beat_vectors(beat)
                 apart = distances(vector, share, self._vectors[:pooled])[0]
@@ -174,8 +175,9 @@ class Library(Stage):
                     share[0],
                 )
             label = verdict_of(each.label, each.artefact) if each.confirmed else UNCONFIRMED
-            seat = each.id, np.argmax(indexes == each.beat), since.get(each.id, now["reviews"])
-            self._seats[place] = *seat, label, CLASSES.index(each.machine_label)
+            slot = np.argmax(indexes == each.beat)
+            opinion = CLASSES.index(each.machine_label), self._pool["label_confidence"][slot]
+            self._seats[place] = each.id, slot, since.get(each.id, now["reviews"]), label, *opinion
         now["seated"], now["version"] = len(shown), revision + 1
         now["next_id"] = max((each.id for each in shown), default=-1) + 1
 
@@ -244,13 +246,8 @@ class Library(Stage):
         before = self._seated().copy()
         newcomers = review.elect(before, len(self._seats), nominees, now["reviews"])
         for place, slot in newcomers:
-            self._seats[place] = (
-                now["next_id"],
-                slot,
-                now["reviews"],
-                UNCONFIRMED,
-                self._pool["machine_label"][slot],
-            )
+            opinion = self._pool["machine_label"][slot], self._pool["label_confidence"][slot]
+            self._seats[place] = now["next_id"], slot, now["reviews"], UNCONFIRMED, *opinion
             now["next_id"] += 1
             now["version"] += 1
         now["seated"] += sum(place >= len(before) for place, _ in newcomers)

@@ -1,4 +1,4 @@
-"""The space in which beats are compared: shape and size on each lead, timing, and the machine's label.
+"""The space in which beats are compared: shape and size on each lead, timing, and what the machine thinks.
 
 Vectors and lead shares lie on binary grids, so every sum in a distance is exact. A distance is then the same
 in whatever order it is summed, and stored beats relabel exactly as live ones would.
@@ -16,7 +16,8 @@ SHAPE_SIZE = 39
 LEAD_SIZE = SHAPE_SIZE + 1  # a shape of length 1, then its size
 TIMING = 2 * LEAD_SIZE  # where the three timing values start
 LABEL = TIMING + 3  # where the machine's label starts, one place a class
-VECTOR_SIZE = LABEL + len(CLASSES)
+DOUBT = LABEL + len(CLASSES)  # the root of the chance that this label is wrong
+VECTOR_SIZE = DOUBT + 1
 
 # Distances are squared: shapes with correlation r are 2 (1 - r) apart. Weights were chosen on DS1 and svdb.
 SIZE_WEIGHT = 0.3  # per e-fold of amplitude
@@ -24,6 +25,7 @@ EARLY_WEIGHT = 2.25  # the RR interval before, against the typical one
 PAUSE_WEIGHT = 0.75  # the RR interval after, likewise
 RATE_WEIGHT = 1.25  # the RR interval before, against RESTING_RR: marks a long run, which becomes typical
 LABEL_WEIGHT = 0.125
+DOUBT_WEIGHT = 0.6  # parts beats that look alike, where the machine has seen an odd P wave or rhythm
 RESTING_RR = 0.8  # s
 QUIET = 0.05  # of the QRS height; leads with less noise than this count about alike
 
@@ -91,8 +93,10 @@ def fill_vector(beat: np.ndarray, projection: np.ndarray, shape: np.ndarray, vec
     vector[TIMING] = _timing(EARLY_WEIGHT, before, typical)
     vector[TIMING + 1] = _timing(PAUSE_WEIGHT, np.float64(beat["rr_after"]), typical)
     vector[TIMING + 2] = _timing(RATE_WEIGHT, before if before > 0 else typical, RESTING_RR)
-    for label in range(VECTOR_SIZE - LABEL):
+    for label in range(DOUBT - LABEL):
         vector[LABEL + label] = LABEL_WEIGHT if label == beat["machine_label"] else 0.0
+    doubt = 1 - np.float64(beat["label_confidence"])
+    vector[DOUBT] = _on_grid(DOUBT_WEIGHT * np.sqrt(doubt)) if doubt > 0 else 0.0
 
 
 @kernel
