@@ -53,6 +53,9 @@ def test_one_key_labels_a_representative_and_moves_on_and_undo_goes_back(page, a
     assert confirmed(device) == {first: "F", second: "Q"}
     expect(page.locator('.counts [title="Fusion"] dd')).to_have_text(str(len(indexes(device, label="F"))))
     assert first in card_ids(cards_of(page, "Fusion"))
+    expect(
+        page.get_by_role("button", name=f"Fusion · {len(indexes(device, label='F'))} beat")
+    ).to_be_visible()
 
     card.click()
     page.get_by_role("button", name="X Artefact").click()

@@ -8,12 +8,15 @@ import { VERDICTS } from "./labelling.js";
 
 const OVERLAID = 24; // members
 const ON_TIME = 0.08; // share of the interval within which a beat is neither early nor late
+const DOUBTED = 0.25; // share of a card's beats, so that a small card can be doubtful too
+
+const isDoubtful = ({ doubt, count: beats }) => doubt >= 1 || doubt > DOUBTED * beats;
 
 function timingText(timing) {
   if (!timing) return "";
   const change = timing.ratio - 1;
   const when = ` · ${Math.round(100 * Math.abs(change))} % ${change < 0 ? "early" : "late"}`;
-  return `RR ${Math.round(1000 * timing.rr)}${Math.abs(change) < ON_TIME ? " ms" : when}`;
+  return `RR ${Math.round(1000 * timing.rr)} ms${Math.abs(change) < ON_TIME ? "" : when}`;
 }
 
 /** "3 N, 1 S": the members of other classes. */
@@ -23,9 +26,10 @@ function mixText({ members, verdict }) {
   return [...others].map(([other, rows]) => `${number(rows.length)} ${other}`).join(", ");
 }
 
-function stateText({ confirmed, picked, doubt, verdict, machine_label: machine }) {
+function stateText(group) {
+  const { confirmed, picked, doubt, verdict, machine_label: machine } = group;
   if (confirmed) return `✓ Confirmed${machine && machine !== verdict ? `, was ${machine}` : ""}`;
-  return picked ?? (doubt >= 1 ? `? ${number(Math.round(doubt))} in doubt` : "Unconfirmed");
+  return picked ?? (isDoubtful(group) ? `? ${number(Math.max(Math.round(doubt), 1))} in doubt` : "Unconfirmed");
 }
 
 export class Card {
@@ -56,7 +60,7 @@ export class Card {
     element.tabIndex = current ? 0 : -1;
     element.title = `${VERDICTS[group.verdict]}, ${share(group.count, total)} of the beats`;
     setData(element, "confirmed", group.confirmed);
-    setData(element, "doubtful", !group.confirmed && (group.doubt >= 1 || Boolean(group.picked)));
+    setData(element, "doubtful", !group.confirmed && (isDoubtful(group) || Boolean(group.picked)));
     setData(element, "opensChain", opensChain);
     setText(this.#state, saving ? "Saving…" : stateText(group));
     if (group === this.#group) return;
@@ -66,6 +70,7 @@ export class Card {
     setText(this.#letter, group.verdict);
     setText(this.#count, count(group.count, "beat"));
     setText(this.#mix, mix && `with ${mix}`);
+    this.#mix.title = mix;
     setText(this.#timing, timingText(this.#beats.timing(group.members)));
     this.#draw(group, range).catch(reportUnlessOffline("The waveforms were not loaded"));
   }

@@ -84,7 +84,8 @@ export class Grid {
     };
     const sections = [...this.#classes].map(([verdict, chains]) => {
       const { element, heading, list } = this.#section(verdict);
-      const beats = chains.flat().reduce((sum, group) => sum + group.count, 0);
+      // Of the class and not of its cards, which may be mixed, so that it agrees with the bed's counts.
+      const beats = this.#beats.rows.reduce((sum, row) => sum + (row.verdict === verdict), 0);
       setText(heading, `${VERDICTS[verdict]} · ${count(beats, "beat")}`);
       arrange(
         list,

@@ -10,6 +10,7 @@ const TICKS = [0.1, 0.2, 0.5, 1]; // s
 const MOST_TICKS = 6;
 const LONGEST = 3; // s; longer intervals are drawn at the edge
 const ON_SCALE = 0.998; // share of the intervals that the axes hold
+const FEW = 100; // so few selected beats would be lost among the others without an outline
 const DIMMED = 0.3; // beats outside the selected cards
 
 export class Scatter {
@@ -88,7 +89,9 @@ export class Scatter {
       canvas.context.globalAlpha = alpha;
       for (const { row, before } of plotted) {
         if (this.#selected.has(row) !== selected) continue;
-        canvas.box(row.verdict, this.#x(before) - size / 2, this.#y(row.rr) - size / 2, size, size);
+        const [x, y] = [this.#x(before) - size / 2, this.#y(row.rr) - size / 2];
+        if (selected && this.#selected.size <= FEW) canvas.box("accent", x - 1.5, y - 1.5, size + 3, size + 3);
+        canvas.box(row.verdict, x, y, size, size);
       }
     }
   }
