@@ -138,6 +138,8 @@ class Library(Stage):
         carry(owed["seats"], self._seats)
         carry(owed.get("skipped", self._skipped), self._skipped)
         pool, tallies = converted(owed["pool"], BEAT), converted(owed["tallies"], TALLY)
+        if "label_confidence" not in (owed["seats"].dtype.names or ()):
+            pool["label_confidence"] = 1  # version 1 placed beats without doubt, and they keep their places
         now, seats = self._now, self._seated()
         for name in ("machine_label", "label_confidence"):
             seats[name] = pool[name][seats["slot"]]
