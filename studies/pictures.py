@@ -84,8 +84,8 @@ def labels() -> Figure:
     figure, (ecg, pulses) = strips(first - 2, first + length + 2, "ECG, mV", "pulses")
     trace(ecg, played.ecg)
     for beat in played.beats:
-        place = {"transform": ecg.get_xaxis_transform(), "ha": "center", "clip_on": True}
-        ecg.text(beat.time, 0.88, beat.label, color=LABEL_COLOURS[beat.label], weight="bold", **place)
+        text = ecg.text(beat.time, 0.88, beat.label, color=LABEL_COLOURS[beat.label], weight="bold")
+        text.set(transform=ecg.get_xaxis_transform(), ha="center", clip_on=True)
     pulses.vlines(played.pulses["time"], 0, played.pulses["sign"], color=BLUE, linewidth=0.4)
     pulses.set_yticks([-1, 1], ["−", "+"])
     return figure

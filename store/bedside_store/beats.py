@@ -27,7 +27,7 @@ from bedside_store.summary import Summary
 INDEX_ENTRY = np.dtype([("label", "u1"), ("machine_label", "u1"), ("representative", "u1")])
 UNKNOWN_LABEL = 255
 
-_INDEXED = [BEAT.fields[name][1] for name in INDEX_ENTRY.names or ()]  # type: ignore[index]
+_INDEXED = [dict(BEAT.fields or {})[name][1] for name in INDEX_ENTRY.names or ()]  # offsets
 _BATCH = 2048  # beats in one read: a few milliseconds of work between two turns of the event loop
 _INDEX_BATCH = 65_536
 _SCAN_LIMIT = 4096  # unwanted beats after which a page ends early, once it has found any

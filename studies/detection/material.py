@@ -31,7 +31,8 @@ class Pool:
             if len(scene.beats) > 2:
                 groups[scene.name.partition("/")[0]].append(scene)
         self._groups = list(groups.values())
-        self._odds = np.array([SHARES[database] for database in groups]) / sum(map(SHARES.get, groups))
+        shares = np.array([SHARES[database] for database in groups])
+        self._odds = shares / shares.sum()
 
     def draw(self, rng: Rng) -> Scene:
         group = self._groups[rng.choice(len(self._odds), p=self._odds)]

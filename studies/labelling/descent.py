@@ -25,7 +25,7 @@ BATCH = 256
 PACE, WARM_UP, DECAY = 4e-3, 30, 0.1
 SUREST = 12.0  # log odds; beyond them the slopes become denormal numbers, which are slow
 NOISES = 4096  # rows of random numbers, drawn once and reused
-SIGNED = LEAD_VIEW.fields["qrs"][1] // 4  # where the values start that turn over with the lead
+SIGNED = dict(LEAD_VIEW.fields or {})["qrs"][1] // 4  # where the values start that turn over with the lead
 SIZES = (
     (LEAD_INPUTS, LEAD_UNITS), (LEAD_UNITS, LEAD_UNITS),
     (POOLED + LEAD_UNITS, JOINT_UNITS), (JOINT_UNITS, LAST_UNITS), (LAST_UNITS, 1),

@@ -104,7 +104,8 @@ def recorded_stretches(locked: bool) -> dict[str, list[list[tuple[str, float]]]]
             continue
         with (corpus.data_folder() / f"{name}.csv").open(encoding="utf-8-sig") as file:
             rows = [row for row in csv.DictReader(file) if row["beat_type"]]
-        stretch, seconds, own = [], 0.0, []
+        stretch: list[tuple[str, float]] = []
+        seconds, own = 0.0, []
         for row, rr in zip(rows[1:], np.diff([float(row["time_second"]) for row in rows]), strict=True):
             symbol = RECORDED.get((row["rhythm_label"], row["beat_type"]))
             if not symbol or row["bad_signal_quality"] == "True" or not SHORTEST_RR_S < rr < LONGEST_RR_S:

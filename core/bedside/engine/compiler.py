@@ -61,7 +61,8 @@ class _QuickFlags(Flags):
 
     @cached_property
     def _inherited(self) -> str:
-        return f"{self.nrt} {sorted(self.fastmath.flags)} {self.error_model}"
+        fastmath: Any = self.fastmath
+        return f"{self.nrt} {sorted(fastmath.flags)} {self.error_model}"
 
     def __hash__(self) -> int:
         return hash(self._inherited)

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, overload
 WIDTH = 32  # units in a layer
 ROWS = 5  # places at which one call applies them
 _CACHE_LINE = 64  # bytes
+_LEAN: Any = {"_nrt": False}
 
 
 def apply_layer(
@@ -41,7 +42,7 @@ def aligned(weights: np.ndarray) -> np.ndarray:
     return copy
 
 
-@overload(apply_layer, jit_options={"_nrt": False}, strict=False)  # type: ignore[arg-type]
+@overload(apply_layer, jit_options=_LEAN, strict=False)
 def _compiled(source: Any, window: Any, weights: Any, floor: Any, out: Any) -> Callable[..., None] | None:
     if any(array.dtype != types.float32 or array.layout != "C" for array in (source, weights, out)):
         return None

@@ -62,12 +62,9 @@ class ChannelSpec(_Request):
 
 _Preset: Any = Literal[PRESETS]
 _SWITCH: Any = bool | None, None  # 1.0 too, as the first clients read it
-_Limits: Any = create_model(
-    "Limits",
-    __base__=_Request,
-    **{"preset": (_Preset, PRESETS[0])} | {name: _field(limit) for name, limit in LIMITS.items()},
-    **dict.fromkeys(SWITCHES, _SWITCH),
-)
+_FIELDS: dict[str, Any] = {"preset": (_Preset, PRESETS[0])}
+_FIELDS |= {name: _field(limit) for name, limit in LIMITS.items()} | dict.fromkeys(SWITCHES, _SWITCH)
+_Limits: Any = create_model("Limits", __base__=_Request, **_FIELDS)
 
 
 class AlarmLimitsChange(_Limits):

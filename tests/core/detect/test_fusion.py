@@ -4,6 +4,7 @@ import pytest
 from bedside import Channel, Monitor, detect_beats
 from bedside.scoring import challenge2014_score, match_beats, score_record
 from bedside_clients.simulator import Patient
+from studies.detection import accuracy, sources
 
 FS = 250
 
@@ -141,3 +142,9 @@ def test_accuracy_on_hard_icu_records(data):
             score_record(times, symbols, [beat.time for beat in beats_of(channels, samples)], start=0)
         )
     assert challenge2014_score(scores) >= 90
+
+
+@pytest.mark.parametrize(("database", "least"), [("tele", 95), ("ludb", 99.8), ("cpsc2021", 99.3)])
+def test_accuracy_on_the_locked_patients(data, database, least):
+    scenes = map(accuracy.scored_scene, sources.locked(database))
+    assert sum(accuracy.score(scene, accuracy.fused(scene)) for scene in scenes).qrs.f1 >= least
