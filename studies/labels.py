@@ -127,17 +127,11 @@ def _saying(model: Model, share: float) -> Model:
 
 
 def parts() -> None:
-    def only(names: tuple[str, ...]) -> Callable[[str], Model]:
-        others = tuple(name for name in features.NAMES if name not in names)
-        return lambda patient: _saying(unseen_model(patient, others), 0)
-
     models: dict[str, Callable[[str], Model]] = {
         "All": unseen_model,
         "Without the networks": lambda patient: _saying(unseen_model(patient), 0),
         "The networks decide alone": lambda patient: _saying(unseen_model(patient), 1),
         "Without LDA and sparsity": lambda patient: unseen_model(patient, SEED_METHODS),
-        "Trees on LDA and sparsity alone": only(SEED_METHODS),
-        "Trees on LDA alone": only(features.LDA),
     }
     rows: list[list[object]] = [["Model", *(f"{name} {label} F1" for name in SETS for label in "VS")]]
     for name, model_for in models.items():
