@@ -14,7 +14,8 @@ from bedside.engine.layers import aligned
 from bedside.stages.detect import evidence
 from bedside.stages.detect.model import INPUT_NAMES, PATH, Model
 from bedside.stages.detect.track import BLOOD, ECG, FAINT
-from studies.detection import examples, fitting, material, priors, readings, sources
+from studies import fitting
+from studies.detection import examples, material, priors, readings, sources
 from studies.detection.marks import with_marks_on_r
 from studies.detection.scene import Scene, load_scene
 

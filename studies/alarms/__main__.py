@@ -1,120 +1,179 @@
-"""Measures the alarms: `python -m studies.alarms [challenge2015] [cudb] [DS1] [svdb] [DS2]`; all by default.
+"""Measures the alarms: `python -m studies.alarms [--fitted] [PART ...]`; all parts by default.
 
-Cross-validation refits both models without a fifth of the records, and runs the Monitor on that fifth.
+The challenges, vfdb, perform-af and cpsc2021 are scored on the third of their patients that nothing was
+fitted or tuned on. `--fitted` scores the other two thirds instead: work with those.
 """
 
 import argparse
 from collections import Counter
-from functools import cache
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from bedside import Alarm
+from bedside.burden import ATRIAL_FIBRILLATION, spans_of
+from bedside.engine.beat import N, S
 from bedside.scoring import challenge2015_score
-from bedside.stages.rhythm.stage import Weights, shipped_weights
+from bedside.scoring.episodes import EpisodeScore, score_episodes
 from studies import corpus
-from studies.alarms.material import Examples, fibrillation_examples, run_examples
+from studies.alarms import split
+from studies.alarms.passes import Outcome, monitor_record
 from studies.alarms.records import (
     CHALLENGE_KINDS,
+    clip_labels,
     fibrillation_episodes,
     is_raised,
-    monitor_record,
+    reference_beats,
+    seconds_of,
     until_alarm,
     verdict,
+    with_electrode_noise,
 )
-from studies.alarms.reference import is_justified, true_spans
-from studies.train_alarms import fit_fibrillation, fit_runs
+from studies.alarms.reference import arrests, delay_of, is_justified, true_spans
+from studies.corpus import Record
 
-FOLDS = 5
-IN_TIME_S = 10.0
-
-
-@cache
-def _examples() -> tuple[list[Examples], list[Examples]]:
-    fibrillation, run = shipped_weights()
-    return fibrillation_examples(), run_examples(Weights(fibrillation, 0 * run))
+Names = Callable[[str], list[str]]
 
 
-def held_out_weights(names: list[str]) -> dict[str, Weights]:
-    """For each record, the models fitted without it. Neighbours in `names` go to different folds."""
-    windows, runs = _examples()
-    weights: dict[str, Weights] = {}
-    for fold in range(FOLDS):
-        held_out = names[fold::FOLDS]
-        weights |= dict.fromkeys(
-            held_out, Weights(fit_fibrillation(windows, held_out), fit_runs(runs, held_out))
-        )
-    return weights
+def _monitored(names: list[str]) -> Iterator[tuple[Record, Outcome]]:
+    return ((record, monitor_record(record)) for record in map(corpus.load, names))
 
 
-def challenge() -> None:
-    records = sorted((until_alarm(corpus.load(name)) for name in corpus.names("challenge2015")), key=verdict)
-    names = np.array([record.name.split("/")[1] for record in records])
-    kinds, true = (np.array(column) for column in zip(*map(verdict, records), strict=True))
-    held_out = held_out_weights([record.name for record in records])
-    for title, weights in (("in sample", {}), ("cross-validated", held_out)):
-        outcomes = [monitor_record(record, weights.get(record.name)) for record in records]
-        for when in ("flushed", "live"):
-            raised = np.array([is_raised(getattr(o, when), k) for o, k in zip(outcomes, kinds, strict=True)])
-            print(f"challenge2015, {title}, {when}: score {challenge2015_score(true, raised):.1f}")
-            for kind in CHALLENGE_KINDS.values():
-                real, false = true & (kinds == kind), ~true & (kinds == kind)
-                print(
-                    f"  {kind:25} true {raised[real].sum():2}/{real.sum():<2}  "
-                    f"false {raised[false].sum():2}/{false.sum():<2} ",
-                    *names[(raised != true) & (kinds == kind)],
-                )
+def _atrial_seconds(record: Record, alarms: list[Alarm]) -> float:
+    return sum(end - start for start, end in spans_of(alarms, ATRIAL_FIBRILLATION, seconds_of(record)))
 
 
-def cudb() -> None:
-    names = corpus.names("cudb")
-    for title, weights in (("in sample", {}), ("cross-validated", held_out_weights(names))):
-        delays, as_fibrillation = [], 0
-        for record in map(corpus.load, names):
-            alarms = monitor_record(record, weights.get(record.name)).flushed
-            for start, end in fibrillation_episodes(record):
-                during = [a for a in alarms if a.start < end and (a.end or end) > start]
-                raised = [a.raised for a in during if a.kind.startswith("ventricular")]
-                delays.append(max(min(raised, default=np.inf) - start, 0))
-                as_fibrillation += any(a.kind == "ventricular_fibrillation" for a in during)
+def challenge2015(names: Names) -> None:
+    records = [until_alarm(corpus.load(name)) for name in names("challenge2015")]
+    kinds, true = map(np.array, zip(*map(verdict, records), strict=True))
+    raised = np.array([is_raised(monitor_record(r).live, k) for r, k in zip(records, kinds, strict=True)])
+    print(f"challenge2015, {len(records)} records, live: score {challenge2015_score(true, raised):.1f}")
+    for kind in CHALLENGE_KINDS.values():
+        real, false = true & (kinds == kind), ~true & (kinds == kind)
         print(
-            f"cudb, {title}: {np.isfinite(delays).sum()} of {len(delays)} episodes alarm, "
-            f"{as_fibrillation} as fibrillation, {np.sum(np.array(delays) <= IN_TIME_S)} within "
-            f"{IN_TIME_S:g} s; median delay {np.median(delays):.1f} s, longest {max(delays):.1f} s"
+            f"  {kind:25} true {raised[real].sum()}/{real.sum()}, false {raised[false].sum()}/{false.sum()}"
         )
 
 
-def false_alarms(title: str, names: list[str]) -> None:
-    hours, false, right = 0.0, Counter[str](), 0
+def vfdb(names: Names) -> None:
+    delays: dict[str, list[float]] = {}
+    for record, outcome in _monitored(names("vfdb")):
+        for kind, span in arrests(record):
+            delays.setdefault(kind, []).append(delay_of(outcome.flushed, (kind,), span))
+            if delays[kind][-1] == np.inf:
+                instead = {a.kind for a in outcome.flushed if delay_of([a], (a.kind,), span) < np.inf}
+                print(
+                    f"  missed: {record.name} {kind} from {span[0]:.0f} to {span[1]:.0f} s;", *sorted(instead)
+                )
+    for kind, each in delays.items():
+        print(f"vfdb, {kind}: {_delays(each)}")
+
+
+def cudb(_: Names) -> None:
+    kinds = ("ventricular_fibrillation", "ventricular_tachycardia")
+    runs = [
+        (outcome.flushed, fibrillation_episodes(record))
+        for record, outcome in _monitored(corpus.names("cudb"))
+    ]
+    for title, wanted in (("as fibrillation", kinds[:1]), ("as either", kinds)):
+        print(
+            f"cudb (fitted), {title}:", _delays([delay_of(a, wanted, s) for a, spans in runs for s in spans])
+        )
+
+
+def _delays(delays: list[float]) -> str:
+    return (
+        f"{np.isfinite(delays).sum()} of {len(delays)} episodes alarm, median delay {np.median(delays):.1f} s"
+    )
+
+
+def challenge2017(names: Names) -> None:
+    clips, covered, grave = Counter[str](), Counter[str](), []
+    for record, outcome in _monitored(names("challenge2017")):
+        label = clip_labels()[record.name]
+        clips[label] += 1
+        covered[label] += _atrial_seconds(record, outcome.flushed) > seconds_of(record) / 2
+        if label == "N" and (kinds := {a.kind for a in outcome.flushed if a.priority == "high"}):
+            grave.append(f"{record.name} {'+'.join(sorted(kinds))}")
+    print(f"challenge2017: {len(grave)} of {clips['N']} normal clips raise an alarm of high priority", *grave)
+    print(
+        f"  atrial fibrillation: F1 {200 * covered['A'] / (covered.total() + clips['A']):.1f}; covered:",
+        end=" ",
+    )
+    print(", ".join(f"{label} {covered[label]}/{count}" for label, count in sorted(clips.items())))
+
+
+def perform_af(names: Names) -> None:
+    seconds, most = np.zeros((2, 2)), Counter[str]()
+    for record, outcome in _monitored(names("perform-af")):
+        seconds[int("non_af" in record.name)] += _atrial_seconds(record, outcome.flushed), seconds_of(record)
+        most |= Counter(alarm.kind for alarm in outcome.flushed)
+    found, false = 100 * seconds[:, 0] / seconds[:, 1]
+    print(
+        f"perform-af: {found:.1f} % of the time found, {false:.1f} % false; most alarms in a record:",
+        dict(most),
+    )
+
+
+def cpsc2021(names: Names) -> None:
+    labels = []
+    for record, outcome in _monitored(names("cpsc2021")):
+        times, classes = reference_beats(record)
+        ours, normal = outcome.beats, times[classes == N]
+        nearest = np.abs(ours["time"] - normal[:, None]).argmin(1)
+        labels += ours["label"][nearest][np.abs(ours["time"][nearest] - normal) < 0.15].tolist()
+    print(f"cpsc2021: {labels.count(S)} of {len(labels)} N beats are called S")
+
+
+def noise(_: Names) -> None:
+    alarms = monitor_record(with_electrode_noise(corpus.load("mitdb/119"))).flushed
+    print("mitdb 119 with electrode noise at 0 dB:", dict(Counter(alarm.kind for alarm in alarms)))
+
+
+def holter(title: str, names: list[str]) -> None:
+    hours, false, right, atrial = 0.0, Counter[str](), 0, EpisodeScore()
     episodes, found = Counter[str](), Counter[str]()
-    for record in map(corpus.load, names):
-        hours += len(record.signals[0]) / record.channels[0].fs / 3600
-        alarms = [alarm for alarm in monitor_record(record).flushed if not alarm.technical]
-        spans = true_spans(record)
+    for record, outcome in _monitored(names):
+        hours, spans = hours + seconds_of(record) / 3600, true_spans(record)
+        alarms = [alarm for alarm in outcome.flushed if alarm.kind in spans]
         wrong = [alarm for alarm in alarms if not is_justified(alarm, spans)]
         false.update(f"{record.name} {alarm.kind}" for alarm in wrong)
         right += len(alarms) - len(wrong)
         for kind, each in spans.items():
             episodes[kind] += len(each)
             found[kind] += sum(any(is_justified(alarm, {kind: [span]}) for alarm in alarms) for span in each)
+        scores = score_episodes(
+            record.times, record.symbols, record.notes, outcome.flushed, seconds_of(record)
+        )
+        atrial += scores.get(ATRIAL_FIBRILLATION, EpisodeScore())
     print(f"{title}: {false.total()} false and {right} true critical alarms in {hours:.1f} h")
     print("  false:", ", ".join(f"{what} x{count}" for what, count in false.items()) or "none")
     print("  episodes alarmed:", ", ".join(f"{k} {found[k]}/{n}" for k, n in episodes.items() if n))
+    if atrial.episodes:
+        print("  atrial fibrillation:", ", ".join(f"{k} {v:.1f}" for k, v in atrial.percentages().items()))
 
 
 def main() -> None:
-    parts = {
-        "challenge2015": challenge,
+    parts: dict[str, Callable[[Names], None]] = {
+        "challenge2015": challenge2015,
+        "vfdb": vfdb,
         "cudb": cudb,
-        "DS1": lambda: false_alarms("mitdb DS1 and paced", corpus.mitdb(corpus.DS1 + corpus.PACED)),
-        "svdb": lambda: false_alarms("svdb", corpus.names("svdb")),
-        "DS2": lambda: false_alarms("mitdb DS2", corpus.mitdb(corpus.DS2)),
+        "challenge2017": challenge2017,
+        "perform-af": perform_af,
+        "cpsc2021": cpsc2021,
+        "noise": noise,
+        "DS1": lambda _: holter("mitdb DS1 and paced", corpus.mitdb(corpus.DS1 + corpus.PACED)),
+        "svdb": lambda _: holter("svdb", corpus.names("svdb")),
+        "DS2": lambda _: holter("mitdb DS2", corpus.mitdb(corpus.DS2)),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    for name in parser.parse_args().parts or parts:
+    parser.add_argument("--fitted", action="store_true")
+    options = parser.parse_args()
+    for name in options.parts or parts:
         if name not in parts:
             parser.error(f"there is no part {name!r}; use {', '.join(parts)}")
-        parts[name]()
+        parts[name](split.unlocked if options.fitted else split.locked)
 
 
 if __name__ == "__main__":

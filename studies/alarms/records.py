@@ -1,14 +1,14 @@
 """What the databases say about arrhythmias, and the Monitor's run over a record."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from bedside import Alarm, AlarmLimits
-from bedside.engine.pipeline import Engine
+from bedside import Alarm
 from bedside.scoring import beat_classes
-from bedside.stages.rhythm.stage import Rhythm, Weights
-from bedside.stages.rhythm.ventricular import EXAMPLE
+from bedside.scoring.episodes import noted_spans
+from studies import corpus
 from studies.corpus import Record
 
 Span = tuple[float, float]
@@ -23,33 +23,20 @@ CHALLENGE_KINDS = {
 }
 
 
-@dataclass
-class Outcome:
-    live: list[Alarm]  # as known when the last sample had been fed
-    flushed: list[Alarm]
-    runs: np.ndarray  # the runs of fast beats that were judged
-
-
-def monitor_record(record: Record, weights: Weights | None = None) -> Outcome:
-    engine = Engine(record.channels)
-    rhythm = engine.rhythm = Rhythm(record.channels, AlarmLimits(), weights)
-    rhythm.examples = np.zeros(20_000, EXAMPLE)
-    alarms = {alarm.id: alarm for alarm in engine.feed(record.signals).alarms}
-    live = list(alarms.values())
-    alarms |= {alarm.id: alarm for alarm in engine.flush().alarms}
-    return Outcome(live, list(alarms.values()), rhythm.examples[rhythm.examples["end"] > 0])
-
-
 def until_alarm(record: Record) -> Record:
     """A challenge record's first five minutes."""
     count = round(ALARM_AT_S * record.channels[0].fs)
     return replace(record, signals=[signal[:count] for signal in record.signals])
 
 
-def only(record: Record, rows: list[int]) -> Record:
-    return replace(
-        record, channels=[record.channels[i] for i in rows], signals=[record.signals[i] for i in rows]
-    )
+def with_electrode_noise(record: Record) -> Record:
+    """An mitdb record with `em` at 0 dB. The signal's power is that of a sine wave as tall as a QRS."""
+    beats, signals = (reference_beats(record)[0][1:300] * record.channels[0].fs).astype(int), []
+    for signal, noise in zip(record.signals, corpus.load("nstdb/em").signals, strict=True):
+        height = np.median(np.ptp(signal[beats[:, None] + np.arange(-18, 18)], axis=1))
+        seconds = noise[: 300 * 360].reshape(300, -1)
+        signals.append(signal + noise * height / np.sqrt(8 * seconds.var(axis=1).mean()))
+    return replace(record, signals=signals)
 
 
 def verdict(record: Record) -> tuple[str, bool]:
@@ -82,6 +69,22 @@ def fibrillation_episodes(record: Record) -> list[Span]:
     ends = np.append(record.times[record.symbols == "]"], len(record.signals[0]) / record.channels[0].fs)
     bracketed = [(start, ends[ends > start][0]) for start in record.times[record.symbols == "["]]
     return bracketed or sorted(s for note in ("(VF", "(VFIB", "(VFL") for s in rhythms(record).get(note, []))
+
+
+def noted(record: Record, *notes: str) -> list[Span]:
+    """The episodes of the rhythms that the annotations name so, as in "(VT"."""
+    return noted_spans(record.times, record.notes, notes, seconds_of(record))
+
+
+def seconds_of(record: Record) -> float:
+    return len(record.signals[0]) / record.channels[0].fs
+
+
+@cache
+def clip_labels() -> dict[str, str]:
+    """Of the 2017 challenge: N, A (atrial fibrillation), O or ~."""
+    lines = (corpus.data_folder() / "challenge2017/REFERENCE.csv").read_text().split()
+    return dict(f"challenge2017/{line}".split(",") for line in lines)
 
 
 def overlaps(starts: np.ndarray, ends: np.ndarray, spans: list[Span]) -> np.ndarray:

@@ -5,10 +5,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bedside import Alarm, AlarmLimits
 from bedside.engine.beat import V
-from studies.alarms.records import Span, fibrillation_episodes, overlaps, reference_beats
+from studies.alarms.records import Span, fibrillation_episodes, overlaps, reference_beats, rhythms
 from studies.corpus import Record
 
 SLACK_S = 1.0  # by which an alarm and its episode may miss each other
+LONG_S = 8.0
+ARRESTS = {
+    "(ASYS": "asystole",
+    "(VT": "ventricular_tachycardia",
+    **dict.fromkeys(("(VF", "(VFIB", "(VFL"), "ventricular_fibrillation"),
+}
 # An episode of the first kind also justifies the others.
 ALSO = {
     "ventricular_fibrillation": ("ventricular_tachycardia", "tachycardia"),
@@ -52,3 +58,15 @@ def is_justified(alarm: Alarm, spans: dict[str, list[Span]]) -> bool:
         if alarm.kind in (kind, *ALSO.get(kind, ()))
         for start, end in episodes
     )
+
+
+def arrests(record: Record) -> list[tuple[str, Span]]:
+    """The long episodes that a record's rhythm notes name, each with the alarm that it should raise."""
+    spans = [(kind, span) for note, kind in ARRESTS.items() for span in rhythms(record).get(note, [])]
+    return [(kind, (start, end)) for kind, (start, end) in spans if end - start >= LONG_S]
+
+
+def delay_of(alarms: list[Alarm], kinds: tuple[str, ...], span: Span) -> float:
+    """From an episode's start to the first alarm of these kinds that overlaps it. Infinite if none does."""
+    during = [a for a in alarms if a.kind in kinds and a.start < span[1] and (a.end or np.inf) > span[0]]
+    return max(min((alarm.raised for alarm in during), default=np.inf) - span[0], 0.0)

@@ -16,9 +16,9 @@ from bedside.stages.detect.path import same_beat_s
 from bedside.stages.detect.propose import is_outranked
 from bedside.stages.detect.steps import State, Tapes, Weights, run_steps
 from bedside.stages.detect.track import recent, since
-from studies.detection import fitting
-from studies.detection.fitting import RUN, RUNS, TARGET
+from studies import fitting
 from studies.detection.scene import Scene, inside, nearest
+from studies.detection.targets import RUN, RUNS, TARGET, compare
 
 LAYERS = [(1, 0, 0)]
 RIGHT_S, WRONG_S = 0.09, 0.15
@@ -56,7 +56,7 @@ def fit(
         runs = rng.integers(len(inputs), size=RUNS // 2)
         return inputs[runs], targets[runs]
 
-    return fitting.fit(start, LAYERS, draw, updates)
+    return fitting.fit(start, LAYERS, draw, compare, updates)
 
 
 @kernel

@@ -44,6 +44,19 @@ BEAT = np.dtype(
 )
 NO_BEATS = np.zeros(0, BEAT)
 
+# What is known of the atria once a beat has been decided.
+ATRIAL_VERDICT = np.dtype(
+    [
+        ("step", "<i8"),
+        ("fibrillating", "<i8"),  # 1 if there is evidence enough
+        ("since", "<f8"),
+        ("until", "<f8"),  # the last beat that spoke for it
+        ("odds", "<f8"),  # at this beat
+    ]
+)
+NO_VERDICTS = np.zeros(0, ATRIAL_VERDICT)
+LONGEST_GAP_S = 15.0  # with no beat, for which a verdict still holds
+
 # The encoder's pulses.
 PULSE = np.dtype([("time", "<f8"), ("sign", "i1")])
 NO_PULSES = np.zeros(0, PULSE)

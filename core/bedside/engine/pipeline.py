@@ -13,6 +13,7 @@ from bedside.engine.artefacts import verdict_of
 from bedside.engine.records import joined
 from bedside.engine.stage import Span, Stage
 from bedside.results import Alarm, Representative, Update
+from bedside.stages.atria.stage import Atria
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
 from bedside.stages.encode import Encoder
@@ -47,6 +48,7 @@ class Engine:
         self.detector = Detector(self.channels)
         self.encoder = Encoder(self.channels)
         self.labeller = Labeller()
+        self.atria = Atria()
         self.library = Library(self.channels, library_size)
         self.rhythm = Rhythm(self.channels, limits or AlarmLimits())
         self.restarted: list[str] = []  # the stages that had changed since the snapshot it came from
@@ -55,7 +57,15 @@ class Engine:
     @property
     def stages(self) -> tuple[Stage, ...]:
         # Labels come before the library, so that it can keep a place for a rare class.
-        return self.conditioner, self.detector, self.encoder, self.labeller, self.library, self.rhythm
+        return (
+            self.conditioner,
+            self.detector,
+            self.encoder,
+            self.labeller,
+            self.atria,
+            self.library,
+            self.rhythm,
+        )
 
     @property
     def editions(self) -> upgrade.Editions:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bedside.engine.beat import NO_BEATS, NO_PULSES
+from bedside.engine.beat import NO_BEATS, NO_PULSES, NO_VERDICTS
 from bedside.engine.signals import NO_OUTLOOK, Signals
 from bedside.engine.snapshot import State
 from bedside.engine.tape import Tape
@@ -21,6 +21,7 @@ class Span:
     beats: np.ndarray = field(default_factory=lambda: NO_BEATS)  # decided in these steps
     outlook: np.ndarray = field(default_factory=lambda: NO_OUTLOOK)  # one for each step
     pulses: np.ndarray = field(default_factory=lambda: NO_PULSES)
+    atria: np.ndarray = field(default_factory=lambda: NO_VERDICTS)  # one for each beat
     alarms: list[Alarm] = field(default_factory=list)  # that began or ended
     retired: list[tuple[int, int]] = field(default_factory=list)  # representative id, its successor
     skipped: float = 0.0  # s that artefacts took just before these beats

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from bedside import AlarmLimits, Channel, Monitor
 from bedside.errors import InputError
@@ -63,9 +64,16 @@ def beating(times, seconds, wide=()):
 
 
 @pytest.mark.parametrize("signals", BEDS, ids="+".join)
-@pytest.mark.parametrize("scenario", ["normal", "paced", "af"])
+@pytest.mark.parametrize("scenario", ["normal", "paced"])
 def test_a_safe_rhythm_raises_nothing(scenario, signals):
     assert episodes(*simulate(scenario, 118, signals)) == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("signals", BEDS, ids="+".join)
+@pytest.mark.parametrize(("scenario", "limits"), [("hook_up", None), ("neonate", NEONATAL)])
+def test_a_hook_up_and_a_newborn_raise_no_alarm_about_the_patient(scenario, limits, signals, seed):
+    assert critical(episodes(*simulate(scenario, 58, signals, seed), limits)) == []
 
 
 @pytest.mark.parametrize("signals", BEDS, ids="+".join)
@@ -217,6 +225,34 @@ def test_no_data_is_neither_a_rate_nor_asystole(signals, value):
     assert monitor.heart_rate == pytest.approx(70, abs=8)
 
 
+@pytest.mark.parametrize("counts", [1, 2])
+def test_an_input_that_dithers_is_off(counts):
+    channels, [ecg] = simulate()
+    ecg[span(30, 58)] = 0.005 * np.random.default_rng(0).integers(-counts, counts + 1, 28 * FS)
+    assert kinds(episodes(channels, [ecg])) == ["lead_off"]
+
+
+def test_fibrillation_that_ends_in_a_flat_line_becomes_asystole():
+    channels, [ecg] = simulate("vf")
+    silence(ecg, 42, 58)
+    fibrillation, asystole = episodes(channels, [ecg])
+    assert (fibrillation.kind, asystole.kind) == ("ventricular_fibrillation", "asystole")
+    assert fibrillation.end < 44
+    assert asystole.raised < 49
+
+
+@pytest.mark.parametrize("colour", [0.0, 0.9])
+@pytest.mark.parametrize("since", [0, 20])
+def test_a_lead_of_noise_alone_is_noisy(since, colour):
+    channels, [ecg] = simulate(seconds=40)
+    ecg[span(since, 40)] = lfilter(
+        [1], [1, -colour], np.random.default_rng(0).normal(0, 0.4, (40 - since) * FS)
+    )
+    monitor = Monitor(channels)
+    alarms = monitor.feed([ecg]).alarms
+    assert (monitor.quality(), set(kinds(alarms))) == (["noisy"], {"noise"})
+
+
 def test_a_gap_is_not_asystole():
     channels, [ecg] = simulate()
     monitor = Monitor(channels)
@@ -247,18 +283,18 @@ def test_a_bed_with_no_heart_signal_has_no_rate_and_no_alarm():
     assert monitor.heart_rate is None
 
 
-@pytest.mark.parametrize("witness", ["BP", "PLETH", "V1"])
+@pytest.mark.parametrize("other", ["BP", "PLETH", "V1"])
 @pytest.mark.parametrize(("scenario", "kind"), [("asystole", "asystole"), ("vf", "ventricular_fibrillation")])
-def test_a_good_pulse_or_second_lead_overrules_a_bad_lead(scenario, kind, witness):
-    channels, samples = simulate(signals=("ECG", witness))
+def test_a_good_blood_channel_or_second_lead_overrules_a_bad_lead(scenario, kind, other):
+    channels, samples = simulate(signals=("ECG", other))
     samples[0][span(31, 40)] = simulate(scenario)[1][0][span(31, 40)]
     assert critical(episodes(channels[:1], samples[:1])) == [kind]
     assert critical(episodes(channels, samples)) == []
 
 
-@pytest.mark.parametrize("witness", ["BP", "PLETH", "SV", "EOG"])
-def test_another_channel_carries_the_rate_while_the_lead_is_off(witness):
-    channels, samples = simulate("lead_off", 100, ("ECG", witness))
+@pytest.mark.parametrize("other", ["BP", "PLETH", "SV", "EOG"])
+def test_another_channel_carries_the_rate_while_the_lead_is_off(other):
+    channels, samples = simulate("lead_off", 100, ("ECG", other))
     monitor = Monitor(channels)
     monitor.feed(samples)
     assert kinds(monitor.active_alarms()) == ["lead_off"]
@@ -304,7 +340,7 @@ def test_limits_change_in_the_middle_of_a_recording_and_survive_a_restore():
 
 @settings(max_examples=25)
 @given(
-    scenario=st.sampled_from(["asystole", "vf", "vt", "lead_off", "bradycardia", "tachycardia"]),
+    scenario=st.sampled_from(["asystole", "vf", "vt", "lead_off", "bradycardia", "tachycardia", "af"]),
     signals=st.sampled_from(BEDS),
     cuts=st.lists(st.integers(0, 50 * FS), min_size=1, max_size=12),
 )
@@ -331,7 +367,7 @@ def test_lone_swings_of_pressure_do_not_hide_asystole():
     assert alarm.raised < 37
 
 
-def test_a_burst_of_flutter_with_no_pulse_is_a_run():
+def test_a_burst_of_flutter_with_no_flow_is_a_run():
     channels, [ecg, bp] = simulate(signals=("ECG", "BP"))
     burst = span(30, 32.2)
     ecg[burst] = np.median(ecg) + np.sin(2 * np.pi * 4.5 * np.arange(len(ecg[burst])) / FS)

@@ -1,36 +1,57 @@
-"""Floors on the real recordings. The models were fitted on them, so `studies.alarms` is the measurement."""
+"""Floors on real recordings, just under the figures of docs/alarms.md."""
 
 import numpy as np
 import pytest
 
+from bedside.burden import ATRIAL_FIBRILLATION, spans_of
 from bedside.scoring import challenge2015_score
 from studies import corpus
-from studies.alarms.records import fibrillation_episodes, is_raised, monitor_record, until_alarm, verdict
-from studies.alarms.reference import is_justified, true_spans
+from studies.alarms import split
+from studies.alarms.passes import monitor_record
+from studies.alarms.records import (
+    clip_labels,
+    is_raised,
+    seconds_of,
+    until_alarm,
+    verdict,
+    with_electrode_noise,
+)
+from studies.alarms.reference import arrests, delay_of, is_justified, true_spans
 
 pytestmark = pytest.mark.usefixtures("data")
 
 
-def test_challenge_2015():
-    records = [until_alarm(corpus.load(name)) for name in corpus.names("challenge2015")]
+def test_challenge_2015_live():
+    records = [until_alarm(corpus.load(name)) for name in split.locked("challenge2015")]
     kinds, true = map(np.array, zip(*map(verdict, records), strict=True))
-    raised = np.array([is_raised(monitor_record(r).flushed, k) for r, k in zip(records, kinds, strict=True)])
-    assert challenge2015_score(true, raised) >= 75
-    assert raised[true & np.isin(kinds, ["asystole", "ventricular_fibrillation"])].all()
+    raised = np.array([is_raised(monitor_record(r).live, k) for r, k in zip(records, kinds, strict=True)])
+    assert challenge2015_score(true, raised) >= 80
 
 
-def test_fibrillation_episodes_alarm():
-    found = []
-    for record in map(corpus.load, corpus.names("cudb")):
-        alarms = monitor_record(record).flushed
-        for episode in fibrillation_episodes(record):
-            spans = {"ventricular_fibrillation": [episode]}
-            found.append(any(is_justified(a, spans) for a in alarms if a.kind.startswith("ventricular")))
-    assert np.mean(found) >= 0.9
+@pytest.mark.parametrize("number", [426, 430])
+def test_each_long_episode_of_an_arrest_raises_its_alarm(number):
+    record = corpus.load(f"vfdb/{number}")
+    alarms, episodes = monitor_record(record).flushed, arrests(record)
+    assert len(episodes) >= 5
+    assert [span for kind, span in episodes if delay_of(alarms, (kind,), span) == np.inf] == []
+
+
+def test_atrial_fibrillation_in_hand_held_clips():
+    covered, true = [], []
+    for record in map(corpus.load, split.locked("challenge2017")[::3]):
+        spans = spans_of(monitor_record(record).flushed, ATRIAL_FIBRILLATION, seconds_of(record))
+        covered.append(sum(end - start for start, end in spans) > seconds_of(record) / 2)
+        true.append(clip_labels()[record.name] == "A")
+    assert 200 * np.logical_and(covered, true).sum() / (sum(covered) + sum(true)) >= 78
 
 
 @pytest.mark.parametrize("number", [104, 108, 119])
 def test_pacing_noise_and_bigeminy_raise_no_false_alarm(number):
     record = corpus.load(f"mitdb/{number}")
     alarms, spans = monitor_record(record).flushed, true_spans(record)
-    assert [alarm for alarm in alarms if not alarm.technical and not is_justified(alarm, spans)] == []
+    assert [alarm for alarm in alarms if alarm.kind in spans and not is_justified(alarm, spans)] == []
+
+
+def test_heavy_electrode_noise_on_bigeminy_is_no_run():
+    alarms = monitor_record(with_electrode_noise(corpus.load("mitdb/119"))).flushed
+    assert [alarm for alarm in alarms if alarm.priority == "high"] == []

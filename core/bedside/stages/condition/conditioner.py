@@ -17,6 +17,7 @@ from bedside.engine.timing import HISTORY, LEARNING_STEPS, RATE, STEP, STEP_S
 from bedside.errors import InputError
 from bedside.stages.condition import intake
 from bedside.stages.condition.baseline import Baseline
+from bedside.stages.condition.dither import dithers
 from bedside.stages.condition.resample import phase_table, resample
 from bedside.timeline import Run
 
@@ -388,7 +389,7 @@ def _integrity(channel: np.recarray, values: np.ndarray, missing: np.ndarray) ->
         repeats = np.int32(repeats + (following[i] == values[i]))
     if lost > MISSING_SHARE * count:
         return STALLED if missing[count - 1] & NOT_AWAITED else MISSING
-    steady = repeats == count - 1
+    steady = repeats == count - 1 or (channel.is_ecg and repeats > count // 20 and dithers(values))
     channel.unchanged_steps = channel.unchanged_steps + 1 if steady else 0
     if channel.unchanged_steps * STEP_S >= FLAT_S:
         return FLAT

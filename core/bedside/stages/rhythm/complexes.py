@@ -9,7 +9,7 @@ from bedside.engine.kernel import lean_kernel, lean_reduction
 from bedside.engine.signals import GOOD
 from bedside.engine.timing import HISTORY, RATE
 from bedside.stages.rhythm.state import COMPLEX
-from bedside.stages.rhythm.waves import COARSE_RATE, STRIDE, View, coarsen
+from bedside.stages.rhythm.waves import STRIDE, View, coarsen
 
 _SHIFTS = 5  # coarse samples over which two complexes are aligned
 _SLOPE = 2  # coarse samples over which a slope is taken; it passes the QRS band and drops the baseline
@@ -17,8 +17,6 @@ CUT = COMPLEX + _SHIFTS - 1 + _SLOPE
 _AFTER = 16 * STRIDE  # samples of a cut after the R time
 MIDDLE = _SHIFTS // 2
 USUAL_BEATS = 16  # memory of the usual beat
-_SEARCH_S = _SHIFTS / COARSE_RATE
-_LIKE_NEIGHBOUR = 0.8
 _TINY = 1e-30
 
 
@@ -68,34 +66,3 @@ def learn_usual(view: View, lead: np.recarray, beat: np.recarray) -> None:
         steepest = max(steepest, abs(slope) / _SLOPE)
     lead.usual_height += rate * (shrink * height - lead.usual_height)
     lead.usual_slope += rate * (steepest - lead.usual_slope)
-
-
-@lean_kernel
-def usualness(view: View, time: float) -> float:
-    """How like the usual beat the complex at `time` is, on the lead where it is least so."""
-    least = 1.0
-    for lead in view.witnesses:
-        if lead.is_lead and lead.dead_at < time:
-            cut(view, lead, time, view.scratch)
-            least = min(least, match(lead.usual, view.scratch))
-    return least
-
-
-@lean_kernel
-def find_between(view: View, earlier: float, later: float) -> float:
-    """The time of a complex like the later one, about midway between two beats, or NaN.
-
-    A detector that has learnt the usual beat and rhythm can drop every other beat of a sudden run.
-    """
-    model, slopes = view.scratch[:CUT], view.scratch[CUT:]
-    best, found, time = _LIKE_NEIGHBOUR, math.nan, earlier + 0.35 * (later - earlier)
-    while time < earlier + 0.7 * (later - earlier):
-        total, leads = 0.0, 0
-        for lead in view.witnesses:
-            if lead.is_lead and lead.dead_at < earlier:
-                tall_enough = cut(view, lead, time, slopes) > 0.5 * cut(view, lead, later, model)
-                total, leads = total + tall_enough * match(model[MIDDLE:], slopes), leads + 1
-        if total > best * leads:
-            best, found = total / leads, time
-        time += _SEARCH_S / 2
-    return found

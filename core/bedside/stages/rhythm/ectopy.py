@@ -1,18 +1,34 @@
-"""The alarms for patterns of ventricular beats. They go by the labels, taught ones included."""
+"""The alarms for irregular rhythms. Patterns of ventricular beats go by the labels, taught ones included."""
 
 import math
 
 import numpy as np
 
-from bedside.engine.beat import V
+from bedside.engine.beat import LONGEST_GAP_S, V
 from bedside.engine.kernel import lean_kernel
-from bedside.stages.rhythm.episodes import give_evidence, hold
+from bedside.engine.timing import STEP_S
+from bedside.stages.rhythm.episodes import end, give_evidence, hold
 from bedside.stages.rhythm.rates import is_fibrillating
-from bedside.stages.rhythm.state import RING
+from bedside.stages.rhythm.state import FIBRILLATION, RING, VENTRICULAR
 from bedside.stages.rhythm.waves import View
 
 MINUTE_S = 60.0
 STILL_FREQUENT = 0.7  # of the limit: so many in a minute keep the alarm up
+
+
+@lean_kernel
+def judge_atrial_fibrillation(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    now, atria, limit = memory.heart.now, memory.atria, memory.limits.atrial_fibrillation_seconds
+    if not atria.fibrillating or now - atria.step * STEP_S > LONGEST_GAP_S:
+        return
+    if episode.active and atria.since > episode.until:
+        end(episode)
+    # While the ventricles run away, their beats say nothing of the atria.
+    since = max(atria.since, memory.episodes[FIBRILLATION].until)
+    seconds = atria.until - max(since, episode.ended, memory.episodes[VENTRICULAR].until)
+    due = episode.active or (seconds >= limit and not is_fibrillating(memory))
+    if due and hold(episode, now, since, atria.until):
+        give_evidence(episode, seconds, limit, 0, atria.odds)
 
 
 @lean_kernel

@@ -88,6 +88,11 @@ _ROWS = (
         longest_linger=LONGEST_LINGER_S,
     ),
     Kind(
+        "atrial_fibrillation", "A fib", "irregular beats with no P waves", "medium",
+        "bedside.stages.rhythm.ectopy:judge_atrial_fibrillation", 4.0,
+        limits=(Limit("atrial_fibrillation_seconds", "A fib for (seconds)", 5, 600, 10.0, 10.0),),
+    ),
+    Kind(
         "ventricular_bigeminy", "Bigeminy", "every second beat is V", "low",
         "bedside.stages.rhythm.ectopy:judge_bigeminy", 6.0, _PATTERN,
         (Limit("ventricular_bigeminy_beats", "Bigeminy for (V beats)", 2, MAX_BEATS // 2, 3, 3),),

@@ -7,19 +7,21 @@ import numpy as np
 from bedside.engine.kernel import lean_kernel
 from bedside.engine.signals import FLAT
 from bedside.engine.timing import STEP_S
+from bedside.stages.rhythm.blood import STEADY, blood_flows, steadiness
 from bedside.stages.rhythm.episodes import give_evidence, hold
-from bedside.stages.rhythm.pulse import STEADY, pulse_goes_on, steadiness
+from bedside.stages.rhythm.sensors import bit
 from bedside.stages.rhythm.state import ASYSTOLE, FIBRILLATION, LONG_AGO, RING, VENTRICULAR
 from bedside.stages.rhythm.waves import View
-from bedside.stages.rhythm.witnesses import bit
 
 RATE_INTERVALS, RATE_SPAN_S = 8, 6.0  # the rate is the mean over this many intervals, or fewer if slow
 STALE_S = 2.0  # a rate is not shown for longer than this once no channel can show the heart
 MARGIN = 1.07  # a rate this near its limit keeps an alarm up, and raises one if it is passing through
+SLOW_MARGIN = 1.03  # to raise one for a slow rate, of whose few intervals one says little
 LATEST_SHARE = 0.75  # of the intervals: a rate is passing through its limit if these are beyond it
 T_WAVE_S = 0.9  # a beat's own waves are over by the end of the step that holds this moment
-LONE_S = 1.5  # a pulse this long after the last, and two intervals of the rhythm, stands alone
+LONE_S = 1.5  # a wave this long after the last, and two intervals of the rhythm, stands alone
 DUE_S = 1.0  # an asystole starts when a beat was due, and no later than this after the last
+SAME_BEAT_S = 0.18  # a mark and a beat that are nearer than this are one
 _SLOW, _FAST = -1, 1
 
 
@@ -51,19 +53,19 @@ def heart_rate(memory: np.recarray, seen_until: float) -> float:
 
 
 @lean_kernel
-def _last_credible_beat(memory: np.recarray, witnesses: np.ndarray) -> float:
+def _last_credible_beat(memory: np.recarray, sensors: np.ndarray) -> float:
     """Lone swings of a pressure or pleth, while watchful leads show nothing, are not beats."""
     known, last = memory.heart.known, last_beat(memory)
-    quiet_since, has_pulse = LONG_AGO, False
-    for witness in witnesses:
-        has_pulse |= witness.is_pulse
-        if witness.is_lead and witness.watching:
-            quiet_since = max(quiet_since, witness.busy_at, witness.beat_at)
+    quiet_since, has_blood = LONG_AGO, False
+    for sensor in sensors:
+        has_blood |= sensor.is_blood
+        if sensor.is_lead and sensor.watching:
+            quiet_since = max(quiet_since, sensor.busy_at, sensor.beat_at)
     shortest = math.inf
     for number in range(known - 1, max(known - RING // 2, 0), -1):
         beat = memory.ring[number % RING]
         if beat.time <= quiet_since:
-            return beat.time if has_pulse and shortest > max(LONE_S, 2 * beat.rr) else last
+            return beat.time if has_blood and shortest > max(LONE_S, 2 * beat.rr) else last
         shortest = min(shortest, beat.rr)
         if shortest <= LONE_S:
             break
@@ -84,13 +86,13 @@ def judge_asystole(memory: np.recarray, view: View, episode: np.recarray) -> Non
 @lean_kernel
 def _judge_silence(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart, limit, decided_until = memory.heart, memory.limits.asystole_seconds, memory.heart.decided_until
-    now, last = heart.now, _last_credible_beat(memory, view.witnesses)
+    now, last = heart.now, _last_credible_beat(memory, view.sensors)
     if episode.active:
-        # Artefact does not end it, but the loss of every lead and pulse does.
+        # Artefact does not end it, but the loss of every lead and blood channel does.
         in_sight = heart.watching != 0
-        for witness in view.witnesses:
-            in_sight |= witness.is_lead and witness.quality < FLAT
-            in_sight |= witness.is_pulse and witness.quality < FLAT and episode.channels & bit(witness) != 0
+        for sensor in view.sensors:
+            in_sight |= sensor.is_lead and sensor.quality < FLAT
+            in_sight |= sensor.is_blood and sensor.quality < FLAT and episode.channels & bit(sensor) != 0
         # An undecided beat may yet be withdrawn.
         if in_sight and min(memory.ring[(heart.decided - 1) % RING].time, last) <= episode.start:
             hold(episode, now, episode.start, now)
@@ -100,19 +102,19 @@ def _judge_silence(memory: np.recarray, view: View, episode: np.recarray) -> Non
             episode.until = memory.ring[number % RING].time
         return
 
-    silent_since = max(last, heart.unseen_until)
-    leads, quiet, has_pulse = 0, True, False
-    for witness in view.witnesses:
-        has_pulse |= witness.is_pulse
-        if witness.is_lead and witness.watching:
+    silent_since = max(last, heart.unseen_until, memory.episodes[VENTRICULAR].until)
+    leads, quiet, has_blood = 0, True, False
+    for sensor in view.sensors:
+        has_blood |= sensor.is_blood
+        if sensor.is_lead and sensor.watching:
             leads += 1
-            quiet = quiet and witness.busy_at < max(decided_until, last + T_WAVE_S)
+            quiet = quiet and sensor.busy_at < max(decided_until, last + T_WAVE_S)
     # The last seconds are not decided yet, but need not be waited for if every lead is quiet in them.
-    # With no pulse either, the step before the limit is better than the step after it.
-    silent_until = now + STEP_S * has_pulse if leads and quiet else decided_until
+    # With no pressure or pleth wave either, the step before the limit is better than the step after it.
+    silent_until = now + STEP_S * has_blood if leads and quiet else decided_until
     if silent_until - silent_since < limit:
         return
-    if pulse_goes_on(view, now, silent_since + T_WAVE_S):
+    if blood_flows(view, now, silent_since + T_WAVE_S):
         heart.unseen_until = now  # the heart beats, and the detector has lost it
         return
     rr = memory.ring[(heart.known - 1) % RING].rr if heart.known else DUE_S
@@ -131,10 +133,17 @@ def _judge_ended_pause(memory: np.recarray, view: View, episode: np.recarray, nu
 
 
 @lean_kernel
+def _hidden_until(memory: np.recarray) -> float:
+    """The last time at which beats may have gone unfound: in fibrillation, in a run, or out of sight."""
+    heart = memory.heart
+    return max(heart.unseen_until, heart.wavy_until, memory.episodes[VENTRICULAR].until - SAME_BEAT_S)
+
+
+@lean_kernel
 def _stood_still(memory: np.recarray, view: View, beat: np.recarray) -> bool:
-    """Whether the heart was in sight in the interval before a beat, with no fibrillation and no pulse."""
+    """Whether the heart was in sight in the interval before a beat, with no fibrillation and no flow."""
     heart, began = memory.heart, beat.time - beat.rr
-    if began < max(heart.unseen_until, heart.wavy_until):
+    if began < _hidden_until(memory):
         return False
     return steadiness(view, heart.now, began + T_WAVE_S, beat.time, 1.0) < STEADY
 
@@ -190,6 +199,8 @@ def _judge_rate(
     if not (sign * (near - span / intervals) > 0 and 2 * near_count >= intervals):
         return
     ended, rate = ring[(stop - 1) % RING].time, 60 * intervals / span
+    if sign == _SLOW and not episode.active and rate > SLOW_MARGIN * limit:
+        return
     if sign * (rate - limit) <= 0:
         intervals, rate = latest, 60 * latest / latest_span
     if not episode.active and (
@@ -207,4 +218,4 @@ def _is_explained(memory: np.recarray, sign: int, began: float, ended: float) ->
     shared = min(graver.until, ended) - max(graver.start, began)
     if sign == _FAST:
         return shared > (ended - began) / 3
-    return shared > 0 or began < memory.heart.unseen_until
+    return shared > 0 or began < _hidden_until(memory)

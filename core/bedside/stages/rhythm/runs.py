@@ -1,7 +1,7 @@
-"""Whether a few fast beats are a run of ventricular tachycardia, or artefact, or the usual beat hurrying.
+"""Whether a few fast complexes are a run of ventricular tachycardia, or artefact, or the usual beat hurrying.
 
-In a true run every lead shows wide complexes that are like each other and unlike the usual beat, and the
-pulse falters. A logistic model weighs these signs and the beats' labels.
+In a true run the network finds ventricular complexes on every lead. They are like each other and
+unlike the usual beat, and the pressure or pleth wave falters. A logistic model weighs these signs.
 """
 
 import math
@@ -9,92 +9,96 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bedside.engine.beat import Q, S, V
 from bedside.engine.kernel import lean_kernel
-from bedside.stages.rhythm.complexes import CUT, MIDDLE, cut, match
-from bedside.stages.rhythm.pulse import STEADY, steadiness
-from bedside.stages.rhythm.state import COMPLEX
+from bedside.stages.rhythm.blood import STEADY, steadiness, weakening
+from bedside.stages.rhythm.complexes import CUT, MIDDLE, can_cut, cut, match
+from bedside.stages.rhythm.network import RUN, SEEN_AFTER_S, UNREADABLE
+from bedside.stages.rhythm.readings import chance, mark_at, mean_odds, ventricular_odds
 from bedside.stages.rhythm.waves import View
-from bedside.stages.rhythm.witnesses import STILL
 
-_PULSE_FROM_S, _PULSE_UNTIL_S = 0.3, 0.5  # after the first and the last beat: the run's own pulses
-_TINY = 1e-30
+RUN_BEATS = 5  # that are judged together
+_SURE = 5.0  # log odds; the network is taken as no surer than this
+_WAVES_FROM_S = 0.3  # after the first beat: the run's own waves
 
 
 class RunSigns(NamedTuple):
-    """The run model's inputs."""
+    """The run model's inputs. Up to `uneven` they are of the lead that shows the run."""
 
-    usual_best: float  # likeness to the usual beat, on the lead where it is greatest
-    usual_mean: float  # and over all leads
-    usual_beat: float  # of the run's most usual beat
-    alike_mean: float  # likeness of each beat to the last
-    alike_worst: float  # on the lead where it is least
-    sharp: float  # mean frequency of the slopes
+    run: float  # the network's log odds
+    ventricular: float  # mean chance of the complexes
+    least_ventricular: float
+    strength: float  # of the marks
+    unreadable: float
+    usual: float  # likeness to the usual beat
+    alike: float  # likeness of each complex to the last
     huge: float  # height beyond three usual beats
     uneven: float  # spread of the intervals
-    steady: float  # a pulse goes on as before
-    faltering: float  # there was a pulse, and it does not
-    labelled_v: float
-    labelled_n_or_s: float
-    labelled_q: float
+    most_usual: float  # some lead goes on with the very beat that it had
+    borne_out: float  # by the run's chance on another lead
+    steady: float  # a pressure or pleth goes on as before
+    faltering: float  # it was there, and does not
+    weakening: float  # its waves have shrunk
 
 
 @lean_kernel
-def describe_run(view: View, run: np.ndarray, now: float, ongoing: bool) -> RunSigns | None:
-    """None if no lead shows the beats of `run`."""
-    count, began, ended, leads = len(run), run[0].time, run[-1].time, 0
-    slopes, previous, usual_each = view.scratch[:CUT], view.scratch[CUT : 2 * CUT], view.scratch[2 * CUT :]
-    for beat in range(count):
-        usual_each[beat] = 0
-    usual_best = usual_sum = alike_sum = sharp_sum = huge = 0.0
-    alike_worst = 1.0
-    for lead in view.witnesses:
-        if not lead.is_lead or lead.dead_at > run[0].time:
-            continue
-        usual = alike = tallest = bend_power = 0.0
-        slope_power = _TINY
-        for beat in range(count):
-            tallest = max(tallest, cut(view, lead, run[beat].time, slopes))
-            likeness = match(lead.usual, slopes)
-            usual += likeness / count
-            usual_each[beat] += likeness
-            alike += match(previous[MIDDLE:], slopes) / (count - 1) if beat else 0.0
-            for i in range(MIDDLE, MIDDLE + COMPLEX):
-                slope_power += float(slopes[i]) ** 2
-                bend_power += float(slopes[i] - slopes[i - 1]) ** 2
-            slopes, previous = previous, slopes
-        if tallest <= STILL * lead.usual_height:
-            continue
-        leads, sharp_sum = leads + 1, sharp_sum + math.sqrt(bend_power / slope_power)
-        usual_best, usual_sum = max(usual_best, usual), usual_sum + usual
-        alike_worst, alike_sum = min(alike_worst, alike), alike_sum + alike
-        huge = max(huge, math.log(tallest / (3 * lead.usual_height)) if lead.usual_height else 0.0)
-    if leads == 0:
-        return None
-    usual_beat = uneven = 0.0
-    mean_rr, ventricular, other, unseen = (ended - began) / (count - 1), 0, 0, 0
-    for i in range(count):
-        usual_beat = max(usual_beat, usual_each[i] / leads)
-        uneven += abs((run[i].time - run[i - 1].time) / mean_rr - 1) / (count - 1) if i else 0.0
-        ventricular += run[i].label == V
-        other += run[i].label <= S
-        unseen += run[i].label == Q
-    # In a run that lasts, the pulse settles to the new rate and says nothing more.
-    steady = 0.0
-    if not ongoing:
-        steady = steadiness(view, now, began + _PULSE_FROM_S, min(ended + _PULSE_UNTIL_S, now), math.inf)
+def describe_run(view: View, lead: np.recarray, count: int, now: float, ongoing: bool) -> RunSigns:
+    """The last `count` marks of a lead."""
+    readings = lead.readings
+    began, ended = mark_at(readings, count - 1).time, mark_at(readings, 0).time
+    ventricular = strength = uneven = 0.0
+    least, mean_rr = 1.0, (ended - began) / (count - 1)
+    for age in range(count):
+        mark = mark_at(readings, age)
+        wide = chance(ventricular_odds(readings, mark.time))
+        ventricular, least = ventricular + wide / count, min(least, wide)
+        strength += mark.strength / count
+        if age:
+            uneven += abs((mark_at(readings, age - 1).time - mark.time) / mean_rr - 1) / (count - 1)
+    usual, alike, tallest = _compare_shapes(view, lead, began, now)
+
+    borne_out, most_usual = 0.0, usual
+    for other in view.sensors:
+        if other.is_lead and other.channel != lead.channel and other.dead_at < began:
+            borne_out = max(borne_out, chance(run_odds(other, ended, count)))
+            most_usual = max(most_usual, _compare_shapes(view, other, began, now)[0])
+    # In a run that lasts, the pressure settles to the new rate and says nothing more.
+    steady = 0.0 if ongoing else steadiness(view, now, began + _WAVES_FROM_S, now, math.inf)
     return RunSigns(
-        usual_best=usual_best,
-        usual_mean=usual_sum / leads,
-        usual_beat=usual_beat,
-        alike_mean=alike_sum / leads,
-        alike_worst=alike_worst,
-        sharp=sharp_sum / leads,
-        huge=min(huge, 1.0),
+        run=min(max(run_odds(lead, ended, count), -_SURE), _SURE),
+        ventricular=ventricular,
+        least_ventricular=least,
+        strength=strength,
+        unreadable=chance(mean_odds(readings, UNREADABLE, began, now)),
+        usual=usual**2,
+        alike=alike,
+        huge=min(max(math.log(tallest / (3 * lead.usual_height)), 0.0), 1.0) if lead.usual_height else 0.0,
         uneven=uneven,
+        most_usual=most_usual**6,
+        borne_out=borne_out,
         steady=max(steady - STEADY, 0.0) / (1 - STEADY),
         faltering=1.0 if 0 <= steady < STEADY else 0.0,
-        labelled_v=ventricular / count,
-        labelled_n_or_s=other / count,
-        labelled_q=unseen / count,
+        weakening=weakening(view, now, began + _WAVES_FROM_S),
     )
+
+
+@lean_kernel
+def run_odds(lead: np.recarray, ended: float, count: int) -> float:
+    """The network knows a run from its fourth complex. A shorter one goes by the last alone."""
+    if count < RUN_BEATS - 1:
+        return ventricular_odds(lead.readings, ended)
+    return mean_odds(lead.readings, RUN, ended + SEEN_AFTER_S / 2, ended + 2 * SEEN_AFTER_S)
+
+
+@lean_kernel
+def _compare_shapes(view: View, lead: np.recarray, began: float, now: float) -> tuple[float, float, float]:
+    """Of a lead's marks since `began`: how like the usual beat and each other they are, and how tall."""
+    slopes, previous = view.scratch[:CUT], view.scratch[CUT:]
+    usual, alike, tallest, count = 0.0, 0.0, 1e-30, 0
+    for age in range(min(RUN_BEATS, lead.readings.marked)):
+        time = mark_at(lead.readings, age).time
+        if time > began - 0.1 and can_cut(time, now):
+            tallest = max(tallest, cut(view, lead, time, slopes))
+            usual += match(lead.usual, slopes)
+            alike += match(previous[MIDDLE:], slopes) if count else 0.0
+            slopes, previous, count = previous, slopes, count + 1
+    return usual / max(count, 1), alike / max(count - 1, 1), tallest

@@ -11,6 +11,7 @@ import numpy as np
 
 from bedside.channel import Channel
 from bedside.engine.beat import BEAT
+from bedside.engine.layers import aligned
 from bedside.engine.models import hash_of, load_arrays
 from bedside.engine.records import carry, converted
 from bedside.engine.signals import OUTLOOK
@@ -20,10 +21,11 @@ from bedside.engine.timing import STEP_S
 from bedside.errors import InputError
 from bedside.results import Alarm
 from bedside.stages.rhythm.complexes import USUAL_BEATS
-from bedside.stages.rhythm.fibrillation import LeadSigns
 from bedside.stages.rhythm.kinds import JUDGED
 from bedside.stages.rhythm.limits import AlarmLimits, stored_limits
+from bedside.stages.rhythm.network import INPUTS, OUTPUTS, READER
 from bedside.stages.rhythm.runs import RunSigns
+from bedside.stages.rhythm.sensors import TRUSTED
 from bedside.stages.rhythm.state import (
     EPISODE,
     LONG_AGO,
@@ -31,34 +33,34 @@ from bedside.stages.rhythm.state import (
     RECENT_BEAT,
     RING,
     ROWS,
+    SENSOR,
     VENTRICULAR,
-    WITNESS,
 )
 from bedside.stages.rhythm.steps import EVENTS_PER_STEP, run_steps
-from bedside.stages.rhythm.ventricular import EXAMPLE
-from bedside.stages.rhythm.witnesses import TRUSTED
 
 MODEL_PATH = Path(__file__).with_name("model.npz")
-MODEL_INPUTS: dict[str, Any] = {"fibrillation_inputs": LeadSigns._fields, "run_inputs": RunSigns._fields}
-MIN_PULSE_FS = 20.0  # Hz; a slower channel is a trend, not a pulse
-NO_EXAMPLES = np.zeros(0, EXAMPLE)
+MODEL_INPUTS: dict[str, Any] = {
+    "network_inputs": INPUTS,
+    "network_outputs": OUTPUTS,
+    "run_inputs": RunSigns._fields,
+}
+MIN_BLOOD_FS = 20.0  # Hz; a slower channel is a trend, not a wave
 _DECIDED_AFTER_S = 2.4  # when the past is read again, its beats come as late as they did
 
 
 class Weights(NamedTuple):
-    """Of the two logistic models: one for each sign, then the bias."""
-
-    fibrillation: np.ndarray
-    run: np.ndarray
+    network: np.ndarray  # each layer's rows in turn
+    run: np.ndarray  # one for each sign, then the bias
 
 
 @cache
 def shipped_weights() -> Weights:
-    return Weights(**load_arrays(MODEL_PATH, **MODEL_INPUTS))
+    arrays = load_arrays(MODEL_PATH, **MODEL_INPUTS)
+    return Weights(aligned(arrays["network"]), arrays["run"])
 
 
 class Rhythm(Stage):
-    name, version = "rhythm", 2
+    name, version = "rhythm", 3
 
     def __init__(
         self, channels: Sequence[Channel], limits: AlarmLimits, weights: Weights | None = None
@@ -66,7 +68,8 @@ class Rhythm(Stage):
         self._names = [channel.name for channel in channels]
         self._weights = weights or shipped_weights()
         self.model_hash = hash_of(self._weights)
-        self._witnesses = _witnesses_of(channels)
+        self._sensors = _sensors_of(channels)
+        self._readers = np.zeros(self._sensors["is_lead"].sum(), READER)
         self._memory = np.zeros(1, MEMORY)
         self._heart, self._ring, self._episodes = (
             self._memory[name][0] for name in ("heart", "ring", "episodes")
@@ -78,7 +81,6 @@ class Rhythm(Stage):
         self._lasting: dict[str, Alarm] = {}  # by kind
         self._orphans: list[Alarm] = []  # that last, though their kind is no more
         self.limits = limits
-        self.examples = NO_EXAMPLES  # training gives room here for the runs that are judged
 
     @property
     def limits(self) -> AlarmLimits:
@@ -116,9 +118,9 @@ class Rhythm(Stage):
         events = self._events if steps == 1 else np.empty(EVENTS_PER_STEP * steps, EPISODE)
         samples, quality = signals.samples, signals.quality
         count = run_steps(
-            self._memory, self._witnesses, samples.data, samples.start, quality.data, quality.start,
-            signals.first_step, signals.duration, span.heartbeats, span.outlook,
-            *self._weights, events, self.examples,
+            self._memory, self._sensors, self._readers, samples.data, samples.start,
+            quality.data, quality.start, signals.first_step, signals.duration, span.heartbeats, span.outlook,
+            span.atria, *self._weights, events,
         )  # fmt: skip
         return events[:count]
 
@@ -152,7 +154,7 @@ class Rhythm(Stage):
         self._orphans = []
 
     def learnt(self) -> Mapping[str, np.ndarray]:
-        return {"memory": self._memory, "witnesses": self._witnesses}
+        return {"memory": self._memory, "sensors": self._sensors, "readers": self._readers}
 
     def owed(self) -> State:
         """Most of it is in the memory too, but here it has a form that outlasts the memory's layout."""
@@ -195,15 +197,13 @@ class Rhythm(Stage):
         outlook["decided_until"] = outlook["seen_until"] = ends * STEP_S - _DECIDED_AFTER_S
         episodes = self._episodes.copy()
         if episodes["active"][VENTRICULAR]:
-            self._witnesses["usual_beats"] = (
-                USUAL_BEATS // 2
-            )  # so that the run does not become the usual beat
+            self._sensors["usual_beats"] = USUAL_BEATS // 2  # so that the run does not become the usual beat
         self._judge(Span(signals, beats, outlook))
         self._episodes[...] = episodes
 
     def welcome(self, channel: int, now: float) -> None:
         """A channel that has just been added has not been off."""
-        self._witnesses["alive_at"][self._witnesses["channel"] == channel] = now
+        self._sensors["alive_at"][self._sensors["channel"] == channel] = now
 
     def go_on_from(self, alarms: Sequence[Alarm], now: float) -> None:
         """Make these the alarms so far. Any other whose condition holds is raised with the next step."""
@@ -223,13 +223,13 @@ def _limits_in(record: np.ndarray) -> AlarmLimits:
     return stored_limits(dict(zip(record.dtype.names or (), record.item(), strict=True)))
 
 
-def _witnesses_of(channels: Sequence[Channel]) -> np.ndarray:
-    """Leads come first, so the first witness tells whether the bed has any."""
+def _sensors_of(channels: Sequence[Channel]) -> np.ndarray:
+    """Leads come first, so the first sensor tells whether the bed has any."""
     leads = [i for i, channel in enumerate(channels) if channel.kind == "ecg"]
-    pulses = [i for i, c in enumerate(channels) if c.kind in ("bp", "ppg", "sv") and c.fs >= MIN_PULSE_FS]
-    rows = leads + pulses + [i for i, channel in enumerate(channels) if channel.kind == "eog"]
-    witnesses = np.zeros(len(rows), WITNESS)
-    witnesses["channel"] = rows
-    witnesses["is_lead"], witnesses["is_pulse"] = np.isin(rows, leads), np.isin(rows, pulses)
-    witnesses["trust"], witnesses["beat_at"], witnesses["odds"] = TRUSTED, LONG_AGO, math.nan
-    return witnesses
+    bloods = [i for i, c in enumerate(channels) if c.kind in ("bp", "ppg", "sv") and c.fs >= MIN_BLOOD_FS]
+    rows = leads + bloods + [i for i, channel in enumerate(channels) if channel.kind == "eog"]
+    sensors = np.zeros(len(rows), SENSOR)
+    sensors["channel"] = rows
+    sensors["is_lead"], sensors["is_blood"] = np.isin(rows, leads), np.isin(rows, bloods)
+    sensors["trust"], sensors["beat_at"], sensors["odds"] = TRUSTED, LONG_AGO, math.nan
+    return sensors

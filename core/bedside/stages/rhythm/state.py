@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from bedside.engine.beat import ATRIAL_VERDICT
 from bedside.stages.rhythm import kinds
+from bedside.stages.rhythm.readings import READINGS
 
 ROWS = {kind.name: row for row, kind in enumerate(kinds.JUDGED)}  # of `memory.episodes`
 # The episodes that other kinds' rules look at.
@@ -13,7 +15,6 @@ ASYSTOLE, FIBRILLATION, VENTRICULAR = (
 LONG_AGO = -1000.0
 RING = 128  # beats: the longest run that a limit may ask for, and the undecided ones
 UNLABELLED = 255
-RUN_BEATS = 5  # of a ventricular run, judged together
 COMPLEX = 22  # coarse samples of one beat: 350 ms
 
 LIMITS = np.dtype(
@@ -49,25 +50,23 @@ HEART = np.dtype(
         ("alive", "?"),  # some channel has a signal
         ("fibrillation", "<f8"),  # evidence, summed since `fibrillation_since`
         ("fibrillation_since", "<f8"),
-        ("fibrillation_odds", "<f8"),  # of the latest window
+        ("fibrillation_odds", "<f8"),  # of the latest step
         ("wavy_until", "<f8"),  # the last time at which there was enough evidence of it
-        ("wave_hz", "<f8"),  # frequency of the fibrillation that the last window showed, or 0
         ("fibrillating", "<u8"),  # a bit per lead that shows it
-        ("run_beats", "<i8"),  # length of the ventricular run that the last decided beat belongs to
-        ("run_since", "<f8"),
-        ("judged_until", "<f8"),  # the last undecided beat whose run has been judged
+        ("burst_since", "<f8"),  # of a run that may yet turn out to be fibrillation
+        ("burst_until", "<f8"),  # or 0
+        ("judged_until", "<f8"),  # the last undecided beat that has been judged
         ("events", "<i8"),  # written during this call
-        ("examples", "<i8"),  # kept for training
     ],
     align=True,
 )
 
-# A channel that can show the heart: an ECG lead, a pulse, or an EOG, which is too faint to be either.
-WITNESS = np.dtype(
+# A channel that can show the heart: an ECG lead, a blood channel, or an EOG, which is too faint to be either.
+SENSOR = np.dtype(
     [
         ("channel", "<i8"),
         ("is_lead", "?"),
-        ("is_pulse", "?"),
+        ("is_blood", "?"),
         ("quality", "u1"),
         ("watching", "?"),  # it would show a beat, if there were one
         ("dead_at", "<f8"),  # the last time at which it was flat or missing
@@ -76,13 +75,16 @@ WITNESS = np.dtype(
         ("busy_at", "<f8"),  # the last time at which a lead had a slope as steep as a small QRS complex
         ("beat_at", "<f8"),  # the last beat that it showed
         ("trust", "<f8"),  # running share of the beats that it showed
-        ("odds", "<f8"),  # log odds of fibrillation in the latest window; NaN if it has no say
-        ("frequency", "<f8"),  # Hz, of that window
-        ("subsided", "?"),  # its waves ended before the window did
+        ("odds", "<f8"),  # log odds of fibrillation in the latest step; NaN if it has no say
+        ("readable_at", "<f8"),
+        ("run_from", "<i8"),  # the number of the mark that began its latest run
+        ("run_since", "<f8"),
+        ("run_until", "<f8"),
         ("usual_slope", "<f8"),  # the steepest of the usual beat; 0 until one is seen
         ("usual_height", "<f8"),
         ("usual_beats", "<i8"),
         ("usual", "<f4", (COMPLEX,)),  # its slopes
+        ("readings", READINGS),
     ],
     align=True,
 )
@@ -119,7 +121,7 @@ MEMORY = np.dtype(
         ("heart", HEART),
         ("limits", LIMITS),
         ("ring", RECENT_BEAT, (RING,)),
-        ("run", RECENT_BEAT, (RUN_BEATS,)),
+        ("atria", ATRIAL_VERDICT),
         ("ventricular_times", "<f8", (kinds.MAX_BEATS + 1,)),  # of the latest V beats, in any order
         ("episodes", EPISODE, (len(ROWS),)),
     ],

@@ -6,19 +6,24 @@ import pkgutil
 import numpy as np
 
 from bedside.engine.kernel import in_turn, kernel, lean_kernel
+from bedside.engine.signals import GOOD
 from bedside.engine.timing import RATE, STEP
+from bedside.stages.rhythm.blood import SCRATCH as BLOOD_SCRATCH
 from bedside.stages.rhythm.complexes import can_cut, learn_usual
 from bedside.stages.rhythm.episodes import settle
 from bedside.stages.rhythm.kinds import JUDGED
-from bedside.stages.rhythm.pulse import SCRATCH
-from bedside.stages.rhythm.rates import heart_rate, is_fibrillating, last_beat
+from bedside.stages.rhythm.network import SCRATCH as NETWORK_SCRATCH
+from bedside.stages.rhythm.rates import SAME_BEAT_S, heart_rate, is_fibrillating, last_beat
+from bedside.stages.rhythm.readings import mark_at
+from bedside.stages.rhythm.sensors import TRUSTED, bit, note_sight, observe
 from bedside.stages.rhythm.state import ASYSTOLE, RING, UNLABELLED
 from bedside.stages.rhythm.ventricular import weigh_fibrillation
 from bedside.stages.rhythm.waves import View
-from bedside.stages.rhythm.witnesses import bit, note_sight, observe
 
 EVENTS_PER_STEP = 2 * len(JUDGED)  # an episode may end and another begin in one step
 TRUST_RATE = 0.05  # per beat
+SURE_MARK = 0.7  # strength from which a mark counts as a beat until the detector has seen as far
+SCRATCH = max(BLOOD_SCRATCH, NETWORK_SCRATCH)
 
 _run_rules = in_turn([pkgutil.resolve_name(str(kind.rule)) for kind in JUDGED])
 
@@ -26,7 +31,8 @@ _run_rules = in_turn([pkgutil.resolve_name(str(kind.rule)) for kind in JUDGED])
 @kernel
 def run_steps(
     memories: np.ndarray,
-    witnesses: np.ndarray,
+    sensors: np.ndarray,
+    readers: np.ndarray,
     samples: np.ndarray,
     samples_start: int,
     quality: np.ndarray,
@@ -35,32 +41,37 @@ def run_steps(
     duration: float,
     beats: np.ndarray,
     outlooks: np.ndarray,
-    fibrillation_weights: np.ndarray,
+    verdicts: np.ndarray,
+    network: np.ndarray,
     run_weights: np.ndarray,
     events: np.ndarray,
-    examples: np.ndarray,
 ) -> int:
     """Return how many `events` were written."""
-    memory, taken = memories[0], 0
+    memory, taken, heard = memories[0], 0, 0
     heart, episodes = memory.heart, memory.episodes
-    view = View(witnesses, samples, samples_start, np.empty(SCRATCH, np.float32), run_weights, examples)
+    view = View(sensors, samples, samples_start, np.empty(SCRATCH, np.float32), run_weights)
     heart.events = 0
     for step in range(first_step, first_step + len(outlooks)):
         outlook, step_end = outlooks[step - first_step], (step + 1) * STEP / RATE
         heart.now, heart.decided_until = min(step_end, duration), outlook.decided_until
         # After the end of a recording only its last beats are still to come.
         if step_end <= duration:
-            for witness in witnesses:
-                witness.quality = quality[witness.channel, step - quality_start]
-                observe(witness, view, step, fibrillation_weights)
-            note_sight(heart, witnesses)
-            weigh_fibrillation(heart, witnesses)
+            for number in range(len(sensors)):
+                sensors[number].quality = quality[sensors[number].channel, step - quality_start]
+                observe(view, number, readers, step, network)
+            note_sight(heart, sensors)
+            weigh_fibrillation(heart, sensors)
 
         heart.first_new = heart.decided
         while taken < len(beats) and beats[taken].step <= step:
             _take(memory, view, beats[taken])
             taken += 1
-        _take_undecided(memory, outlook.tail)
+        heart.known = heart.decided
+        for time in outlook.tail:
+            _take_undecided(memory, time)
+        _take_marks(memory, sensors, outlook.seen_until)
+        while heard < len(verdicts) and verdicts[heard].step <= step:
+            memory.atria, heard = verdicts[heard], heard + 1
 
         for episode in episodes:
             if not episode.active:
@@ -84,26 +95,37 @@ def _take(memory: np.recarray, view: View, beat: np.recarray) -> None:
     recent.time, recent.label, recent.rr = beat.time, beat.label, beat.rr_before
     recent.unseen_on, recent.due = ~beat.seen_on, True
     heart.decided, heart.judged_until = heart.decided + 1, max(heart.judged_until, beat.time)
-    for witness in view.witnesses:
-        seen = beat.seen_on & bit(witness) != 0
+    for sensor in view.sensors:
+        seen = beat.seen_on & bit(sensor) != 0
         if seen:
-            witness.beat_at = beat.time
-        if heart.fibrillation == 0 or (witness.is_lead and witness.usual_beats == 0):
-            witness.trust += TRUST_RATE * (seen - witness.trust)
-            if seen and witness.is_lead and can_cut(beat.time, heart.now):
-                learn_usual(view, witness, beat)
+            sensor.beat_at = beat.time
+        if heart.fibrillation == 0 or (sensor.is_lead and sensor.usual_beats == 0):
+            sensor.trust += TRUST_RATE * (seen - sensor.trust)
+            if seen and sensor.is_lead and can_cut(beat.time, heart.now):
+                learn_usual(view, sensor, beat)
 
 
 @lean_kernel
-def _take_undecided(memory: np.recarray, times: np.ndarray) -> None:
-    heart = memory.heart
-    heart.known = heart.decided
-    for time in times:
-        last = last_beat(memory)
-        if time > last:
-            recent = memory.ring[heart.known % RING]
-            recent.time, recent.label, recent.rr = time, UNLABELLED, time - last
-            if heart.known == 0 or last < heart.dead_until < time:
-                recent.rr = math.nan
-            recent.due = time > heart.judged_until
-            heart.known, heart.judged_until = heart.known + 1, max(heart.judged_until, time)
+def _take_undecided(memory: np.recarray, time: float) -> None:
+    heart, last = memory.heart, last_beat(memory)
+    if time > last:
+        recent = memory.ring[heart.known % RING]
+        recent.time, recent.label, recent.rr = time, UNLABELLED, time - last
+        if heart.known == 0 or last < heart.dead_until < time:
+            recent.rr = math.nan
+        recent.due = time > heart.judged_until
+        heart.known, heart.judged_until = heart.known + 1, max(heart.judged_until, time)
+
+
+@lean_kernel
+def _take_marks(memory: np.recarray, sensors: np.ndarray, seen_until: float) -> None:
+    """The latest complexes of the first good lead, which the detector has not come to."""
+    for lead in sensors:
+        readable = lead.is_lead and lead.quality == GOOD and lead.readable_at == memory.heart.now
+        if readable and lead.trust > TRUSTED:
+            for age in range(min(lead.readings.marked, 3) - 1, -1, -1):
+                mark = mark_at(lead.readings, age)
+                unseen = mark.time > max(seen_until - SAME_BEAT_S, last_beat(memory) + SAME_BEAT_S)
+                if unseen and mark.strength > SURE_MARK and memory.heart.known:
+                    _take_undecided(memory, mark.time)
+            return

@@ -8,9 +8,9 @@ from bedside.engine.kernel import lean_kernel
 from bedside.engine.signals import FLAT, STALLED
 from bedside.engine.timing import STEP_S
 from bedside.stages.rhythm.episodes import end, give_evidence, hold, is_up
+from bedside.stages.rhythm.sensors import bit
 from bedside.stages.rhythm.state import ASYSTOLE, FIBRILLATION, VENTRICULAR
 from bedside.stages.rhythm.waves import View
-from bedside.stages.rhythm.witnesses import bit
 
 LEAD_OFF_S = 2.0  # shorter dropouts are not worth a call
 NOISE_S = 6.0  # long enough that fibrillation, which also reads as noise, is recognised first
@@ -19,13 +19,13 @@ FLAT_LAG_S = 2.0  # a channel has been constant for this long when it is first c
 
 @lean_kernel
 def judge_lead_off(memory: np.recarray, view: View, episode: np.recarray) -> None:
-    """Watch the ECG leads, or on a bed with none its pulses. One more that goes begins a new episode."""
-    now, witnesses, off, since = memory.heart.now, view.witnesses, np.uint64(0), 0.0
-    for witness in witnesses:
-        if witness.is_lead == witnesses[0].is_lead and witness.quality >= FLAT:
-            began = witness.alive_at - (FLAT_LAG_S if witness.quality == FLAT else 0.0)
+    """Watch the ECG leads, or on a bed with none its blood channels. One more that goes begins an episode."""
+    now, sensors, off, since = memory.heart.now, view.sensors, np.uint64(0), 0.0
+    for sensor in sensors:
+        if sensor.is_lead == sensors[0].is_lead and sensor.quality >= FLAT:
+            began = sensor.alive_at - (FLAT_LAG_S if sensor.quality == FLAT else 0.0)
             if now - began > LEAD_OFF_S - 0.01:
-                off, since = off | bit(witness), max(since, began)
+                off, since = off | bit(sensor), max(since, began)
     if episode.active and off & ~episode.channels:
         end(episode)
     if off and hold(episode, now, since, now):
@@ -36,15 +36,15 @@ def judge_lead_off(memory: np.recarray, view: View, episode: np.recarray) -> Non
 @lean_kernel
 def judge_noise(memory: np.recarray, view: View, episode: np.recarray) -> None:
     """Noise is worth an alarm only when it leaves no good lead, and no arrhythmia explains it."""
-    now, witnesses, explained = memory.heart.now, view.witnesses, False
+    now, sensors, explained = memory.heart.now, view.sensors, False
     for row in (ASYSTOLE, FIBRILLATION, VENTRICULAR):
         explained |= is_up(memory.episodes[row], now)
     noisy, since = np.uint64(0), 0.0
-    for witness in witnesses:
+    for sensor in sensors:
         if explained:
-            witness.good_at = now
-        if witness.is_lead == witnesses[0].is_lead and witness.quality < FLAT:
-            noisy, since = noisy | bit(witness), max(since, witness.good_at, witness.dead_at)
+            sensor.good_at = now
+        if sensor.is_lead == sensors[0].is_lead and sensor.quality < FLAT:
+            noisy, since = noisy | bit(sensor), max(since, sensor.good_at, sensor.dead_at)
     holds = noisy and (since < now if episode.active else now - since >= NOISE_S)
     if holds and hold(episode, now, since, now):
         give_evidence(episode, now - since, NOISE_S, 0, math.nan)
@@ -55,11 +55,11 @@ def judge_noise(memory: np.recarray, view: View, episode: np.recarray) -> None:
 def judge_stalled(memory: np.recarray, view: View, episode: np.recarray) -> None:
     """The analysis goes on without some channels. One more that stalls begins a new episode."""
     now, stalled, count = memory.heart.now, np.uint64(0), 0
-    for witness in view.witnesses:
-        if witness.quality == STALLED:
-            stalled, count = stalled | bit(witness), count + 1
+    for sensor in view.sensors:
+        if sensor.quality == STALLED:
+            stalled, count = stalled | bit(sensor), count + 1
     if episode.active and stalled & ~episode.channels:
         end(episode)
     if stalled and hold(episode, now, now - STEP_S, now):
-        give_evidence(episode, float(count), float(len(view.witnesses)), 0, math.nan)
+        give_evidence(episode, float(count), float(len(view.sensors)), 0, math.nan)
         episode.channels = stalled

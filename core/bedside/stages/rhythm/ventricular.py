@@ -4,47 +4,49 @@ import math
 
 import numpy as np
 
-from bedside.engine.beat import V
 from bedside.engine.kernel import lean_kernel
 from bedside.engine.signals import GOOD
-from bedside.engine.timing import STEP_S
-from bedside.stages.rhythm.complexes import can_cut, find_between, usualness
-from bedside.stages.rhythm.episodes import give_evidence, hold
-from bedside.stages.rhythm.fibrillation import log_odds
-from bedside.stages.rhythm.pulse import STEADY, pulse_goes_on, steadiness
+from bedside.engine.timing import RATE
+from bedside.stages.rhythm.blood import blood_flows
+from bedside.stages.rhythm.episodes import give_evidence, hold, is_up
+from bedside.stages.rhythm.network import FIBRILLATING, RUN, SEEN_AFTER_S
 from bedside.stages.rhythm.rates import MARGIN, is_fibrillating
-from bedside.stages.rhythm.runs import RunSigns, describe_run
-from bedside.stages.rhythm.state import RING, RUN_BEATS, UNLABELLED, VENTRICULAR
-from bedside.stages.rhythm.waves import View
-from bedside.stages.rhythm.witnesses import bit
+from bedside.stages.rhythm.readings import mark_at, mean_odds
+from bedside.stages.rhythm.runs import RUN_BEATS, RunSigns, describe_run, run_odds
+from bedside.stages.rhythm.sensors import bit
+from bedside.stages.rhythm.state import FIBRILLATION
+from bedside.stages.rhythm.waves import COARSE_RATE, View, coarsen
 
 # Evidence of fibrillation is the sum of its log odds at each step, kept between 0 and a ceiling.
 ENOUGH_EVIDENCE = 4.0
-MOST_EVIDENCE = 24.0  # an organised rhythm undoes this in 2.4 s
-NO_SAY = -1.0  # log odds of a step at which no lead can be heard: evidence outlasts a short artefact
-FIRST_WINDOW_S = 2.0  # fibrillation may have filled all of the first window that shows it
+MOST_EVIDENCE = 16.0  # an organised rhythm undoes this in 1.6 s
+NO_SAY = -1.0  # log odds of a step that does not show it, at most: evidence outlasts a short artefact
+ONSET_S = 1.2  # for which fibrillation has gone on when the network first shows it
+RUNNING_ONSET_S = 2.4  # the same, if it first took the waves for a run
+_WAVES = 125  # coarse samples whose frequency is the evidence: 2 s
 
-USUAL = 0.92  # a beat so like the usual one on every lead ends no run
-SLOW_INTERVAL = 1.2  # of the limit's: one interval may be this long, if the mean is fast enough
-FLUTTER_BPM = 240.0  # faster waves are left to the fibrillation alarm
-ONGOING_ODDS = -2.0  # enough to keep an alarm up
-UNDECIDED_ODDS = 1.0  # needed to raise it before the beats are decided and labelled
-
-EXAMPLE = np.dtype([("start", "<f8"), ("end", "<f8"), ("features", "<f8", (len(RunSigns._fields),))])
+SLOW_INTERVAL = 1.3  # of the limit's: one interval may be this long, if the mean is fast enough
+UNLIKELY_ODDS = -4.0  # of the network: such complexes are not looked at further
+ONGOING_ODDS = -2.0  # enough to keep a run going
+FLUTTER_BPM = 240.0  # faster waves may be the onset of fibrillation
+ALIKE, CHAOTIC_BPM, DISTINCT = 0.8, 200.0, 0.8  # and so may unlike ones, if they are fast or weakly marked
+LONGEST_WAIT_S = 4.0
 
 
 @lean_kernel
-def weigh_fibrillation(heart: np.recarray, witnesses: np.ndarray) -> None:
+def weigh_fibrillation(heart: np.recarray, sensors: np.ndarray) -> None:
     """Add this step's evidence. A good lead with an organised rhythm speaks against it; a bad one cannot."""
-    total, leads, heart.fibrillating = 0.0, 0, np.uint64(0)
-    for lead in witnesses:
+    total, leads, onset, heart.fibrillating = 0.0, 0, ONSET_S, np.uint64(0)
+    for lead in sensors:
         if lead.odds > 0:
             heart.fibrillating |= bit(lead)
+            if mean_odds(lead.readings, RUN, heart.now - RUNNING_ONSET_S, heart.now - ONSET_S / 2) > 0:
+                onset = RUNNING_ONSET_S
         if lead.odds > 0 or (lead.odds <= 0 and lead.quality == GOOD):
             total, leads = total + lead.odds, leads + 1
     if heart.fibrillation == 0:
-        heart.fibrillation_since = max(heart.now - FIRST_WINDOW_S, 0.0)
-    heart.fibrillation_odds = total / leads if leads else NO_SAY
+        heart.fibrillation_since = max(heart.now - onset, 0.0)
+    heart.fibrillation_odds = total / leads if total > 0 else min(total / max(leads, 1), NO_SAY)
     heart.fibrillation = min(max(heart.fibrillation + heart.fibrillation_odds, 0.0), MOST_EVIDENCE)
     if heart.fibrillation >= ENOUGH_EVIDENCE:
         heart.wavy_until = heart.now
@@ -54,114 +56,99 @@ def weigh_fibrillation(heart: np.recarray, witnesses: np.ndarray) -> None:
 def judge_fibrillation(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart, limit = memory.heart, memory.limits.fibrillation_seconds
     now, since, showing = heart.now, heart.fibrillation_since, heart.fibrillation_odds > 0
-    if heart.wave_hz and not showing and not episode.active:
-        _judge_burst(memory, view)
-    heart.wave_hz, most, going_on = 0.0, 0.0, False
-    for lead in view.witnesses:
-        going_on |= showing and lead.odds > 0 and not lead.subsided
-        if showing and lead.odds > most:
-            heart.wave_hz, most = lead.frequency, lead.odds
     if episode.active:
         if heart.fibrillation > 0:
             hold(episode, now, since, now if showing else episode.until)
         return
-    if not going_on or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
+    if not showing or heart.fibrillation < ENOUGH_EVIDENCE or now - since < limit - 0.01:
         return
-    if pulse_goes_on(view, now, since):
+    if blood_flows(view, now, since):
         heart.fibrillation = 0.0
         return
-    hold(episode, now, since + FIRST_WINDOW_S / 2, now)
-    give_evidence(episode, heart.wave_hz, limit, 0, heart.fibrillation_odds)
+    hold(episode, now, since, now)
+    give_evidence(episode, _frequency(view, now), limit, 0, heart.fibrillation_odds)
     episode.channels = heart.fibrillating
 
 
 @lean_kernel
-def _judge_burst(memory: np.recarray, view: View) -> None:
-    """Flutter that has just ended, too soon for its own alarm, was a run if the pulse faltered.
-
-    The detector finds few beats in such waves.
-    """
-    heart, episode, limits = memory.heart, memory.episodes[VENTRICULAR], memory.limits
-    if heart.fibrillation == 0 or heart.fibrillation - heart.fibrillation_odds < ENOUGH_EVIDENCE:
-        return
-    began, ended = heart.fibrillation_since + STEP_S, heart.now - STEP_S
-    waves, rate = int((ended - began) * heart.wave_hz), 60 * heart.wave_hz
-    if waves < limits.ventricular_tachycardia_beats or rate <= limits.ventricular_tachycardia_bpm:
-        return
-    faltered = 0 <= steadiness(view, heart.now, began, heart.now, 1.0) < STEADY
-    if faltered and hold(episode, heart.now, began, ended):
-        give_evidence(episode, rate, limits.ventricular_tachycardia_bpm, waves, math.nan)
+def _frequency(view: View, now: float) -> float:
+    """In Hz, of the first lead that fibrillates, from how sharply its waves bend."""
+    wave, slope_size, bend_size = view.scratch[:_WAVES], 1e-30, 0.0
+    for lead in view.sensors:
+        if lead.odds > 0:
+            coarsen(view.samples[lead.channel], int(now * RATE) - view.start, wave)
+            break
+    for i in range(4, _WAVES):
+        slope_size += abs(wave[i] - wave[i - 2])
+        bend_size += abs(wave[i] - 2 * wave[i - 2] + wave[i - 4])
+    return math.asin(min(bend_size / slope_size / 2, 1.0)) * COARSE_RATE / (2 * math.pi)
 
 
 @lean_kernel
 def judge_runs(memory: np.recarray, view: View, episode: np.recarray) -> None:
-    if episode.active or not is_fibrillating(memory):
-        for number in range(memory.heart.first_new, memory.heart.known):
-            if memory.ring[number % RING].due:
-                _judge_run(memory, view, episode, number + 1)
+    for lead in view.sensors:
+        if lead.is_lead:
+            _judge_run(memory, view, episode, lead)
+    heart, fibrillation = memory.heart, memory.episodes[FIBRILLATION]
+    # Waves that were left to the fibrillation alarm, and ended too soon for it, were a run.
+    if heart.burst_until and not heart.fibrillation and heart.now - heart.burst_until > 4 * SEEN_AFTER_S:
+        if not is_up(fibrillation, heart.now) and fibrillation.until < heart.burst_since:
+            hold(episode, heart.now, heart.burst_since, heart.burst_until)
+        heart.burst_until = 0.0
 
 
 @lean_kernel
-def _judge_run(memory: np.recarray, view: View, episode: np.recarray, stop: int) -> None:
-    """By the beats before `stop`."""
-    heart, examples = memory.heart, view.examples
-    needed, limit = memory.limits.ventricular_tachycardia_beats, memory.limits.ventricular_tachycardia_bpm
-    run, decided, earlier_beats = memory.run[: min(needed, RUN_BEATS)], stop <= heart.decided, heart.run_beats
-    if decided:
-        heart.run_beats = 0
-    if not _gather_run(memory, view, stop, SLOW_INTERVAL * 60 / limit, run):
+def _judge_run(memory: np.recarray, view: View, episode: np.recarray, lead: np.recarray) -> None:
+    now, needed = memory.heart.now, memory.limits.ventricular_tachycardia_beats
+    limit, count = memory.limits.ventricular_tachycardia_bpm, min(needed, RUN_BEATS)
+    rate = run_rate(lead, count, limit / MARGIN if episode.active else limit, now)
+    if not rate:
         return
-    count, began, ended = len(run), run[0].time, run[-1].time
-    rate = 60 * (count - 1) / (ended - began)
-    if rate * (MARGIN if episode.active else 1.0) <= limit:
+    began, ended = mark_at(lead.readings, count - 1).time, mark_at(lead.readings, 0).time
+    goes_on = began < lead.run_until
+    ongoing = goes_on or (episode.active and began < episode.until)
+    signs, odds = describe_run(view, lead, count, now, ongoing), view.run_weights[-1]
+    for i in range(len(signs)):
+        odds += view.run_weights[i] * signs[i]
+    if odds <= (ONGOING_ODDS if ongoing else 0.0):
         return
-    ongoing = earlier_beats > 0 or (episode.active and began <= episode.until)
-    signs = describe_run(view, run, heart.now, ongoing)
-    if signs is None:
-        return
-    if heart.examples < len(examples):
-        example = examples[heart.examples]
-        example.start, example.end = began, ended
-        for i in range(len(signs)):
-            example.features[i] = signs[i]
-        heart.examples += 1
-    odds = log_odds(view.run_weights, signs)
-    if odds <= (ONGOING_ODDS if ongoing else 0.0 if decided else UNDECIDED_ODDS):
-        return
-    if decided:
-        heart.run_beats = max(earlier_beats + 1, count)
-        heart.run_since = heart.run_since if earlier_beats else began
-        count, began = heart.run_beats, heart.run_since
-    if not episode.active and (count < needed or (rate > FLUTTER_BPM and heart.fibrillation > 0)):
-        return
-    if hold(episode, heart.now, began, ended):
+    if not goes_on:
+        lead.run_from, lead.run_since = lead.readings.marked - count, began
+    lead.run_until, count = ended, lead.readings.marked - lead.run_from
+    if not episode.active:
+        if count < needed:
+            return
         give_evidence(episode, rate, limit, count, odds)
+        episode.channels = bit(lead)
+        for other in view.sensors:
+            if other.is_lead and other.dead_at < began and run_odds(other, ended, count) > 0:
+                episode.channels |= bit(other)
+        if _may_be_fibrillation(memory, lead, rate, signs):
+            memory.heart.burst_since, memory.heart.burst_until = lead.run_since, ended
+            return
+    hold(episode, now, lead.run_since, ended)
 
 
 @lean_kernel
-def _gather_run(memory: np.recarray, view: View, stop: int, longest_rr: float, run: np.ndarray) -> bool:
-    """Fill `run` with the fast beats before `stop`, one of which may be a beat that the detector dropped."""
-    number, now, found = stop - 1, memory.heart.now, False
-    last = memory.ring[number % RING]
-    if not (last.rr < 2 * longest_rr and can_cut(last.time, now)):
+def _may_be_fibrillation(memory: np.recarray, lead: np.recarray, rate: float, signs: RunSigns) -> bool:
+    """A run waits for that alarm, but no longer than it should take."""
+    now = memory.heart.now
+    if is_fibrillating(memory):
+        return signs.alike < ALIKE or mean_odds(lead.readings, FIBRILLATING, now - ONSET_S, now) > 0
+    if now - lead.run_since > min(memory.limits.fibrillation_seconds, LONGEST_WAIT_S) + ONSET_S:
         return False
-    if last.label != V and usualness(view, last.time) > USUAL:
-        return False
-    place = len(run) - 1
-    run[place] = last
-    while place > 0:
-        later, place, number = memory.ring[number % RING], place - 1, number - 1
-        earlier = memory.ring[number % RING]
-        if number < 0 or not (later.rr < 2 * longest_rr and can_cut(earlier.time, now)):
-            return False
-        if later.rr >= longest_rr:
-            if found or later.label not in (V, UNLABELLED):
-                return False
-            found, time = True, find_between(view, earlier.time, later.time)
-            if math.isnan(time):
-                return False
-            run[place].time, run[place].label = time, UNLABELLED
-            place -= 1
-        if place >= 0:
-            run[place] = earlier
-    return True
+    chaotic = signs.alike < ALIKE and (rate > CHAOTIC_BPM or signs.strength < DISTINCT)
+    return chaotic or rate > FLUTTER_BPM or memory.heart.fibrillation >= ENOUGH_EVIDENCE
+
+
+@lean_kernel
+def run_rate(lead: np.recarray, count: int, limit: float, now: float) -> float:
+    """Of a lead's last `count` marks, if they are new, over the limit, and might be a run. Otherwise 0."""
+    readings, ended = lead.readings, mark_at(lead.readings, 0).time
+    if readings.marked < count or now - ended > 4 * SEEN_AFTER_S:
+        return 0.0
+    for age in range(1, count):
+        if mark_at(readings, age - 1).time - mark_at(readings, age).time > SLOW_INTERVAL * 60 / limit:
+            return 0.0
+    rate: float = 60 * (count - 1) / (ended - mark_at(readings, count - 1).time)
+    return rate if rate > limit and run_odds(lead, ended, count) > UNLIKELY_ODDS else 0.0

@@ -15,12 +15,11 @@ _TAPS = 8  # boxcars of 4 and 5 samples in cascade, whose zeros remove mains at 
 class View(NamedTuple):
     """What the kernels look at, and room for their working."""
 
-    witnesses: np.ndarray
+    sensors: np.ndarray
     samples: np.ndarray
     start: int  # number of the sample in the first column
     scratch: np.ndarray
     run_weights: np.ndarray
-    examples: np.ndarray
 
 
 @lean_kernel

@@ -1,4 +1,4 @@
-"""Whether a pulse goes on unchanged, which it cannot do if the ventricles have stopped or run away."""
+"""Whether pressure and pleth waves go on unchanged, as they cannot if the ventricles stop or run away."""
 
 import math
 
@@ -6,16 +6,16 @@ import numpy as np
 
 from bedside.engine.kernel import lean_kernel, lean_reduction
 from bedside.engine.timing import HISTORY, RATE
+from bedside.stages.rhythm.sensors import TRUSTED
 from bedside.stages.rhythm.waves import COARSE_RATE, STRIDE, View, coarsen
-from bedside.stages.rhythm.witnesses import TRUSTED
 
-STEADY = 0.75  # a pulse that repeats itself so well overrules the ECG
-NO_PULSE = -1.0
+STEADY = 0.75  # waves that repeat themselves so well overrule the ECG
+NO_WAVES = -1.0
 
 _LONGEST_S = 3.0  # of the stretch that is compared
 _PERIODS = 110  # coarse samples of shifts to try: one period at 34 a minute
 _SLOPE = 6  # coarse samples over which a slope is taken: an upstroke
-_SLOWEST_HZ, _FASTEST_HZ = 0.85, 5.0  # mean frequency of a pulse; a ventilator's is lower, a hum's higher
+_SLOWEST_HZ, _FASTEST_HZ = 0.85, 5.0  # mean frequency of the waves; a ventilator is slower, a hum faster
 _TINY = 1e-30
 SCRATCH = 2 * int(_LONGEST_S * COARSE_RATE) + _PERIODS + _SLOPE
 
@@ -58,22 +58,47 @@ def _repetition(wave: np.ndarray, window: int, pieces: int) -> float:
 
 @lean_kernel
 def steadiness(view: View, now: float, first: float, last: float, piece_s: float) -> float:
-    """From 0 to 1: how well the best pulse between two times repeats what it did before."""
+    """From 0 to 1: how well the best blood channel between two times repeats what it did before."""
     seconds = min(last - first, _LONGEST_S)
     window = max(int(seconds * COARSE_RATE), 0)
-    wave, stop, best = view.scratch[: 2 * window + _PERIODS + _SLOPE], int(last * RATE), NO_PULSE
+    wave, stop, best = view.scratch[: 2 * window + _PERIODS + _SLOPE], int(last * RATE), NO_WAVES
     if window < 2 * _SLOPE or stop - (len(wave) + 2) * STRIDE < now * RATE - HISTORY:
         return best
-    for pulse in view.witnesses:
-        if pulse.is_pulse and pulse.alive_at > first:
-            coarsen(view.samples[pulse.channel], stop - view.start, wave)
+    for blood in view.sensors:
+        if blood.is_blood and blood.alive_at > first:
+            coarsen(view.samples[blood.channel], stop - view.start, wave)
             repetition = _repetition(wave, window, max(round(seconds / piece_s), 1))
-            if pulse.trust > TRUSTED or repetition >= STEADY:
+            if blood.trust > TRUSTED or repetition >= STEADY:
                 best = max(best, repetition)
     return best
 
 
 @lean_kernel
-def pulse_goes_on(view: View, now: float, since: float) -> bool:
-    """Whether, second by second, there are pulses as before."""
+def weakening(view: View, now: float, since: float) -> float:
+    """From 0 to 1: the share of its rise that a trusted wave has lost, against the seconds before `since`."""
+    window, before = int(min(now - since, _LONGEST_S) * COARSE_RATE), int(_LONGEST_S * COARSE_RATE)
+    wave, lost = view.scratch[: before + window], 0.0
+    for blood in view.sensors:
+        if (
+            blood.is_blood
+            and blood.trust > TRUSTED
+            and blood.dead_at < since - _LONGEST_S
+            and window > _SLOPE
+        ):
+            coarsen(view.samples[blood.channel], int(now * RATE) - view.start, wave)
+            lost = max(lost, 1 - _mean_rise(wave[before:]) / _mean_rise(wave[:before]))
+    return lost
+
+
+@lean_kernel
+def _mean_rise(wave: np.ndarray) -> float:
+    total = _TINY
+    for i in range(_SLOPE, len(wave)):
+        total += max(wave[i] - wave[i - _SLOPE], 0.0)
+    return total / (len(wave) - _SLOPE)
+
+
+@lean_kernel
+def blood_flows(view: View, now: float, since: float) -> bool:
+    """Whether, second by second, there are waves as before."""
     return steadiness(view, now, since, now, 1.0) >= STEADY

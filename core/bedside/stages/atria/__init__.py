@@ -1,0 +1,1 @@
+"""Atrial fibrillation, from the intervals between beats and the atrial activity before them."""

@@ -1,0 +1,116 @@
+"""The atria stage: it weighs each beat's signs, and says since when the atria have fibrillated.
+
+In fibrillation no beat is early, since none is due. So the stage also turns the label S into N there.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from bedside.engine.beat import ATRIAL_VERDICT, LONGEST_GAP_S, N, S
+from bedside.engine.causal import apply_layers, past_size, room_size
+from bedside.engine.kernel import kernel, lean_kernel
+from bedside.engine.layers import ROWS, WIDTH, aligned, apply_layer
+from bedside.engine.models import hash_of, load_arrays
+from bedside.engine.records import carry
+from bedside.engine.snapshot import State
+from bedside.engine.stage import Span, Stage
+from bedside.stages.atria.signs import PAST, SIGNS, describe
+
+MODEL_PATH = Path(__file__).with_name("model.npz")
+DILATIONS = (1, 3, 9, 18)  # in beats: the network looks back over 62
+
+# Evidence is the sum of the network's log odds at each beat, times its interval, kept from 0 to a ceiling.
+MAX_ODDS = 3.0
+ENOUGH_EVIDENCE = 10.0
+MOST_EVIDENCE = 50.0  # a plain sinus rhythm undoes this in 17 s
+ONSET_S = 6.0  # for which fibrillation has gone on when the network first shows it
+_LONGEST_RR_S = 1.5  # no beat counts for more
+_AFTER_S = 0.01  # an episode starts no sooner after a beat that was labelled S
+_ROOM = max(room_size(DILATIONS, 1), len(SIGNS))
+
+EVIDENCE = np.dtype(
+    [
+        ("sum", "<f8"),
+        ("fibrillating", "<i8"),
+        ("since", "<f8"),
+        ("until", "<f8"),
+        ("odds", "<f8"),
+        ("last_beat", "<f8"),
+        ("clear_since", "<f8"),  # no episode starts before it
+    ]
+)
+LEARNT = np.dtype([("signs", PAST), ("layers", "<f4", (past_size(DILATIONS),))], align=True)
+
+
+@cache
+def shipped_network() -> np.ndarray:
+    return aligned(load_arrays(MODEL_PATH, inputs=SIGNS)["network"])
+
+
+class Atria(Stage):
+    name, version = "atria", 1
+
+    def __init__(self, network: np.ndarray | None = None) -> None:
+        self._network = shipped_network() if network is None else network
+        self.model_hash = hash_of([self._network])
+        self._learnt, self._evidence = np.zeros(1, LEARNT), np.zeros(1, EVIDENCE)
+
+    def process(self, span: Span) -> None:
+        if len(span.beats):
+            span.atria = self.judge(span.beats)
+
+    def judge(self, beats: np.ndarray) -> np.ndarray:
+        """A verdict for each beat. Changes the `machine_label` of some."""
+        verdicts = np.empty(len(beats), ATRIAL_VERDICT)
+        _judge(self._learnt, self._evidence, beats, self._network, verdicts)
+        return verdicts
+
+    def learnt(self) -> State:
+        return {"memory": self._learnt}
+
+    def owed(self) -> State:
+        """So that an episode outlasts a new model."""
+        return {"evidence": self._evidence}
+
+    def inherit(self, owed: State) -> None:
+        carry(owed["evidence"], self._evidence)
+
+
+@kernel
+def _judge(
+    learnt: np.ndarray, evidence: np.ndarray, beats: np.ndarray, network: np.ndarray, verdicts: np.ndarray
+) -> None:
+    memory, known = learnt[0], evidence[0]
+    units, room = np.empty(ROWS * WIDTH, np.float32), np.zeros(_ROOM, np.float32)
+    for i in range(len(beats)):
+        beat, verdict = beats[i], verdicts[i]
+        if beat.time - known.last_beat > LONGEST_GAP_S:
+            known.sum, known.fibrillating, known.clear_since = 0.0, 0, beat.time
+        known.last_beat = beat.time
+        if beat.rr_before > 0:
+            describe(memory.signs, beat, room[: len(SIGNS)])
+            apply_layer(room, (0, 1, 0, len(SIGNS)), network, 0.0, units)
+            apply_layers(units, 1, memory.layers[:], DILATIONS, network[1 + len(SIGNS) :], room)
+            _weigh(known, beat, units[0])
+        if beat.machine_label == S and known.sum > 0:
+            beat.machine_label = N
+        elif beat.machine_label == S:
+            known.clear_since = beat.time + _AFTER_S
+        verdict.step, verdict.fibrillating, verdict.odds = beat.step, known.fibrillating, known.odds
+        verdict.since, verdict.until = known.since, known.until
+
+
+@lean_kernel
+def _weigh(known: np.recarray, beat: np.recarray, odds: float) -> None:
+    if known.sum == 0:
+        known.since = max(beat.time - ONSET_S, known.clear_since)
+    gain = min(max(odds, -MAX_ODDS), MAX_ODDS) * min(beat.rr_before, _LONGEST_RR_S)
+    known.sum, known.odds = min(max(known.sum + gain, 0.0), MOST_EVIDENCE), odds
+    if odds > 0:
+        known.until = beat.time
+    if known.sum >= ENOUGH_EVIDENCE:
+        known.fibrillating = 1
+    elif known.sum == 0 and known.fibrillating:
+        known.fibrillating, known.clear_since = 0, known.until + _AFTER_S

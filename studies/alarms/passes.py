@@ -1,0 +1,58 @@
+"""Runs the engine, or its earlier stages alone, over a record."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bedside import Alarm, AlarmLimits
+from bedside.engine.pipeline import Engine
+from bedside.engine.records import joined
+from bedside.engine.stage import Span, Stage
+from bedside.stages.condition import Conditioner
+from bedside.stages.detect import Detector
+from bedside.stages.encode import Encoder
+from bedside.stages.label import Labeller
+from bedside.stages.rhythm.stage import Rhythm, Weights
+from studies.corpus import Record
+
+
+@dataclass
+class Outcome:
+    live: list[Alarm]  # as known when the last sample had been fed
+    flushed: list[Alarm]
+    beats: np.ndarray
+
+
+def monitor_record(record: Record, weights: Weights | None = None) -> Outcome:
+    engine = Engine(record.channels)
+    if weights:
+        engine.rhythm = Rhythm(record.channels, AlarmLimits(), weights)
+    fed, flushed = engine.feed(record.signals), engine.flush()
+    live, every = ({alarm.id: alarm for alarm in each} for each in (fed.alarms, fed.alarms + flushed.alarms))
+    return Outcome(list(live.values()), list(every.values()), joined([fed.packed, flushed.packed]))
+
+
+def spans_through(record: Record, stages: Sequence[Stage] = ()) -> Iterator[Span]:
+    """Each span of the record, once it is conditioned and has passed the stages."""
+    conditioner = Conditioner(record.channels)
+    conditioner.accept(record.signals, 0.0)
+    for ended in (False, True):
+        if ended:
+            conditioner.end()
+        while conditioner.advance():
+            span = Span(conditioner.signals)
+            for stage in (conditioner, *stages):
+                stage.process(span)
+            yield span
+
+
+def labelled_spans(record: Record) -> Iterator[Span]:
+    """These need none of the models that the alarms' studies fit."""
+    for span in spans_through(record, (Detector(record.channels), Encoder(record.channels), Labeller())):
+        span.beats["label"] = span.beats["machine_label"]
+        yield span
+
+
+def labelled_beats(record: Record) -> np.ndarray:
+    return joined([span.beats for span in labelled_spans(record)])

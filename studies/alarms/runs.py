@@ -1,0 +1,145 @@
+"""Fits the logistic model that judges a run, on what networks say of records that they have not seen."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from bedside import AlarmLimits
+from bedside.engine.beat import F, V
+from bedside.engine.kernel import kernel
+from bedside.engine.stage import Span
+from bedside.stages.rhythm.readings import mark_at
+from bedside.stages.rhythm.runs import RUN_BEATS, RunSigns, describe_run
+from bedside.stages.rhythm.stage import Rhythm, Weights
+from bedside.stages.rhythm.steps import SCRATCH
+from bedside.stages.rhythm.ventricular import run_rate
+from bedside.stages.rhythm.waves import View
+from studies import corpus
+from studies.alarms import split
+from studies.alarms.passes import labelled_spans
+from studies.alarms.records import (
+    ALARM_AT_S,
+    WINDOW_S,
+    fibrillation_episodes,
+    overlaps,
+    reference_beats,
+    until_alarm,
+    verdict,
+    with_electrode_noise,
+)
+from studies.corpus import Record
+
+MISS_WEIGHT = 5.0  # a missed alarm costs five false ones
+HOLTER_WEIGHTS = 2.0, 2.0  # of a record's false runs, and of its true ones
+NOISY = (106, 109, 118, 208)  # records with wide complexes and no run, to which noise is added
+SHARPNESS = 2.0  # of the soft maximum over a record's runs
+RIDGE = 0.3
+# What each sign is expected to weigh. Fitting starts there, is drawn back to it, and keeps its side.
+EXPECTED = RunSigns(
+    run=0.4, ventricular=1, least_ventricular=1, strength=1, unreadable=-1, usual=-1, alike=1, huge=-1,
+    uneven=-1, most_usual=-1, borne_out=1, steady=-1, faltering=1, weakening=1,
+)  # fmt: skip
+_LIMIT = AlarmLimits().ventricular_tachycardia_bpm
+_COLUMNS = 2 + len(RunSigns._fields)
+
+
+@dataclass
+class Case:
+    """Runs of one record, any of which would raise the alarm."""
+
+    record: str
+    signs: np.ndarray
+    true: bool
+    weight: float
+
+
+@kernel
+def _describe_runs(sensors: np.ndarray, samples: np.ndarray, start: int, now: float) -> np.ndarray:
+    """A row for each lead that the stage judges at this step: the run's start, its end and its signs."""
+    view = View(sensors, samples, start, np.empty(SCRATCH, np.float32), np.zeros(0))
+    rows, count = np.empty((len(sensors), _COLUMNS)), 0
+    for lead in sensors:
+        if lead.is_lead and run_rate(lead, RUN_BEATS, _LIMIT, now):
+            rows[count, 0], rows[count, 1] = (
+                mark_at(lead.readings, RUN_BEATS - 1).time,
+                mark_at(lead.readings, 0).time,
+            )
+            for i, sign in enumerate(describe_run(view, lead, RUN_BEATS, now, False)):
+                rows[count, 2 + i] = sign
+            count += 1
+    return rows[:count]
+
+
+def runs_in(record: Record, network: np.ndarray) -> np.ndarray:
+    """Gives the stage one step at a time, and looks at its sensors after each."""
+    rhythm = Rhythm(record.channels, AlarmLimits(), Weights(network, np.zeros(len(RunSigns._fields) + 1)))
+    memory, sensors, rows = rhythm.learnt()["memory"], rhythm.learnt()["sensors"], []
+    now = memory["heart"]["now"]
+    for span in labelled_spans(record):
+        signals, first = copy.copy(span.signals), span.signals.first_step
+        edges = np.searchsorted(span.beats["step"], first + np.arange(len(span.outlook)), "right").tolist()
+        for i, (taken, stop) in enumerate(zip([0, *edges], edges, strict=False)):
+            signals.first_step = first + i
+            rhythm.process(Span(signals, span.beats[taken:stop], span.outlook[i : i + 1]))
+            if signals.duration == np.inf:
+                rows.append(_describe_runs(sensors, signals.samples.data, signals.samples.start, now[0]))
+    return np.vstack(rows)
+
+
+def cases(networks: np.ndarray) -> list[Case]:
+    found = []
+    for name in split.unlocked("challenge2015"):
+        record = until_alarm(corpus.load(name))
+        kind, true = verdict(record)
+        # A true alarm of another kind does not rule out a run.
+        if kind == "ventricular_tachycardia" or not true:
+            runs = runs_in(record, networks[split.fold_of(name)])
+            signs = runs[runs[:, 1] > ALARM_AT_S - WINDOW_S, 2:]
+            found.append(Case(name, signs, true, MISS_WEIGHT if true else 1.0))
+    for name in split.holter_names():
+        found += _annotated_cases(corpus.load(name), networks[split.fold_of(name)])
+    noisy = [with_electrode_noise(corpus.load(name)) for name in corpus.mitdb(NOISY)]
+    # No run is known in these.
+    for record in [*noisy, *map(corpus.load, split.unlocked("perform-af"))]:
+        runs = runs_in(record, networks[split.fold_of(record.name)])
+        parts = runs[:, 1] // ALARM_AT_S
+        found += [Case(record.name, runs[parts == part, 2:], False, 1.0) for part in np.unique(parts)]
+    return [case for case in found if len(case.signs)]
+
+
+def _annotated_cases(record: Record, network: np.ndarray) -> list[Case]:
+    runs = runs_in(record, network)
+    runs = runs[~overlaps(runs[:, 0] - 2, runs[:, 1] + 2, fibrillation_episodes(record))]
+    times, classes = reference_beats(record)
+    so_far = np.append(0, np.cumsum(np.isin(classes, (V, F))))
+    first, stop = np.searchsorted(times, runs[:, 0] - 0.15), np.searchsorted(times, runs[:, 1] + 0.15)
+    true = so_far[stop] - so_far[first] >= RUN_BEATS
+    # The beats at the edge of a true run are neither a run nor a mistake.
+    false = ~overlaps(runs[:, 0], runs[:, 1], runs[true, :2].tolist())
+    return [
+        Case(record.name, runs[each, 2:], bool(i), HOLTER_WEIGHTS[i]) for i, each in enumerate((false, true))
+    ]
+
+
+def fit_runs(seen: list[Case]) -> np.ndarray:
+    """A case is judged by its likeliest run. The bias comes last."""
+    x = np.vstack([case.signs for case in seen])
+    x, sizes = np.column_stack([x, np.ones(len(x))]), np.array([len(case.signs) for case in seen])
+    true, weight = np.array([(case.true, case.weight) for case in seen]).T
+    starts, expected = np.cumsum(sizes) - sizes, np.append(EXPECTED, -2.0)
+    ridge = np.append(np.full(len(EXPECTED), RIDGE), 0)
+
+    def loss(w: np.ndarray) -> tuple[float, np.ndarray]:
+        odds = x @ w
+        shares = np.exp(SHARPNESS * (odds - np.repeat(np.maximum.reduceat(odds, starts), sizes)))
+        shares /= np.repeat(np.add.reduceat(shares, starts), sizes)
+        best, away = np.add.reduceat(shares * odds, starts), w - expected
+        slopes = shares * (1 + SHARPNESS * (odds - np.repeat(best, sizes)))
+        value = weight @ (np.logaddexp(0, best) - true * best) + ridge @ away**2 / 2
+        return value, x.T @ (slopes * np.repeat(weight * (expit(best) - true), sizes)) + ridge * away
+
+    bounds = [(0, None) if each > 0 else (None, 0) for each in EXPECTED] + [(None, None)]
+    return minimize(loss, expected, jac=True, bounds=bounds).x
