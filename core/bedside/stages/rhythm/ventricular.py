@@ -8,7 +8,7 @@ from bedside.engine.kernel import lean_kernel
 from bedside.engine.signals import GOOD
 from bedside.engine.timing import RATE
 from bedside.stages.rhythm.blood import blood_flows
-from bedside.stages.rhythm.episodes import give_evidence, hold, is_up
+from bedside.stages.rhythm.episodes import give_evidence, hold
 from bedside.stages.rhythm.network import FIBRILLATING, RUN, SEEN_AFTER_S
 from bedside.stages.rhythm.rates import MARGIN, is_fibrillating
 from bedside.stages.rhythm.readings import mark_at, mean_odds
@@ -30,7 +30,7 @@ UNLIKELY_ODDS = -4.0  # of the network: such complexes are not looked at further
 ONGOING_ODDS = -2.0  # enough to keep a run going
 FLUTTER_BPM = 240.0  # faster waves may be the onset of fibrillation
 ALIKE, CHAOTIC_BPM, DISTINCT = 0.8, 200.0, 0.8  # and so may unlike ones, if they are fast or weakly marked
-LONGEST_WAIT_S = 4.0
+LONGEST_WAIT_S = 5.0
 
 
 @lean_kernel
@@ -86,13 +86,15 @@ def _frequency(view: View, now: float) -> float:
 
 @lean_kernel
 def judge_runs(memory: np.recarray, view: View, episode: np.recarray) -> None:
+    heart, running = memory.heart, False
     for lead in view.sensors:
-        if lead.is_lead:
+        if lead.is_lead and lead.dead_at < heart.now:
             _judge_run(memory, view, episode, lead)
-    heart, fibrillation = memory.heart, memory.episodes[FIBRILLATION]
-    # Waves that were left to the fibrillation alarm, and ended too soon for it, were a run.
-    if heart.burst_until and not heart.fibrillation and heart.now - heart.burst_until > 4 * SEEN_AFTER_S:
-        if not is_up(fibrillation, heart.now) and fibrillation.until < heart.burst_since:
+            running |= mean_odds(lead.readings, RUN, heart.now - ONSET_S, heart.now) > 0
+    running |= heart.fibrillation > 0 or heart.now - heart.burst_until < ONSET_S
+    # Waves that were left to the fibrillation alarm, and did not raise it, were a run.
+    if heart.burst_until and not (running and _may_wait(heart, heart.burst_since)):
+        if not is_fibrillating(memory) and memory.episodes[FIBRILLATION].until < heart.burst_since:
             hold(episode, heart.now, heart.burst_since, heart.burst_until)
         heart.burst_until = 0.0
 
@@ -124,21 +126,29 @@ def _judge_run(memory: np.recarray, view: View, episode: np.recarray, lead: np.r
             if other.is_lead and other.dead_at < began and run_odds(other, ended, count) > 0:
                 episode.channels |= bit(other)
         if _may_be_fibrillation(memory, lead, rate, signs):
-            memory.heart.burst_since, memory.heart.burst_until = lead.run_since, ended
+            heart = memory.heart
+            heart.burst_since = heart.burst_since if heart.burst_until else lead.run_since
+            heart.burst_until = ended
             return
     hold(episode, now, lead.run_since, ended)
 
 
 @lean_kernel
 def _may_be_fibrillation(memory: np.recarray, lead: np.recarray, rate: float, signs: RunSigns) -> bool:
-    """A run waits for that alarm, but no longer than it should take."""
-    now = memory.heart.now
+    heart = memory.heart
     if is_fibrillating(memory):
-        return signs.alike < ALIKE or mean_odds(lead.readings, FIBRILLATING, now - ONSET_S, now) > 0
-    if now - lead.run_since > min(memory.limits.fibrillation_seconds, LONGEST_WAIT_S) + ONSET_S:
-        return False
+        return (
+            signs.alike < ALIKE or mean_odds(lead.readings, FIBRILLATING, heart.now - ONSET_S, heart.now) > 0
+        )
     chaotic = signs.alike < ALIKE and (rate > CHAOTIC_BPM or signs.strength < DISTINCT)
-    return chaotic or rate > FLUTTER_BPM or memory.heart.fibrillation >= ENOUGH_EVIDENCE
+    return chaotic or rate > FLUTTER_BPM or heart.fibrillation >= ENOUGH_EVIDENCE
+
+
+@lean_kernel
+def _may_wait(heart: np.recarray, since: float) -> bool:
+    """A run waits for the fibrillation alarm for no longer than that should take."""
+    near = heart.fibrillation >= ENOUGH_EVIDENCE and heart.now - heart.fibrillation_since < LONGEST_WAIT_S
+    return bool(near or heart.now - since < LONGEST_WAIT_S)
 
 
 @lean_kernel
