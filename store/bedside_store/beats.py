@@ -7,7 +7,7 @@ every read passes. The index, three bytes a beat, lets a filter fetch just the b
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,7 +27,6 @@ from bedside_store.summary import Summary
 INDEX_ENTRY = np.dtype([("label", "u1"), ("machine_label", "u1"), ("representative", "u1")])
 UNKNOWN_LABEL = 255
 
-_INDEXED = [dict(BEAT.fields or {})[name][1] for name in INDEX_ENTRY.names or ()]  # offsets
 _BATCH = 2048  # beats in one read: a few milliseconds of work between two turns of the event loop
 _INDEX_BATCH = 65_536
 _SCAN_LIMIT = 4096  # unwanted beats after which a page ends early, once it has found any
@@ -46,8 +45,9 @@ def select(beats: np.ndarray, which: np.ndarray) -> np.ndarray:
 def index_of(beats: np.ndarray) -> bytes:
     """An entry is three of a packed beat's bytes."""
     data, entries = beats.tobytes(), bytearray(len(beats) * INDEX_ENTRY.itemsize)
-    for place, offset in enumerate(_INDEXED):
-        entries[place :: len(_INDEXED)] = data[offset :: BEAT.itemsize]
+    fields: Any = beats.dtype.fields
+    for place, name in enumerate(INDEX_ENTRY.names or ()):
+        entries[place :: INDEX_ENTRY.itemsize] = data[fields[name][1] :: beats.itemsize]
     return bytes(entries)
 
 
