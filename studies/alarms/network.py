@@ -127,7 +127,7 @@ class Cutter:
         """Also changes the targets to fit."""
         rng, slopes = self._rng, wave[8::8] - wave[:-8:8]
         size = math.sqrt(slopes @ slopes / len(slopes)) + 1e-6
-        chance, at = rng.random(), rng.integers(CUT_ROWS // 5, CUT_ROWS)
+        chance, at = rng.random(), int(rng.integers(CUT_ROWS // 5, CUT_ROWS))
         has_run, lag = targets[:, RUN : FIBRILLATING + 1].max() > 0, round(strips.OFFSET_S / ROW_S)
         if chance < 0.07 and targets.max() < SOMEWHERE:  # the heart stops, perhaps at a shock
             kick = rng.normal(0, 30) * size * rng.integers(2)
@@ -137,7 +137,7 @@ class Cutter:
             targets[at:] = 0
             targets[at : at + lag] = UNKNOWN
         elif chance < 0.4 and not has_run:  # heavy noise, lasting or in a burst
-            level, stop = math.exp(rng.uniform(-1.2, 2.2)), at + rng.integers(20, 180)
+            level, stop = math.exp(rng.uniform(-1.2, 2.2)), at + int(rng.integers(20, 180))
             at, stop = (at, stop) if rng.random() < 0.6 else (0, CUT_ROWS)
             burst = np.interp(_CLOCK, ROW * np.array([at - 6, at, stop, stop + 6]), (0, 1, 1, 0))
             wave += level * size * burst * (self._noise() if rng.random() < 0.85 else 3 * self._hiss())

@@ -218,7 +218,7 @@ def simulated_strips() -> dict[str, list[Strip]]:
     for seed, (name, scenario) in enumerate(list(SCENARIOS.items()) * 6, 1000):
         rate = 60 + seed * 37 % 170 if name == "tachycardia" else None
         patient = Patient(name, seed, signals=("ECG", "V1"), heart_rate=rate)
-        leads, episode = np.float32(patient.read(56)), scenario.episode
+        leads, episode = np.array(patient.read(56), np.float32), scenario.episode
         times, labels = zip(*patient.true_beats, strict=True)
         targets = _beat_targets(leads, np.array(times), np.array([CLASSES.index(c) for c in labels]))
         if episode and episode.kind == "vf":

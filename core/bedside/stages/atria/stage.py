@@ -32,7 +32,7 @@ _ROOM = max(room_size(DILATIONS, 1), len(SIGNS))
 
 EVIDENCE = np.dtype(
     [
-        ("sum", "<f8"),
+        ("total", "<f8"),
         ("fibrillating", "<i8"),
         ("since", "<f8"),
         ("until", "<f8"),
@@ -87,14 +87,14 @@ def _judge(
     for i in range(len(beats)):
         beat, verdict = beats[i], verdicts[i]
         if beat.time - known.last_beat > LONGEST_GAP_S:
-            known.sum, known.fibrillating, known.clear_since = 0.0, 0, beat.time
+            known.total, known.fibrillating, known.clear_since = 0.0, 0, beat.time
         known.last_beat = beat.time
         if beat.rr_before > 0:
             describe(memory.signs, beat, room[: len(SIGNS)])
             apply_layer(room, (0, 1, 0, len(SIGNS)), network, 0.0, units)
             apply_layers(units, 1, memory.layers[:], DILATIONS, network[1 + len(SIGNS) :], room)
             _weigh(known, beat, units[0])
-        if beat.machine_label == S and known.sum > 0:
+        if beat.machine_label == S and known.total > 0:
             beat.machine_label = N
         elif beat.machine_label == S:
             known.clear_since = beat.time + _AFTER_S
@@ -104,13 +104,13 @@ def _judge(
 
 @lean_kernel
 def _weigh(known: np.recarray, beat: np.recarray, odds: float) -> None:
-    if known.sum == 0:
+    if known.total == 0:
         known.since = max(beat.time - ONSET_S, known.clear_since)
     gain = min(max(odds, -MAX_ODDS), MAX_ODDS) * min(beat.rr_before, _LONGEST_RR_S)
-    known.sum, known.odds = min(max(known.sum + gain, 0.0), MOST_EVIDENCE), odds
+    known.total, known.odds = min(max(known.total + gain, 0.0), MOST_EVIDENCE), odds
     if odds > 0:
         known.until = beat.time
-    if known.sum >= ENOUGH_EVIDENCE:
+    if known.total >= ENOUGH_EVIDENCE:
         known.fibrillating = 1
-    elif known.sum == 0 and known.fibrillating:
+    elif known.total == 0 and known.fibrillating:
         known.fibrillating, known.clear_since = 0, known.until + _AFTER_S
