@@ -25,6 +25,12 @@ def test_the_python_example_runs():
     assert len(found.split()) >= 10
 
 
+def test_the_readmes_example_runs():
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+    done = subprocess.run([sys.executable, "-c", example], capture_output=True, text=True, check=True)
+    assert "NVNV" in "".join(done.stdout.split()[1::2])
+
+
 def test_the_tutorial_runs_as_it_is_printed(tmp_path):
     script = ""
     for language, code in re.findall(

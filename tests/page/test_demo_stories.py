@@ -8,7 +8,7 @@ from bedside_clients.simulator import DEMO_WARD, Patient
 # scenario: part of its labels, its alarms
 STORIES = {
     "normal": ("N" * 60, set()),
-    "bigeminy": ("NV" * 25, set()),
+    "bigeminy": ("NV" * 25, {"ventricular_bigeminy", "frequent_ventricular_beats"}),
     "vt": ("V" * 25, {"ventricular_tachycardia"}),
     "paced": ("Q" * 55, set()),
     "lead_off": ("Q" * 18, {"lead_off"}),
