@@ -72,7 +72,7 @@ def train(names: list[str], effort: float = 1.0) -> Model:
 
 
 def save(model: Model, path: Path) -> None:
-    np.savez_compressed(path, **model._asdict(), **{key: np.array(n) for key, n in INPUT_NAMES.items()})
+    np.savez_compressed(path, **model._asdict() | {key: np.array(n) for key, n in INPUT_NAMES.items()})
 
 
 def main() -> None:
