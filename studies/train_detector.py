@@ -6,6 +6,7 @@ on everything. Fusion comes last and in rounds, since what it is asked depends o
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -72,7 +73,8 @@ def train(names: list[str], effort: float = 1.0) -> Model:
 
 
 def save(model: Model, path: Path) -> None:
-    np.savez_compressed(path, **model._asdict() | {key: np.array(n) for key, n in INPUT_NAMES.items()})
+    arrays: dict[str, Any] = model._asdict() | {key: np.array(names) for key, names in INPUT_NAMES.items()}
+    np.savez_compressed(path, **arrays)
 
 
 def main() -> None:
