@@ -19,7 +19,7 @@ def simulate(
             envvar="BEDSIDE_SCENARIO",
             metavar="NAME",
             help="normal, ectopic, bigeminy, paced, af, bradycardia, tachycardia, vt, vf, asystole, "
-            "lead_off or noisy. By default a mix.",
+            "lead_off, noisy, hook_up or neonate. By default a mix.",
         ),
     ] = None,
     seconds: Annotated[
