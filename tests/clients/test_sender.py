@@ -140,7 +140,7 @@ def test_a_full_store_is_waited_out(service, client, recording, store, transport
         store.config_set("maxmemory", 1)
         try:
             send(sender, 5)
-            wait_until(lambda: "the store is full" in caplog.text)
+            wait_until(lambda: "the store's memory is full" in caplog.text)
             assert sender.acknowledged == 0
         finally:
             store.config_set("maxmemory", limit)
