@@ -3,7 +3,8 @@ BIN := .venv/bin
 # Compiling every library's bytecode would be most of the install. Python caches what it imports instead.
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
-PYTEST := -m pytest --numprocesses 2 --dist loadfile
+# One process more than two cores, since many tests wait for servers.
+PYTEST := -m pytest --numprocesses 3 --dist loadfile
 
 # With the oldest libraries: every command, file format and transport, once. `LOWEST_TESTS=tests` runs all.
 LOWEST := .cache/lowest
