@@ -137,7 +137,7 @@ def test_a_backlog_is_waited_out_at_the_pace_asked_for_and_beyond_patience(
 def test_a_full_store_is_waited_out(service, client, recording, store, transport, caplog):
     limit = store.config_get("maxmemory")["maxmemory"]
     with client.sender(recording, transport=transport) as sender:
-        store.config_set("maxmemory", 1)
+        store.config_set("maxmemory", 1024)
         try:
             send(sender, 5)
             wait_until(lambda: "the store's memory is full" in caplog.text)
