@@ -224,4 +224,5 @@ def test_mitdb_208_is_reviewed_in_twelve_keystrokes(page, service, visit, data):
     print(f"{len(cards)} cards, {strokes} keystrokes, V F1 {before.v.f1:.1f} to {after.v.f1:.1f}")
     assert strokes <= 12
     assert after.v.f1 >= 98
+    page.close()  # or it would go on asking for the recording
     device.delete()
