@@ -10,9 +10,10 @@ import numpy as np
 
 from bedside.engine.artefacts import bridge
 from bedside.engine.beat import ARTEFACT, CLASSES, NO_BEATS, NO_PULSES, NO_REPRESENTATIVE, ORIGINS
+from bedside.engine.records import reader_of
 from bedside.stages.rhythm.kinds import KINDS
 
-_UNPACKED = (
+_unpacked = reader_of(
     "index", "time", "label", "source", "representative", "confidence", "machine_label", "label_confidence",
     "origin", "rr_before",
 )  # fmt: skip
@@ -149,27 +150,28 @@ class Update:
     def beats(self) -> list[Beat]:
         if not len(bridged := self.packed):
             return []
-        if self.skipped or ARTEFACT in bridged["origin"]:
+        if self.skipped or ARTEFACT in bridged["origin"].tobytes():
             bridge(bridged := bridged.copy(), self.skipped)
         return unpack_beats(bridged, self.channel_names)
 
 
 def unpack_beats(packed: np.ndarray, channel_names: Sequence[str]) -> list[Beat]:
+    """Rounds by hand, and passes by position: either would otherwise double the time."""
     return [
         Beat(
-            index=index,
-            time=time,
-            label=CLASSES[label],
-            source=channel_names[source],
-            representative=None if representative == NO_REPRESENTATIVE else representative,
-            confidence=round(confidence, 3),
-            machine_label=CLASSES[machine],
-            label_confidence=round(certainty, 3),
-            label_source=ORIGINS[origin],
-            rr=None if math.isnan(rr) else round(rr, 3),
-            artefact=origin == ARTEFACT,
+            index,
+            time,
+            CLASSES[label],
+            channel_names[source],
+            None if representative == NO_REPRESENTATIVE else representative,
+            round(confidence * 1000) / 1000,
+            CLASSES[machine],
+            round(certainty * 1000) / 1000,
+            ORIGINS[origin],
+            None if math.isnan(rr) else round(rr * 1000) / 1000,
+            origin == ARTEFACT,
         )
-        for index, time, label, source, representative, confidence, machine, certainty, origin, rr in zip(
-            *(packed[name].tolist() for name in _UNPACKED), strict=True
+        for index, time, label, source, representative, confidence, machine, certainty, origin, rr in (
+            _unpacked(packed)
         )
     ]

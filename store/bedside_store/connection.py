@@ -128,7 +128,7 @@ class Connection:
         results: list[Any] = [None] * len(items)
         due = [(group, list[str]()) for group in self._group([key for key, _ in items])]
         while due:
-            calls = [script.call([items[i] for i in group], also) for group, also in due]
+            calls = [script.call([items[i] for i in group], also, self.clustered) for group, also in due]
             replies = await self._evaluate(script, calls, replicas)
             sent, due = due, []
             for (group, _), reply in zip(sent, replies, strict=True):

@@ -25,7 +25,7 @@ from bedside_store.pulses import write_pulses
 from bedside_store.summary import Summary
 
 _REFUSAL_S = 300  # well beyond the time for which a request waits
-_source_and_time = reader_of(BEAT, "source", "time")
+_source_and_time = reader_of("source", "time")
 
 
 def _json(value: Any) -> bytes:

@@ -32,19 +32,23 @@ class Script(NamedTuple):
     shard_parts: tuple[str, ...]  # suffixes of its shard's key
     takes_operations: bool
 
-    def call(self, items: Sequence[Item], also: Iterable[str] = ()) -> Operation:
-        """The items' own keys come first."""
+    def call(self, items: Sequence[Item], also: Iterable[str] = (), clustered: bool = True) -> Operation:
+        """The items' own keys come first. A lone server is told only those, and `also`."""
         own, arguments = [key for key, _ in items], list[Argument]()
-        others = [key + part for key in own for part in self.parts]
-        if self.shard_parts:
-            others += [home + part for home in set(map(keys.home_of, own)) for part in self.shard_parts]
-        for key, words in items:
+        for _, words in items:
             arguments.append(len(words))
             arguments += words
-            if self.takes_operations:
-                others += {key + word for word in words if isinstance(word, str) and word[:1] == ":"}
-        others += also
+        others = [*self._touched(items), *also] if clustered else list(also)
         return ("EVALSHA", self.sha, len(own) + len(others), *own, *others, *arguments)
+
+    def _touched(self, items: Sequence[Item]) -> list[str]:
+        names = [key + part for key, _ in items for part in self.parts]
+        if self.shard_parts:
+            homes = {keys.home_of(key) for key, _ in items}
+            names += [home + part for home in homes for part in self.shard_parts]
+        for key, words in items if self.takes_operations else ():
+            names += {key + word for word in words if isinstance(word, str) and word[:1] == ":"}
+        return names
 
 
 @cache

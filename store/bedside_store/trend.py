@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from bedside.engine.beat import BEAT, CLASSES
+from bedside.engine.beat import CLASSES
 from bedside.engine.records import reader_of
 from bedside_store.archive.catalog import TREND
 from bedside_store.archive.reading import find_rows
@@ -21,7 +21,7 @@ ROW_BYTES = 2 * COLUMNS
 
 _ROW = struct.Struct(f"<{COLUMNS}H")
 _LONGEST_RR_S = 30.0  # so that a sum always fits
-_tallied = reader_of(BEAT, "time", "label", "rr_before")
+_tallied = reader_of("time", "label", "rr_before")
 
 
 def interval_of(seconds: float) -> int:

@@ -59,8 +59,7 @@ def test_with_the_option_nothing_is_acknowledged_that_no_replica_has(tmp_path, p
             with pytest.raises(TimeoutError):
                 ingest.recv(1)
             replica.thaw()
-            acks = (receive(ingest) for _ in range(2))  # the first may only repeat the greeting
-            assert {"type": "ack", "next_seq": 1} in acks
+            assert receive(ingest) == {"type": "ack", "next_seq": 1}
             assert [replica.client.xlen(key) for key in replica.client.keys("*:inbox")] == [1]
 
 

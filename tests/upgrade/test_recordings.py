@@ -9,11 +9,10 @@ import pytest
 from bedside import Alarm, Channel, Representative, Update
 from bedside.engine.beat import BEAT
 from bedside.engine.pipeline import Engine, Reported
-from bedside.engine.records import converted, reader_of
+from bedside.engine.records import converted
 from bedside.results import unpack_beats
 from bedside.stages.detect.numbering import Numbering
 from bedside_store import ledger as ledger_module
-from bedside_store import trend
 from bedside_store.beats import BeatReader, fetch, join
 from bedside_store.keys import BLOCK, Part, recording_key, shard_of
 from bedside_store.layouts import Layout, pieces
@@ -182,8 +181,6 @@ async def test_beats_of_an_older_layout_are_read_beside_newer_ones(store, older_
                 store.connection, summary, leases.held[shard_of(summary.id)]
             )
             monkeypatch.setattr(ledger_module, "BEAT", layout)
-            monkeypatch.setattr(ledger_module, "_source_and_time", reader_of(layout, "source", "time"))
-            monkeypatch.setattr(trend, "_tallied", reader_of(layout, "time", "label", "rr_before"))
             ledger.add(Update(["II"], converted(part, layout)))
             assert await commit(store.connection, [ledger.seal(ledger.cursor, b"")]) == [None]
     summary = await store.recordings.summary(summary.id)

@@ -1,6 +1,7 @@
-"""Moving NumPy records between two layouts by field name, so that a layout can change with no migration."""
+"""NumPy records: moving them between layouts by field name, and quick ways with the few of a live step."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,12 @@ def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.frombuffer(bytearray().join(part.tobytes() for part in parts), parts[0].dtype)
 
 
-def reader_of(layout: np.dtype, *names: str) -> Callable[[np.ndarray], list[tuple[Any, ...]]]:
+def blank(count: int, layout: np.dtype) -> np.ndarray:
+    """`np.zeros`, which takes five times as long for a few records."""
+    return np.frombuffer(bytearray(count * layout.itemsize), layout)
+
+
+def reader_of(*names: str) -> Callable[[np.ndarray], list[tuple[Any, ...]]]:
     """Gives some fields of each record as plain values. For a few records NumPy takes ten times as long."""
-    part = layout[list(names)]
-    return lambda records: np.frombuffer(records.tobytes(), part).tolist()
+    part_of = cache(lambda layout: layout[list(names)])
+    return lambda records: np.frombuffer(records.tobytes(), part_of(records.dtype)).tolist()

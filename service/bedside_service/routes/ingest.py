@@ -98,7 +98,8 @@ async def _acknowledge(socket: WebSocket, sender: Sender, interval: float) -> No
         await sender.answered.wait()
         sender.answered.clear()
         error = sender.error
-        if error is None or sender.acknowledged > acknowledged:
+        # A repeated chunk is acknowledged too, once it has been compared.
+        if sender.acknowledged > acknowledged or not (error or sender.pending):
             acknowledged = max(acknowledged, sender.acknowledged)
             await _send_ack(socket, acknowledged)
         if error:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bedside.channel import MIN_WAVE_FS, Channel, analysis_scale, is_analysed
-from bedside.engine.kernel import kernel, reduction
-from bedside.engine.signals import CLIPPED, ECG_LAG, FLAT, GOOD, MISSING, QUALITIES, STALLED, Signals
+from bedside.engine.kernel import kernel
+from bedside.engine.signals import CLIPPED, ECG_LAG, FLAT, GOOD, MISSING, QUALITIES, Signals
 from bedside.engine.snapshot import State, named, under
 from bedside.engine.stage import Span, Stage
 from bedside.engine.tape import Tape
@@ -17,7 +17,7 @@ from bedside.engine.timing import HISTORY, LEARNING_STEPS, RATE, STEP, STEP_S
 from bedside.errors import InputError
 from bedside.stages.condition import intake
 from bedside.stages.condition.baseline import Baseline
-from bedside.stages.condition.dither import dithers
+from bedside.stages.condition.integrity import FLAT_S, LOST, NOT_AWAITED, integrity
 from bedside.stages.condition.resample import phase_table, resample
 from bedside.timeline import Run
 
@@ -25,13 +25,8 @@ MAX_SPAN_STEPS = 256
 USUAL_S = 2.0  # of signal that a live bed holds at most
 PADDING_STEPS = 8  # after the end, so that the last beats pass the decision lag
 LARGEST = 1e12  # squares of samples must fit a float32
-FLAT_S = 2.0  # longer than the pause between beats of a noiseless ECG at 25 a minute
-MISSING_SHARE = 0.25  # of a step; fewer lost samples are bridged
-CLIPPED_SHARE = 0.2  # of a step, spent on a plateau far from the channel's centre
 CLIPPED_STEPS = 5  # a channel clips once a beat, and is shown as clipped in between
-CENTRE_RATE = 0.1  # per step
 SILENT_S = 5.0  # after which a channel that is not analysed is shown as missing
-LOST, NOT_AWAITED = 1, 2  # bits of a missing sample's mark
 
 INPUT = np.dtype(
     [
@@ -55,7 +50,7 @@ _OWED_INPUTS = ("origin", "received", "unchanged_steps", "repeats", "last")
 
 
 class Conditioner(Stage):
-    name, version = "condition", 1
+    name, version = "condition", 2
 
     def __init__(self, channels: Sequence[Channel]) -> None:
         self.signals = Signals(channels)
@@ -371,55 +366,9 @@ def _emit(
         for i in range(count):
             begin = int((first + i) * STEP * channel.ratio) - channel.origin
             stop = max(int((first + i + 1) * STEP * channel.ratio) - channel.origin, begin + 1)
-            quality[row, step_column + i] = _integrity(channel, held[begin:stop], lost[begin:stop])
+            quality[row, step_column + i] = integrity(channel, held[begin:stop], lost[begin:stop])
         origin = min(int((first + count) * STEP * channel.ratio) - channel.taps, channel.received)
         kept, kept_lost = held[origin - channel.origin :], lost[origin - channel.origin :]
         for i in range(channel.received - origin):
             held[i], lost[i] = kept[i], kept_lost[i]
         channel.origin = origin
-
-
-@reduction
-def _integrity(channel: np.recarray, values: np.ndarray, missing: np.ndarray) -> int:
-    """Whether a step's samples are there, and move freely."""
-    count, following = len(values), values[1:]
-    lost, repeats = np.int32(missing[0] & LOST), np.int32(0)
-    for i in range(count - 1):
-        lost = np.int32(lost + (missing[i + 1] & LOST))
-        repeats = np.int32(repeats + (following[i] == values[i]))
-    if lost > MISSING_SHARE * count:
-        return STALLED if missing[count - 1] & NOT_AWAITED else MISSING
-    steady = repeats == count - 1 or (channel.is_ecg and repeats > count // 20 and dithers(values))
-    channel.unchanged_steps = channel.unchanged_steps + 1 if steady else 0
-    if channel.unchanged_steps * STEP_S >= FLAT_S:
-        return FLAT
-    probe = values[count // 2]
-    channel.centre += CENTRE_RATE * (probe - channel.centre)
-    channel.spread += CENTRE_RATE * (abs(probe - channel.centre) - channel.spread)
-    if steady or repeats - lost < CLIPPED_SHARE * count:
-        return GOOD
-    low = high = values[0]
-    for value in values:
-        low, high = min(low, value), max(high, value)
-    for rail in (low, high):
-        on_rail = 0
-        for value in values:
-            on_rail += value == rail
-        # A noiseless ECG rests on its baseline, which is no rail.
-        far = not channel.is_ecg or abs(rail - channel.centre) > max(channel.spread, (high - low) / 3)
-        if far and on_rail - lost >= CLIPPED_SHARE * count and _enters_steeply(values, rail, high - low):
-            return CLIPPED
-    return GOOD
-
-
-@kernel
-def _enters_steeply(values: np.ndarray, rail: float, span: float) -> bool:
-    """A coarsely quantised signal also rests at its extremes, but comes to them by its smallest step."""
-    smallest, entry = span, 0.0
-    for i in range(1, len(values)):
-        jump = abs(values[i] - values[i - 1])
-        if jump > 0:
-            smallest = min(smallest, jump)
-            if values[i] == rail or values[i - 1] == rail:
-                entry = max(entry, jump)
-    return entry > 2.5 * smallest and entry > span / 50

@@ -17,12 +17,23 @@ MAX_GAP_S = 7 * 86_400.0
 
 
 def checked(channels: Sequence[Channel], samples: Sequence[ArrayLike], gap: float) -> list[np.ndarray]:
-    if not isinstance(gap, float | numbers.Real) or not 0 <= gap <= MAX_GAP_S:
+    if not isinstance(gap, (float, numbers.Real)) or not 0 <= gap <= MAX_GAP_S:
         raise InputError(f"gap is {gap!r}; give 0 to {MAX_GAP_S:g} seconds")
     count = len(samples) if hasattr(samples, "__len__") else 0
     if count != len(channels):
         raise InputError(f"got {count} arrays for {len(channels)} channels; give one 1-D array per channel")
-    return [_as_floats(channel.name, values) for channel, values in zip(channels, samples, strict=True)]
+    return [_checked(channel.name, values) for channel, values in zip(channels, samples, strict=True)]
+
+
+def _checked(name: str, values: ArrayLike) -> np.ndarray:
+    if type(values) is np.ndarray and values.dtype.kind in "fiu" and values.ndim == 1:  # nearly always
+        array = values.astype(np.float64, "C", "unsafe", True, not values.flags.writeable)
+    else:
+        array = _as_floats(name, values)
+    if _count_infinite(array):
+        position = np.flatnonzero(np.isinf(array))[0]
+        raise InputError(f"channel {name!r}: sample {position} is infinite; use NaN for a missing sample")
+    return array
 
 
 def _as_floats(name: str, values: ArrayLike) -> np.ndarray:
@@ -37,9 +48,6 @@ def _as_floats(name: str, values: ArrayLike) -> np.ndarray:
         array = np.where(np.ma.getmaskarray(values), np.nan, array)
     if array.ndim != 1:
         raise InputError(f"channel {name!r}: samples must be a 1-D array, not of shape {array.shape}")
-    if _count_infinite(array):
-        position = np.flatnonzero(np.isinf(array))[0]
-        raise InputError(f"channel {name!r}: sample {position} is infinite; use NaN for a missing sample")
     return array
 
 

@@ -43,13 +43,13 @@ class Encoder(Stage):
             return
         signals, beats = span.signals, span.beats
         first, stop, tape = signals.first_step, signals.stop_step, signals.ecg
-        pulses = np.empty((stop - first) * _MOST_PER_STEP, PULSE)
+        room = bytearray((stop - first) * _MOST_PER_STEP * PULSE.itemsize)
+        pulses = np.frombuffer(room, PULSE)
         neuron, ranges, net = self._state.values()
         count = _encode_steps(
             neuron, ranges, net, tape.data, tape.start, first, stop, signals.duration, beats, pulses
         )
-        pulses.resize(count, refcheck=False)
-        span.pulses = pulses
+        span.pulses = np.frombuffer(room[: count * PULSE.itemsize], PULSE)
 
     def learnt(self) -> State:
         return self._state

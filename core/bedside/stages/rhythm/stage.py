@@ -104,7 +104,7 @@ class Rhythm(Stage):
         return None if math.isnan(rate) else round(rate, 1)
 
     def lasting(self) -> list[Alarm]:
-        return [self._lasting[kind] for kind in ROWS if kind in self._lasting] + self._orphans
+        return [self._lasting[kind] for kind in sorted(self._lasting, key=ROWS.__getitem__)] + self._orphans
 
     def process(self, span: Span) -> None:
         if self._orphans:
@@ -112,7 +112,7 @@ class Rhythm(Stage):
         for episode in self._judge(span):
             span.alarms.append(self._begin(episode) if episode["active"] else self._end(episode))
 
-    def _judge(self, span: Span) -> np.ndarray:
+    def _judge(self, span: Span) -> list[np.void]:
         """Copies of the episodes, as they began or ended."""
         signals, steps = span.signals, len(span.outlook)
         events = self._events if steps == 1 else np.empty(EVENTS_PER_STEP * steps, EPISODE)
@@ -122,7 +122,7 @@ class Rhythm(Stage):
             quality.data, quality.start, signals.first_step, signals.duration, span.heartbeats, span.outlook,
             span.atria, *self._weights, events,
         )  # fmt: skip
-        return events[:count]
+        return list(events[:count]) if count else []
 
     def finish(self, span: Span) -> None:
         self._end_orphans(span, span.signals.duration)
