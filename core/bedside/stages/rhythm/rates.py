@@ -16,7 +16,6 @@ from bedside.stages.rhythm.waves import View
 RATE_INTERVALS, RATE_SPAN_S = 8, 6.0  # the rate is the mean over this many intervals, or fewer if slow
 STALE_S = 2.0  # a rate is not shown for longer than this once no channel can show the heart
 MARGIN = 1.07  # a rate this near its limit keeps an alarm up, and raises one if it is passing through
-SLOW_MARGIN = 1.03  # to raise one for a slow rate, of whose few intervals one says little
 LATEST_SHARE = 0.75  # of the intervals: a rate is passing through its limit if these are beyond it
 T_WAVE_S = 0.9  # a beat's own waves are over by the end of the step that holds this moment
 LONE_S = 1.5  # a wave this long after the last, and two intervals of the rhythm, stands alone
@@ -37,8 +36,8 @@ def last_beat(memory: np.recarray) -> float:
 
 
 @lean_kernel
-def heart_rate(memory: np.recarray, seen_until: float) -> float:
-    heart, last = memory.heart, last_beat(memory)
+def heart_rate(memory: np.recarray) -> float:
+    heart, last, seen_until = memory.heart, last_beat(memory), memory.heart.seen_until
     count, span = 0, 0.0
     while count < min(RATE_INTERVALS, heart.known) and span < RATE_SPAN_S:
         beat = memory.ring[(heart.known - 1 - count) % RING]
@@ -77,7 +76,7 @@ def judge_asystole(memory: np.recarray, view: View, episode: np.recarray) -> Non
     heart = memory.heart
     if is_fibrillating(memory):
         return
-    for number in range(heart.first_new, heart.decided):
+    for number in range(heart.first_new, heart.known):
         _judge_ended_pause(memory, view, episode, number)
     if episode.active or heart.fibrillation_odds <= 0:
         _judge_silence(memory, view, episode)
@@ -162,7 +161,14 @@ def judge_pause(memory: np.recarray, view: View, episode: np.recarray) -> None:
 
 @lean_kernel
 def judge_bradycardia(memory: np.recarray, view: View, episode: np.recarray) -> None:
-    _judge_rates(memory, episode, _SLOW, memory.limits.bradycardia_bpm, memory.limits.bradycardia_beats)
+    heart, limit, beats = memory.heart, memory.limits.bradycardia_bpm, memory.limits.bradycardia_beats
+    _judge_rates(memory, episode, _SLOW, limit, beats)
+    # An interval that is already too long counts before it has ended.
+    overdue = memory.ring[heart.known % RING]
+    overdue.time, overdue.rr = heart.seen_until, heart.seen_until - last_beat(memory)
+    slow = 60 / limit < overdue.rr < memory.limits.asystole_seconds
+    if slow and heart.watching and not (episode.active or is_fibrillating(memory)):
+        _judge_rate(memory, episode, _SLOW, limit, beats - 1, heart.known + 1)
 
 
 @lean_kernel
@@ -187,25 +193,22 @@ def _judge_rate(
         return
     bound, latest = 60 / limit, math.ceil(LATEST_SHARE * intervals)
     near = bound / MARGIN if sign == _SLOW else bound * MARGIN
-    span, latest_span, near_count, onset = 0.0, 0.0, 0, math.nan
+    span, latest_span, near_count, onset, shortest = 0.0, 0.0, 0, math.nan, math.inf
     for number in range(stop - intervals, stop):
         beat = ring[number % RING]
         span += beat.rr
         latest_span += beat.rr if number >= stop - latest else 0.0
         if sign * (near - beat.rr) > 0:
-            near_count += 1
+            near_count, shortest = near_count + 1, min(shortest, beat.rr)
             onset = beat.time if near_count == 1 else onset
     # A mean lets an irregular rhythm count; asking for half of the intervals keeps one pause from doing so.
     if not (sign * (near - span / intervals) > 0 and 2 * near_count >= intervals):
         return
     ended, rate = ring[(stop - 1) % RING].time, 60 * intervals / span
-    if sign == _SLOW and not episode.active and rate > SLOW_MARGIN * limit:
-        return
     if sign * (rate - limit) <= 0:
         intervals, rate = latest, 60 * latest / latest_span
-    if not episode.active and (
-        sign * (rate - limit) <= 0 or _is_explained(memory, sign, ended - span, ended)
-    ):
+    explained = shortest >= memory.limits.asystole_seconds or _is_explained(memory, sign, ended - span, ended)
+    if not episode.active and (sign * (rate - limit) <= 0 or explained):
         return
     if hold(episode, heart.now, onset, ended):
         give_evidence(episode, rate, limit, intervals + 1, math.nan)
@@ -213,9 +216,8 @@ def _judge_rate(
 
 @lean_kernel
 def _is_explained(memory: np.recarray, sign: int, began: float, ended: float) -> bool:
-    """Whether a slow rate is due to beats that nothing could show, or a rate to a graver alarm's episode."""
-    graver = memory.episodes[VENTRICULAR if sign == _FAST else ASYSTOLE]
-    shared = min(graver.until, ended) - max(graver.start, began)
-    if sign == _FAST:
-        return shared > (ended - began) / 3
-    return shared > 0 or began < _hidden_until(memory)
+    """Whether a slow rate is due to beats that nothing could show, or a fast one to a ventricular run."""
+    if sign == _SLOW:
+        return began < _hidden_until(memory)
+    run = memory.episodes[VENTRICULAR]
+    return bool(min(run.until, ended) - max(run.start, began) > (ended - began) / 3)

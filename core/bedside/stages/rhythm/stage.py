@@ -60,7 +60,7 @@ def shipped_weights() -> Weights:
 
 
 class Rhythm(Stage):
-    name, version = "rhythm", 3
+    name, version = "rhythm", 4
 
     def __init__(
         self, channels: Sequence[Channel], limits: AlarmLimits, weights: Weights | None = None

@@ -42,6 +42,7 @@ HEART = np.dtype(
         ("known", "<i8"),  # the same, with the undecided
         ("first_new", "<i8"),  # the number of the first beat that was not decided before this step
         ("decided_until", "<f8"),  # every beat before it is decided
+        ("seen_until", "<f8"),  # and every beat before this one is known
         ("rate", "<f8"),  # a minute; NaN if unknown
         ("watching", "<u8"),  # a bit per channel that would show a beat now
         ("seen_at", "<f8"),  # the last time at which there was one

@@ -54,6 +54,7 @@ def run_steps(
     for step in range(first_step, first_step + len(outlooks)):
         outlook, step_end = outlooks[step - first_step], (step + 1) * STEP / RATE
         heart.now, heart.decided_until = min(step_end, duration), outlook.decided_until
+        heart.seen_until = outlook.seen_until
         # After the end of a recording only its last beats are still to come.
         if step_end <= duration:
             for number in range(len(sensors)):
@@ -69,7 +70,7 @@ def run_steps(
         heart.known = heart.decided
         for time in outlook.tail:
             _take_undecided(memory, time)
-        _take_marks(memory, sensors, outlook.seen_until)
+        _take_marks(memory, sensors)
         while heard < len(verdicts) and verdicts[heard].step <= step:
             memory.atria, heard = verdicts[heard], heard + 1
 
@@ -84,7 +85,7 @@ def run_steps(
         if episodes[ASYSTOLE].active:
             heart.rate = 0.0 if heart.watching else math.nan
         else:
-            heart.rate = math.nan if fibrillating else heart_rate(memory, outlook.seen_until)
+            heart.rate = math.nan if fibrillating else heart_rate(memory)
     return heart.events
 
 
@@ -118,14 +119,14 @@ def _take_undecided(memory: np.recarray, time: float) -> None:
 
 
 @lean_kernel
-def _take_marks(memory: np.recarray, sensors: np.ndarray, seen_until: float) -> None:
+def _take_marks(memory: np.recarray, sensors: np.ndarray) -> None:
     """The latest complexes of the first good lead, which the detector has not come to."""
     for lead in sensors:
         readable = lead.is_lead and lead.quality == GOOD and lead.readable_at == memory.heart.now
         if readable and lead.trust > TRUSTED:
             for age in range(min(lead.readings.marked, 3) - 1, -1, -1):
                 mark = mark_at(lead.readings, age)
-                unseen = mark.time > max(seen_until - SAME_BEAT_S, last_beat(memory) + SAME_BEAT_S)
-                if unseen and mark.strength > SURE_MARK and memory.heart.known:
+                after = max(memory.heart.seen_until - SAME_BEAT_S, last_beat(memory) + SAME_BEAT_S)
+                if mark.time > after and mark.strength > SURE_MARK and memory.heart.known:
                     _take_undecided(memory, mark.time)
             return
