@@ -16,7 +16,13 @@ end"""
 
 
 @pytest.fixture(autouse=True)
-def scripts_touch_only_declared_keys(monkeypatch):
+def scripts_touch_only_declared_keys(request, monkeypatch):
+    """Only a cluster is told them all."""
+    if "server" not in request.fixturenames or not isinstance(
+        request.getfixturevalue("server"), RedisCluster
+    ):
+        yield
+        return
     text = scripts._text
     assert "local call = redis.call" in text("prelude")
     monkeypatch.setattr(

@@ -127,11 +127,12 @@ def test_a_wrong_option_in_the_url_is_named(option):
         on(f"redis://127.0.0.1:{free_port()}?{option}", write_one)
 
 
-def test_these_tests_notice_a_key_that_is_not_declared(tmp_path):
+@pytest.mark.parametrize("server", ["cluster"], indirect=True)
+def test_these_tests_notice_a_key_that_is_not_declared(server):
     async def read_past_the_declaration(store):
         await store.connection.read(recording_key(await write_one(store)), ("XLEN", Part.INBOX.encode()))
 
-    with embedded_server(tmp_path) as server, pytest.raises(StoreUnavailable, match="UNDECLARED"):
+    with pytest.raises(StoreUnavailable, match="UNDECLARED"):
         on(server.url, read_past_the_declaration)
 
 
