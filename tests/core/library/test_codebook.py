@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from bedside.engine.beat import ARTEFACT, CONFIRMED, MACHINE, NO_BEAT, F, N, Q, S, V
 from bedside.errors import InputError
-from bedside.stages.library.codebook import Codebook
-from bedside.stages.library.vectors import beat_vectors
+from bedside.stages.library.codebook import ENTRY, Codebook
+from bedside.stages.library.vectors import GRID, beat_vectors
 from tests.core.library.made_beats import library_of, make_beats, mixed
 
 
@@ -65,6 +65,20 @@ def test_correcting_a_doubtful_beat_leaves_its_sure_look_alikes():
     assert library.codebook().resolve(later)["label"].tolist() == [S, N]
     library.confirm(0, NO_BEAT)
     assert library.codebook().resolve(later)["origin"].tolist() == [ARTEFACT, ARTEFACT]
+
+
+def test_where_labels_on_look_alikes_disagree_the_machines_stands():
+    beats = make_beats("v" * 20 + "n")
+    entries = np.zeros(2, ENTRY)
+    entries["id"], entries["machine_label"], entries["label_confidence"] = (
+        [0, 1],
+        V,
+        beats["label_confidence"][:2],
+    )
+    entries["vector"], entries["confirmed"] = beat_vectors(beats[:2])[0] * GRID, [F, -1]
+    assert Codebook(entries).resolve(beats)["label"].tolist() == [F] * 20 + [N]
+    entries["confirmed"] = [F, V]
+    assert Codebook(entries).resolve(beats)["label"].tolist() == [F] + [V] * 19 + [N]
 
 
 def test_a_codebook_of_format_1_relabels_without_regard_to_doubt():

@@ -24,6 +24,8 @@ OVERRULE = 0.2  # nor this far, if the machine gave it a third class, of which t
 SURE = 0.8125  # a third class given with more confidence than this stands; exact in 32 bits
 # A correction passes over a beat that the machine doubted this many times less than the representative,
 SURER, LEAST_DOUBT = 2.5, 0.01  # with this much added to the beat's doubt
+# It also passes over one whose machine label was confirmed on a representative at most so many times as far,
+RIVAL, RIVAL_MARGIN = 3.0, 0.02  # and this much more
 TWIN = 0.03125  # a confirmed representative at most this much further than a beat's own speaks for it too
 LABEL_GAP = 2 * LABEL_WEIGHT**2  # what different machine labels add to a distance
 
@@ -130,11 +132,22 @@ def assign(beat: np.ndarray, entries: np.ndarray, apart: np.ndarray) -> float:
     resembles = to_teacher <= REACH and to_teacher <= apart[own] + TWIN
     if resembles or (own_confirmed and apart[own] <= OVERRULE and beat["label_confidence"] <= SURE):
         verdict = entries[teacher]["confirmed"]
-        surer = (
-            SURER * (1 - beat["label_confidence"] + LEAST_DOUBT) < 1 - entries[teacher]["label_confidence"]
-        )
-        if surer and verdict != beat["machine_label"] and verdict != NO_BEAT:
+        corrects = verdict != beat["machine_label"] and verdict != NO_BEAT
+        if corrects and _machine_stands(beat, entries, apart, teacher):
             return apart[own]
         beat["label"] = Q if verdict == NO_BEAT else verdict
         beat["origin"] = ARTEFACT if verdict == NO_BEAT else CONFIRMED
     return apart[own]
+
+
+@kernel
+def _machine_stands(beat: np.ndarray, entries: np.ndarray, apart: np.ndarray, teacher: int) -> bool:
+    """Against a correction of `teacher`, which would otherwise reach the beat."""
+    teachers_doubt = 1 - entries[teacher]["label_confidence"]
+    if np.isnan(teachers_doubt) or apart[teacher] == 0:  # format 1, or the corrected beat itself
+        return False
+    reach = min(RIVAL * apart[teacher] + RIVAL_MARGIN, REACH)
+    for s in range(len(entries)):
+        if entries[s]["confirmed"] == beat["machine_label"] and apart[s] <= reach:
+            return True
+    return SURER * (1 - beat["label_confidence"] + LEAST_DOUBT) < teachers_doubt
