@@ -11,6 +11,7 @@ Priority = Literal["high", "medium", "low"]
 PRESETS = ("adult", "neonatal")
 MAX_BEATS = 60  # the longest run that a limit may ask for
 LONGEST_LINGER_S = 180.0
+PATTERN_LINGER_S = 300.0  # the longest for the patterns of V beats, which come and go for hours
 
 
 @dataclass(frozen=True)
@@ -96,19 +97,19 @@ _ROWS = (
         "ventricular_bigeminy", "Bigeminy", "every second beat is V", "low",
         "bedside.stages.rhythm.ectopy:judge_bigeminy", 6.0, _PATTERN,
         (Limit("ventricular_bigeminy_beats", "Bigeminy for (V beats)", 2, MAX_BEATS // 2, 3, 3),),
-        longest_linger=LONGEST_LINGER_S,
+        longest_linger=PATTERN_LINGER_S,
     ),
     Kind(
         "ventricular_trigeminy", "Trigeminy", "every third beat is V", "low",
         "bedside.stages.rhythm.ectopy:judge_trigeminy", 8.0, _PATTERN,
         (Limit("ventricular_trigeminy_beats", "Trigeminy for (V beats)", 2, MAX_BEATS // 3, 3, 3),),
-        longest_linger=LONGEST_LINGER_S,
+        longest_linger=PATTERN_LINGER_S,
     ),
     Kind(
         "frequent_ventricular_beats", "Frequent V beats", "many V beats in a minute", "low",
         "bedside.stages.rhythm.ectopy:judge_frequent", 30.0, _RATE,
         (Limit("frequent_ventricular_beats_bpm", "V beats over (a minute)", 1, MAX_BEATS, 10, 5),),
-        longest_linger=LONGEST_LINGER_S,
+        longest_linger=PATTERN_LINGER_S,
     ),
     Kind(
         "lead_off", "Lead off", "any lead flat or missing for 2 s", "low",
