@@ -34,7 +34,8 @@ from studies.labelling.cases import (
     run,
     training_patients,
 )
-from studies.labelling.fit import labelled, unseen_model
+from studies.labelling.fit import unseen_model
+from studies.labelling.unseen import as_new_patient
 from studies.markdown import print_table
 
 CONFIRMED_BEATS = 500
@@ -82,26 +83,25 @@ def ds2() -> None:
 def folds() -> None:
     groups = defaultdict(list)
     for patient in training_patients():
-        model = unseen_model(patient)
         database = next((name for name, patients in SETS.items() if patient in patients), "paced records")
         for case in cases_of(patient):
-            groups[database if case.form == "recorded" else case.form].append(labelled(case, model))
+            groups[database if case.form == "recorded" else case.form].append(as_new_patient(case))
     print_scores("Cross-validated", groups)
     for name in SETS:
         print_details(name, groups[name])
 
 
 def fast() -> None:
-    def share_of_n(case: Case, model: Model) -> float:
-        return 100 * float(np.mean(labelled(case, model).beats["machine_label"] == N))
+    def share_of_n(case: Case) -> float:
+        return 100 * float(np.mean(as_new_patient(case).beats["machine_label"] == N))
 
     rows: list[list[object]] = [["Record", "N labels, %", *(f"at {speed} times" for speed in SPEEDS)]]
     kept = 0
     for patient in (patient for patients in SETS.values() for patient in patients):
-        record, model = corpus.load(patient), unseen_model(patient)
+        record = corpus.load(patient)
         speeds = [speed for speed in SPEEDS if speed * heart_rate(record) <= FASTEST]
-        usual = share_of_n(cases_of(patient)[0], model)
-        shares = [share_of_n(detect(hurried(record, speed), "fast"), model) for speed in speeds]
+        usual = share_of_n(cases_of(patient)[0])
+        shares = [share_of_n(detect(hurried(record, speed), "fast")) for speed in speeds]
         if all(abs(share - usual) <= KEPT_WITHIN for share in shares):
             kept += 1
         else:
@@ -117,7 +117,7 @@ def timing() -> None:
         if donor := splice.Donor.of(record):
             for rhythm in (rhythms.locked_ectopy, rhythms.locked_fibrillation) * 3:
                 case = detect(splice.splice(record, donor, rhythm, rng), rhythm.__name__.replace("_", " "))
-                groups[case.form].append(labelled(case, unseen_model(patient)))
+                groups[case.form].append(as_new_patient(case))
     print_scores("VitalDB's timing, with the waves of DS1", groups)
 
 
@@ -136,7 +136,8 @@ def parts() -> None:
     rows: list[list[object]] = [["Model", *(f"{name} {label} F1" for name in SETS for label in "VS")]]
     for name, model_for in models.items():
         scores = [
-            total(labelled(cases_of(each)[0], model_for(each)) for each in set_) for set_ in SETS.values()
+            total(as_new_patient(cases_of(each)[0], model_for(each)) for each in set_)
+            for set_ in SETS.values()
         ]
         rows.append([name, *(float(counts.f1) for score in scores for counts in (score.v, score.s))])
     print_table("What each part adds", rows)

@@ -4,6 +4,7 @@ import csv
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import wfdb
@@ -12,13 +13,16 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from bedside.engine.beat import BEAT, N, S, V
 from bedside.engine.causal import TAPS
 from bedside.engine.kernel import kernel
+from bedside.engine.layers import aligned
 from bedside.scoring import beat_classes
 from bedside.stages.atria.signs import INTERVAL_SIGNS, PAST, SIGNS, describe
 from bedside.stages.atria.stage import DILATIONS
+from bedside.stages.label import Labeller
 from studies import corpus, fitting
 from studies.alarms import split
 from studies.alarms.passes import labelled_beats
-from studies.alarms.records import clip_labels, noted, overlaps, reference_beats
+from studies.alarms.records import clip_labels, noted, overlaps
+from studies.labelling.cases import MAKE_CASES, Case, cases_of, digest_of, training_patients
 
 SEED = 2017
 LAYERS = [(TAPS, dilation, TAPS - 1) for dilation in DILATIONS]
@@ -29,13 +33,24 @@ UNKNOWN = -1
 SHARES = {
     "clips": (40, 10),
     "monitored": (12, 5),
-    "lookalikes": (12, 0),
+    "lookalikes": (18, 0),
+    "spliced": (16, 5),
     "intervals": (10, 8),
     "grafted": (8, 8),
 }
+SPLICED = (
+    "atrial rhythm", "atrial bigeminy", "recorded ectopy", "sinus pauses", "sinus arrhythmia",
+    "atrial fibrillation", "recorded fibrillation",
+)  # fmt: skip
 SETTLING_BEATS = 6  # after a change of rhythm, which count for little
 NEAR_BEATS, EVEN = 17, 0.025  # intervals that mostly change by less than this share are even
 WAVES = slice(len(INTERVAL_SIGNS), None)
+MAKE_NETWORK = (
+    *MAKE_CASES,
+    "core/bedside/stages/label/*.*",
+    "core/bedside/stages/atria/signs.py",
+    "studies/alarms/atrial.py",
+)
 
 
 @dataclass
@@ -74,14 +89,36 @@ def _monitored() -> list[Sequence]:
 
 def _lookalikes() -> list[Sequence]:
     """svdb does not name its rhythms. A stretch with both N and S beats, or with even intervals, is no AF."""
+    found: list[Sequence] = []
+    for patient in corpus.names("svdb"):
+        cases = cases_of(patient)
+        found += map(_lookalike, (cases[0], [case for case in cases if case.form == "fast"][-1]))
+    return found
+
+
+def _lookalike(case: Case) -> Sequence:
+    classes = beat_classes(case.symbols)
+    beats, times, classes = _labelled(case), case.times[classes >= 0], classes[classes >= 0]
+    normal, early = (uniform_filter1d(1.0 * (classes == label), NEAR_BEATS) for label in (N, S))
+    change = median_filter(np.abs(np.diff(np.log(np.diff(times)), prepend=0, append=0)), NEAR_BEATS)
+    plain = ((normal > 0.3) & (early > 0.1)) | (change < EVEN)
+    truth = np.where(np.interp(beats["time"], times, plain) == 1, 0, UNKNOWN)
+    return _sequence(case.patient, beats, truth)
+
+
+def _labelled(case: Case) -> np.ndarray:
+    Labeller().label(beats := case.beats.copy())
+    return beats
+
+
+def _spliced() -> list[Sequence]:
+    """Real records have too few of the rhythms that are as irregular as fibrillation and have P waves."""
     found = []
-    for record in map(corpus.load, corpus.names("svdb")):
-        beats, (times, classes) = labelled_beats(record), reference_beats(record)
-        normal, early = (uniform_filter1d(1.0 * (classes == label), NEAR_BEATS) for label in (N, S))
-        change = median_filter(np.abs(np.diff(np.log(np.diff(times)), prepend=0, append=0)), NEAR_BEATS)
-        plain = ((normal > 0.3) & (early > 0.1)) | (change < EVEN)
-        truth = np.where(np.interp(beats["time"], times, plain) == 1, 0, UNKNOWN)
-        found.append(_sequence(record.name, beats, truth))
+    for case in (case for patient in training_patients() for case in cases_of(patient)):
+        if case.form in SPLICED:
+            beats = _labelled(case)
+            has_no_p = np.interp(beats["time"], case.times, case.symbols == "n") > 0.5
+            found.append(_sequence(case.patient, beats, has_no_p))
     return found
 
 
@@ -116,9 +153,11 @@ def _intervals() -> list[Sequence]:
 _VITALDB = ("time_second", "beat_type", "rhythm_label")
 
 
+@cache
 def material() -> dict[str, list[Sequence]]:
     clips = [_throughout(name, clip_labels()[name] == "A") for name in split.unlocked("challenge2017")]
-    return {"clips": clips, "monitored": _monitored(), "lookalikes": _lookalikes(), "intervals": _intervals()}
+    real = {"clips": clips, "monitored": _monitored(), "lookalikes": _lookalikes()}
+    return real | {"spliced": _spliced(), "intervals": _intervals()}
 
 
 class Cutter:
@@ -184,3 +223,13 @@ def fit(groups: Mapping[str, list[Sequence]], without_fold: int | None = None) -
     }
     start = fitting.untrained(rng, len(SIGNS), LAYERS)
     return fitting.fit(start, LAYERS, Cutter(kept, rng).batch, _compare, UPDATES, decay=0.3)
+
+
+def unseen_network(patient: str) -> np.ndarray:
+    """One that was not fitted on this patient. It is kept in the cache."""
+    fold = split.fold_of(patient)
+    path = corpus.CACHE / "atria" / digest_of(*MAKE_NETWORK) / f"fold {fold}.npy"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, fit(material(), fold))
+    return aligned(np.load(path))

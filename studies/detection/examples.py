@@ -11,8 +11,8 @@ from bedside.engine.timing import LEARNING_STEPS
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
 from bedside.stages.detect.evidence import INPUTS, gather
+from bedside.stages.detect.habit import SAME_BEAT_S, haste
 from bedside.stages.detect.model import Model
-from bedside.stages.detect.path import same_beat_s
 from bedside.stages.detect.propose import is_outranked
 from bedside.stages.detect.steps import State, Tapes, Weights, run_steps
 from bedside.stages.detect.track import recent, since
@@ -71,7 +71,7 @@ def _listen(
     """Run the detector a step at a time, and gather again the evidence that it has just weighed."""
     tracks, path, evidence, count = state[0], state[1][0], state[2], 0
     for step in range(steps[0], steps[1]):
-        before, reach = path.horizon, same_beat_s(path)
+        before, reach = path.horizon, SAME_BEAT_S * haste(path.habit)
         run_steps(state, weights, tapes, step, room[0], room[1])
         for row in range(len(tracks) if step != LEARNING_STEPS - 1 else 0):
             for age in range(since(tracks[row], path.horizon), since(tracks[row], before)):

@@ -160,6 +160,16 @@ def spoil(rng: Rng, scene: Scene, faults: int) -> None:
                 scene.blind.append((hit, start, start + length))
 
 
+def bury(rng: Rng, scene: Scene, start: float = 0.0) -> None:
+    """Noise on every channel from `start` on, so loud that the beats are hard to see, but not hopeless."""
+    loudness = log_uniform(rng, 0.07, 0.45)
+    for x in scene.signals:
+        size, stretch = _size(x), x[int(start * scene.fs) :]
+        stretch += size * loudness * noise(rng, len(stretch), scene.fs)
+        if rng.random() < 0.3:
+            stretch += size * loudness * rng.random() * noise(rng, len(stretch), scene.fs)
+
+
 def vary_heights(rng: Rng, scene: Scene) -> None:
     """Small beats between large ones: every second or third, or at random."""
     number = np.arange(len(scene.beats))

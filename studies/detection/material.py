@@ -56,7 +56,8 @@ def lead_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
         if rows := scene.rows("ecg"):
             first, second = rng.choice(rows, 2)
             mixed = scene.signals[first] + (rng.random() < 0.3) * rng.normal(0, 0.5) * scene.signals[second]
-            yield _spoilt(rng, replace(scene.pick([first]), signals=[mixed]), [0, 0, 1, 1, 2])
+            scene = replace(scene.pick([first]), signals=[mixed])
+            yield _buried(rng, scene) if draw > 0.72 else _spoilt(rng, scene, [0, 0, 1, 1, 2])
 
 
 def blood_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
@@ -106,6 +107,8 @@ def bed_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
             yield _faint_left(rng, _cut(rng, faint[rng.integers(len(faint))], 250))
         elif draw > 0.985:
             yield _faint_left(rng, synthetic_stroke_volume(rng))
+        elif draw > 0.8:
+            yield _noisy_leads(rng, any_record, 60 if draw > 0.86 else 15)
         elif draw < 0.155:
             scene = _cut(rng, any_record.draw(rng), 60)
             scene = scene.pick(scene.rows("ecg")[:1])
@@ -124,6 +127,19 @@ def bed_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
             yield scene
 
 
+def noisy_scenes(rng: Rng, records: list[Scene], count: int) -> Iterator[Scene]:
+    """Of one lead or two, for the search. Some have pauses, and some no heart, so that it invents none."""
+    pool = Pool([record for record in records if not record.name.startswith(MARKED_WITH_HELP)])
+    for draw in rng.random(count):
+        if draw < 0.08:
+            yield _nobody(rng, ["II"])
+        elif draw < 0.25:
+            scene = _spoilt(rng, _excerpt(rng, pool.draw(rng), 30).pick([0]), [1, 2])
+            yield replace(scene, unscored=scene.unscored + [span[1:] for span in scene.blind])
+        else:
+            yield _noisy_leads(rng, pool, 45 if draw < 0.45 else 12)
+
+
 def _cut(rng: Rng, record: Scene, seconds: float) -> Scene:
     start = rng.uniform(0, max(record.seconds - seconds, 0))
     if len(record.ventricular) and rng.random() < 0.25:
@@ -134,7 +150,7 @@ def _cut(rng: Rng, record: Scene, seconds: float) -> Scene:
 def _speed(rng: Rng, record: Scene) -> float:
     """Most hearts are adults'. The rest are sped up as far as 300 a minute, or slowed."""
     draw = rng.random()
-    low, high = (0.85, 1.2) if draw < 0.5 else (0.6, 0.85) if draw < 0.56 else (1.2, 3.3)
+    low, high = (0.85, 1.2) if draw < 0.5 else (0.6, 0.85) if draw < 0.6 else (1.2, 3.3)
     fastest = max(np.median(np.diff(record.beats)) / FASTEST_RR_S, 1.0)
     return float(rng.choice(SPEEDS[(min(low, fastest / 1.1) <= SPEEDS) & (min(high, fastest) >= SPEEDS)]))
 
@@ -168,6 +184,20 @@ def _excerpt(rng: Rng, record: Scene, seconds: float) -> Scene:
 def _spoilt(rng: Rng, scene: Scene, fault_counts: list[int]) -> Scene:
     faults.spoil(rng, scene, int(rng.choice(fault_counts)))
     return scene
+
+
+def _buried(rng: Rng, scene: Scene, start: float = 0.0) -> Scene:
+    faults.bury(rng, scene, start)
+    return scene
+
+
+def _noisy_leads(rng: Rng, pool: Pool, seconds: float) -> Scene:
+    """One lead or two. A long scene may begin clean, so that the patient is known when the noise comes."""
+    while (record := pool.draw(rng)).name.startswith(MARKED_WITH_HELP):
+        pass
+    scene = _excerpt(rng, record, seconds)
+    scene = scene.pick(rng.permutation(len(scene.channels))[: rng.choice([1, 1, 2])].tolist())
+    return _buried(rng, scene, scene.seconds / 3 * (scene.seconds > 30 and rng.random() < 0.7))
 
 
 def _faint_left(rng: Rng, scene: Scene) -> Scene:

@@ -88,8 +88,10 @@ class _UpToLabels(Engine):
 
 
 def detect(record: Record, form: str) -> Case:
-    """The beats as the labeller gets them."""
-    with mock.patch("bedside.engine.pipeline.Labeller", _Cutter):
+    """The beats as the labeller gets them. The later stages are fitted on these, so they are left out."""
+    with mock.patch.multiple(
+        "bedside.engine.pipeline", Labeller=_Cutter, Atria=mock.Mock(), Rhythm=mock.Mock()
+    ):
         engine = _UpToLabels(record.channels)
     beats = np.concatenate([engine.feed(record.signals).packed, engine.flush().packed])
     return Case(record.name, form, beats, record.times, record.symbols)

@@ -94,7 +94,7 @@ class Lessons:
 
 
 TAUGHT = {
-    V: Lessons(ASKED[V].names, waveforms=True, updates=2500, noise=0.3, hidden=0.25, say=0.8),
+    V: Lessons(ASKED[V].names, waveforms=True, updates=2500, noise=0.3, hidden=0.45, say=0.8),
     # Shown the waveforms, it learns which patients have S beats, and not what such a beat looks like.
     S: Lessons(ASKED[S].names, waveforms=False, updates=2500, noise=0.1, hidden=0.05, say=0.6),
 }

@@ -6,12 +6,12 @@ from bedside.engine.pipeline import LIBRARY_SIZE
 from bedside.stages.library.stream import Library
 from studies.corpus import Record
 from studies.labelling.cases import cases_of
-from studies.labelling.fit import labelled, unseen_model
+from studies.labelling.unseen import as_new_patient
 from studies.teaching.lesson import Lesson, give_lesson
 
 
 def teach_unseen(record: Record) -> Lesson:
-    packed = labelled(cases_of(record.name)[0], unseen_model(record.name)).beats
+    packed = as_new_patient(cases_of(record.name)[0]).beats
     library = Library(record.channels, LIBRARY_SIZE)
     library.take(packed)
     library.review()

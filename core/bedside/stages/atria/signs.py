@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.beat import SHAPE_BEFORE, Q, V
+from bedside.engine.beat import SHAPE_BEFORE, Q, S, V
 from bedside.engine.kernel import lean_kernel
 
 INTERVAL_SIGNS = (
@@ -17,7 +17,7 @@ INTERVAL_SIGNS = (
 _OF_A_SPAN = ("like_last", "like_usual", "usual_size", "departure")
 WAVE_SIGNS = (
     "has_wave", "doubt", "noise", "qrs_like_usual",
-    *(f"{span}_{sign}" for span in ("near", "far") for sign in _OF_A_SPAN), "p_steadiness",
+    *(f"{span}_{sign}" for span in ("near", "far") for sign in _OF_A_SPAN), "p_steadiness", "called_s",
 )  # fmt: skip
 SIGNS = INTERVAL_SIGNS + WAVE_SIGNS
 
@@ -61,6 +61,7 @@ def describe(past: np.recarray, beat: np.recarray, signs: np.ndarray) -> None:
                 steadiest, waves[0], waves[1] = lead.steadiness, 1, 1 - beat.confidence
                 waves[2] = math.asinh(beat.noise[number] / _FAINT) / 2
                 _describe_wave(lead, waves[3:])
+                waves[-1] = 2 * beat.label_confidence * (beat.machine_label == S)
             if beat.machine_label != V:
                 _learn(lead)
 

@@ -13,7 +13,7 @@ from bedside.engine.causal import apply_layers, past_size, room_size
 from bedside.engine.kernel import kernel, lean_kernel
 from bedside.engine.layers import ROWS, WIDTH, aligned, apply_layer
 from bedside.engine.models import hash_of, load_arrays
-from bedside.engine.records import carry
+from bedside.engine.records import blank, carry
 from bedside.engine.snapshot import State
 from bedside.engine.stage import Span, Stage
 from bedside.stages.atria.signs import PAST, SIGNS, describe
@@ -50,7 +50,7 @@ def shipped_network() -> np.ndarray:
 
 
 class Atria(Stage):
-    name, version = "atria", 1
+    name, version = "atria", 2
 
     def __init__(self, network: np.ndarray | None = None) -> None:
         self._network = shipped_network() if network is None else network
@@ -63,7 +63,7 @@ class Atria(Stage):
 
     def judge(self, beats: np.ndarray) -> np.ndarray:
         """A verdict for each beat. Changes the `machine_label` of some."""
-        verdicts = np.empty(len(beats), ATRIAL_VERDICT)
+        verdicts = blank(len(beats), ATRIAL_VERDICT)
         _judge(self._learnt, self._evidence, beats, self._network, verdicts)
         return verdicts
 

@@ -22,11 +22,18 @@ from bedside.stages.detect.network import (
 from bedside.stages.detect.rest import REST_ROOM, plain_beats
 from bedside.stages.detect.templates import CYCLE_LENGTH, SHAPE, SHIFTS, compare
 from bedside.stages.detect.track import ECG, FAINT, recent
-from bedside.stages.detect.trust import NOISY_DOUBT, QUIET_S, begin_step, note_candidate
+from bedside.stages.detect.trust import (
+    NOISY_DOUBT,
+    QUIET_S,
+    SOUND_CLARITY,
+    begin_step,
+    clarity,
+    note_candidate,
+)
 
 LEAST_ODDS = -5.0  # no rhythm and no other channel could save a weaker candidate
 MOST_ODDS = 10.0
-PLAIN_ODDS = 8.0  # of a beat that was found while the network rested; it needs no other evidence
+PLAIN_ODDS = 8.0  # of a beat that was found while the network rested
 LONGEST_OFFSET = 2.0  # frames
 SAME_PEAK_S = 0.08
 R_REACH, R_BASE = 7, 8  # ticks: where the R wave may lie, and how far its base is taken to be
@@ -79,6 +86,7 @@ def find_candidates(
     band_pass(track, samples, step * STEP - start, room)
     begin_step(track.trust)
     plain = plain_beats(track, step, room.rest)
+    track.resting = plain >= 0
     for beat in range(plain):
         _add(track, room.rest.times[beat], single(PLAIN_ODDS), samples, start, room)
     if plain >= 0:
@@ -108,6 +116,7 @@ def _add(
     found = recent(track, 0)
     found.own_time, found.odds, found.probability = time, odds, 1 / (1 + math.exp(-odds))
     found.time = found.mark = time - track.delay.seconds
+    found.plain = track.resting
     if track.network != FAINT:
         _describe(track, found, samples, start, room)
     if odds > 0:
@@ -163,7 +172,7 @@ def is_noisy(track: np.recarray, step: int) -> bool:
     """The network wavers, or the channel is busy without a beat. A lead that fell quiet is not noisy."""
     if track.trust.doubt > NOISY_DOUBT:
         return True
-    if (step + 1) * STEP_S - track.trust.last_likely < QUIET_S:
+    if (step + 1) * STEP_S - track.trust.last_likely < QUIET_S and clarity(track.trust) > SOUND_CLARITY:
         return False
     known = track.templates.learnt >= KNOWN_AFTER
     return not known or track.filters.scales[filters.QUIET] > NOISY_FLOOR * math.exp(track.templates.level)

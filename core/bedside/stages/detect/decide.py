@@ -7,7 +7,8 @@ import numpy as np
 from bedside.engine.kernel import lean_kernel
 from bedside.engine.signals import TAIL
 from bedside.stages.detect.candidates import read_until
-from bedside.stages.detect.path import bin_position, interval_score, learn_interval, refractory_s
+from bedside.stages.detect.habit import REFRACTORY_S, haste, learn_interval
+from bedside.stages.detect.path import interval_score
 from bedside.stages.detect.track import BLOOD, FAINT, recent, since
 from bedside.stages.detect.trust import is_working
 
@@ -19,10 +20,11 @@ BLOOD_MARK_S = 0.05
 
 
 @lean_kernel
-def look_ahead(tracks: np.ndarray, path: np.recarray, chosen: int, outlook: np.recarray) -> None:
+def look_ahead(tracks: np.ndarray, path: np.recarray, outlook: np.recarray) -> None:
     """The best path's undecided beats, then the likely ones that the best working channel has seen since."""
-    count, last, seen_until = 0, path.last_mark, path.horizon
-    while chosen >= 0 and count < TAIL:
+    count, last, chosen = 0, path.proposals[0].mark, path.proposals[0].following
+    seen_until, shortest = path.horizon, REFRACTORY_S * haste(path.habit)
+    while chosen and count < TAIL:
         last, chosen = path.proposals[chosen].mark, path.proposals[chosen].following
         if last >= path.now - LAG_S:
             outlook.tail[count] = last
@@ -33,7 +35,7 @@ def look_ahead(tracks: np.ndarray, path: np.recarray, chosen: int, outlook: np.r
                 found = recent(track, age)
                 if (
                     found.odds > LIKELY_ODDS
-                    and last + refractory_s(path) <= found.mark < path.duration
+                    and last + shortest <= found.mark < path.duration
                     and count < TAIL
                 ):
                     outlook.tail[count] = last = found.mark
@@ -48,16 +50,18 @@ def look_ahead(tracks: np.ndarray, path: np.recarray, chosen: int, outlook: np.r
 @lean_kernel
 def settle(path: np.recarray, proposal: np.recarray, next_mark: float, beat: np.recarray) -> None:
     """Make a proposal the last decided beat. `next_mark` is NaN if no beat is known to follow."""
-    mark, interval = proposal.mark, proposal.mark - path.last_mark
-    rhythm = interval_score(path, interval, proposal.position, path.last_position)
-    unbroken = path.last_mark >= -1 and not (path.gap_from < mark and path.last_mark < path.gap_until)
+    last, mark = path.proposals[0], proposal.mark
+    interval = mark - last.mark
+    rhythm = interval_score(path, interval, float(proposal.position), last.position)
+    unbroken = last.mark >= -1 and not (path.gap_from < mark and last.mark < path.gap_until)
     beat.time = math.floor(max(min(mark, path.duration), 0.0) * 1000) / 1000
     beat.confidence = 1 / (1 + math.exp(-proposal.odds - max(rhythm, 0.0)))
     beat.rr_before = interval if unbroken else np.nan
     beat.rr_after = np.nan if path.gap_from < next_mark and mark < path.gap_until else next_mark - mark
     if unbroken:
-        learn_interval(path, interval, beat.confidence)
-    path.last_mark, path.last_position = mark, bin_position(interval)
+        learn_interval(path.habit, interval, beat.confidence)
+    path.proposals[0] = proposal
+    last.score = 0
 
 
 @lean_kernel
@@ -68,9 +72,9 @@ def move_blood_beat(track: np.recarray, beat: np.recarray, duration: float) -> N
 
 @lean_kernel
 def drop_decided(path: np.recarray) -> None:
-    kept = 0
-    for i in range(path.pending):
+    kept = 1
+    for i in range(1, path.count):
         if path.proposals[i].mark >= path.now - LAG_S:
             path.proposals[kept] = path.proposals[i]
             kept += 1
-    path.pending = kept
+    path.count = kept

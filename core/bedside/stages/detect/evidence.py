@@ -21,6 +21,7 @@ VIEW = np.dtype(
         (name, "<f4")
         for name in (
             "present", "odds", "offset", "likeness", "kin", "over_usual", "prominence",  # of its candidate
+            "gain", "misfit",
             "odds_just_before", "odds_just_after", "odds_earlier", "wavering",  # of its others
             "clarity", "doubt", "hits", "extras", "confirmed", "jitter",
             "delay_support", "rival_support", "rival_delay",
@@ -110,6 +111,7 @@ def _fill_view(track: np.recarray, time: float, reach: float, out: np.recarray) 
         out.odds, out.offset = found.odds / MOST_ODDS, abs(found.time - time) / reach
         out.likeness, out.kin = found.match.likeness, math.sqrt(found.match.kin)
         out.over_usual, out.prominence = _squash(found.match.over_usual, 1.0), _squash(found.prominence, 1.5)
+        out.gain, out.misfit = _squash(found.match.gain, 0.7), _squash(found.match.misfit, 0.7)
     wavering = 0.0
     for age in range(since(track, time - FAR_S)):
         other = recent(track, age)

@@ -4,8 +4,8 @@ import numpy as np
 
 from bedside.engine.kernel import lean_kernel
 from bedside.engine.timing import RATE
+from bedside.stages.detect.habit import SAME_BEAT_S, haste
 from bedside.stages.detect.matched import learn_beat
-from bedside.stages.detect.path import same_beat_s
 from bedside.stages.detect.rest import learn_usual_beat
 from bedside.stages.detect.templates import learn
 from bedside.stages.detect.track import ECG, FAINT, best_near, recent, since
@@ -20,7 +20,7 @@ SELF_TAUGHT_BEATS = 40
 @lean_kernel
 def review(tracks: np.ndarray, path: np.recarray, proposal: np.recarray, beat: np.recarray) -> None:
     """Fill the beat's `source`, `seen_on` and `usable`, and update every channel's templates and trust."""
-    time, source, reach = proposal.time, proposal.row, same_beat_s(path)
+    time, source, reach = proposal.time, proposal.row, SAME_BEAT_S * haste(path.habit)
     beat.source, beat.seen_on, beat.usable, agreeing = tracks[source].channel, 0, 0, 0
     for row in range(len(tracks)):
         age = best_near(tracks[row], time, reach)

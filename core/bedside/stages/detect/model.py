@@ -17,6 +17,7 @@ INPUT_NAMES = {"network_inputs": filters.INPUTS, "fusion_inputs": evidence.INPUT
 class Model(NamedTuple):
     networks: np.ndarray  # for ECG, BLOOD and FAINT: the weights of the layers, one under the other
     fusion: np.ndarray  # the same for the network that weighs the evidence
+    search: np.ndarray  # the terms that a path is scored with when no channel is clear
     delays: np.ndarray  # s from the R wave to the upstroke, for bp and ppg: mean and spread
     mean_beats: np.ndarray  # slopes around the R wave, for sv and eog
 

@@ -38,10 +38,11 @@ class Numbering:
 
     def number(self, beats: np.ndarray) -> np.ndarray:
         """Those that are new, with their `index`."""
-        count, _, covered_until = self.reported.item()
-        if len(beats) and beats["time"][0] <= covered_until:
-            beats = beats[beats["time"] > covered_until]
-        if len(beats):
-            beats["index"] = np.arange(count, count + len(beats))
-            self.reported[0] = count + len(beats), beats["time"][-1], covered_until
+        if not len(beats):
+            return beats
+        (count, _, covered_until), times = self.reported.item(), beats["time"].tolist()
+        if times[0] <= covered_until:
+            return self.number(beats[beats["time"] > covered_until])
+        beats["index"] = np.arange(count, count + len(times))
+        self.reported[0] = count + len(times), times[-1], covered_until
         return beats

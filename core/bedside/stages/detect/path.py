@@ -1,35 +1,43 @@
 """The likeliest sequence of beats through the undecided proposals (Viterbi).
 
-A path scores the log odds of its proposals and the likelihood of its RR intervals. That likelihood comes from
-the patient's own recent intervals, so it is sharp in sinus rhythm and flat in atrial fibrillation, and it has
-a floor: regularity is evidence, not a rule.
+A path scores the log odds of its proposals, and each interval from one to the next. An interval's score has a
+floor: regularity is evidence, not a rule.
 """
 
 import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.timing import STEP_S
+from bedside.stages.detect.habit import (
+    BIN_WIDTH,
+    HABIT,
+    LONGEST_RR_S,
+    REFRACTORY_S,
+    RR_BINS,
+    bin_position,
+    haste,
+)
 
 MAX_PROPOSALS = 48
-SHORTEST_RR_S, LONGEST_RR_S = 0.1, 3.4  # an early beat at 300 a minute; a late one at 20
-RR_BINS = 120
-BIN_WIDTH = math.log(LONGEST_RR_S / SHORTEST_RR_S) / (RR_BINS - 1)  # 3 %
-RR_RATE = 0.04  # per beat
-
-# Densities over the logarithm of the interval
-HABIT_WEIGHT = 0.6  # the patient's recent intervals
-REPEAT_WEIGHT, REPEAT_WIDTH = 0.4, 0.09  # the last interval again, which follows a sudden change of rate
-FLOOR = 0.05
-FIRST_HABIT = 0.45  # before any interval is known, all are fairly likely
-CLEAR_WEIGHT, UNCLEAR_WEIGHT = 0.4, 0.9
-UNCLEAR_BONUS = 0.55  # log odds for each beat: without it, a path through noise does best with none
-
-# These shrink with the RR interval when the heart is faster than FAST_RR_S.
-FAST_RR_S = 0.45
-REFRACTORY_S = 0.17
-SAME_BEAT_S = 0.13  # candidates closer than this are of one beat
 RARE_BELOW_S = 0.3  # a shorter interval is likely only in a run of them; alone it is a T wave or a notch
+REPEAT_SHARE, REPEAT_WIDTH = 0.4, 0.09  # of the last interval again, which follows a sudden change of rate
+CLEAR, UNCLEAR = 0.95, 0.64  # clarities, between which the terms pass from one set to the other
+LOST_AFTER_S = 12.0
+OVERDUE, MOST_OVERDUE_S = 1.3, 2.0  # the first is in usual intervals
+
+TERMS = np.dtype(
+    [
+        ("rhythm", "<f4"),  # weight of an interval's log density
+        ("habit", "<f4"),  # share of the patient's recent intervals in that density
+        ("floor", "<f4"),  # of the density
+        ("bonus", "<f4"),  # log odds for each beat: without it, a path through noise does best with none
+        ("pause", "<f4"),  # log odds lost for each second by which a beat is overdue
+    ]
+)
+# While some channel is clear. The model has the terms for when none is.
+CLEAR_TERMS = (0.4, 0.6, 0.05, 0.0, 0.0)
 
 PROPOSAL = np.dtype(
     [
@@ -53,16 +61,11 @@ PATH = np.dtype(
         ("now", "<f8"),  # s; its end
         ("duration", "<f8"),  # s; finite once the recording has ended
         ("horizon", "<f8"),  # s; candidates before it have been proposed
-        ("last_mark", "<f8"),  # s; the last decided beat
         ("gap_from", "<f8"),  # s; the last stretch in which every channel was dead
         ("gap_until", "<f8"),
-        ("pending", "<i8"),  # proposals
-        ("weight", "<f4"),  # of the rhythm, against the log odds of the proposals
-        ("last_position", "<f4"),
-        ("learnt", "<f4"),  # intervals
-        ("usual", "<f4"),  # s; their running mean
-        ("longest", "<f4"),  # s; the longest that is habitual
-        ("habit", "<f4", (RR_BINS,)),
+        ("count", "<i8"),  # of the proposals, of which the first is the last decided beat
+        ("terms", TERMS),
+        ("habit", HABIT),
         ("proposals", PROPOSAL, (MAX_PROPOSALS,)),
     ],
     align=True,
@@ -70,94 +73,70 @@ PATH = np.dtype(
 
 
 @lean_kernel
-def _haste(path: np.recarray) -> float:
-    return max(min(path.usual / FAST_RR_S, 1.0), SHORTEST_RR_S / REFRACTORY_S)
+def set_terms(path: np.recarray, clarity: float, unclear_terms: np.ndarray) -> None:
+    """By the clearest channel. After a long silence there is no rhythm to follow, and noise gets no help."""
+    terms, share = path.terms, min(max((CLEAR - clarity) / (CLEAR - UNCLEAR), 0.0), 1.0)
+    if path.horizon - max(path.proposals[0].mark, path.opening * STEP_S) > LOST_AFTER_S:
+        share = 0.0
+    terms.rhythm = _between(unclear_terms, 0, share)
+    terms.habit = _between(unclear_terms, 1, share)
+    terms.floor = _between(unclear_terms, 2, share)
+    terms.bonus = _between(unclear_terms, 3, share)
+    terms.pause = _between(unclear_terms, 4, share)
 
 
 @lean_kernel
-def refractory_s(path: np.recarray) -> float:
-    return REFRACTORY_S * _haste(path)
-
-
-@lean_kernel
-def same_beat_s(path: np.recarray) -> float:
-    return SAME_BEAT_S * _haste(path)
-
-
-@lean_kernel
-def bin_position(interval: float) -> float:
-    return math.log(np.float32(min(interval, LONGEST_RR_S) / SHORTEST_RR_S)) / BIN_WIDTH
+def _between(unclear_terms: np.ndarray, place: int, share: float) -> float:
+    return CLEAR_TERMS[place] + share * (unclear_terms[place] - CLEAR_TERMS[place])
 
 
 @lean_kernel
 def interval_score(path: np.recarray, interval: float, position: float, last_position: float) -> float:
-    rarity = min(interval / (RARE_BELOW_S * _haste(path)), 1.0) ** 4
-    density = FLOOR * rarity
+    rarity = min(interval / (RARE_BELOW_S * haste(path.habit)), 1.0)
+    rarity *= rarity * rarity * rarity
+    density = path.terms.floor * rarity
     if interval < LONGEST_RR_S:
         change = (position - last_position) * (BIN_WIDTH / REPEAT_WIDTH)
-        density += REPEAT_WEIGHT * (0.4 / REPEAT_WIDTH) / (1 + change * change / 4) ** 3
-        density += HABIT_WEIGHT * rarity * path.habit[int(position + 0.5)]
-    unclear = (path.weight - CLEAR_WEIGHT) / (UNCLEAR_WEIGHT - CLEAR_WEIGHT)
-    return path.weight * math.log(np.float32(density)) + UNCLEAR_BONUS * unclear
+        spread = 1 + change * change / 4
+        density += REPEAT_SHARE * 0.4 / (REPEAT_WIDTH * spread * spread * spread)
+        density += rarity * path.terms.habit * path.habit.density[int(position + 0.5)]
+    return path.terms.rhythm * math.log(single(density))
 
 
 @lean_kernel
-def best_path(path: np.recarray) -> int:
-    """Link the best path by `following`, and return its first proposal, or -1 if it has none."""
-    proposals, shortest = path.proposals, refractory_s(path)
-    best_end, best_score = -1, _open_end(path, path.last_mark, 0.0)
-    for j in range(path.pending):
+def best_path(path: np.recarray) -> None:
+    """Link the best path by `following`, from the last decided beat on. It ends with a 0."""
+    proposals, shortest = path.proposals, REFRACTORY_S * haste(path.habit)
+    end, best_score = 0, _open_end(path, proposals[0].mark, 0.0)
+    for j in range(1, path.count):
         proposal = proposals[j]
-        proposal.score, proposal.previous = -np.inf, -1
-        for i in range(-1, j):
-            earlier = proposals[max(i, 0)]
-            interval = proposal.mark - (earlier.mark if i >= 0 else path.last_mark)
+        proposal.score, proposal.previous = -np.inf, 0
+        for i in range(j):
+            earlier = proposals[i]
+            interval = proposal.mark - earlier.mark
             if interval < shortest:
                 continue
             position = bin_position(interval)
-            score = interval_score(
-                path, interval, position, earlier.position if i >= 0 else path.last_position
-            )
-            score += proposal.odds + (earlier.score if i >= 0 else 0.0)
+            score = earlier.score + proposal.odds + path.terms.bonus - _overdue(path, interval)
+            score += interval_score(path, interval, position, earlier.position)
             if score > proposal.score:
                 proposal.score, proposal.previous, proposal.position = score, i, position
-        score = proposal.score + _open_end(path, proposal.mark, proposal.position)
+        score = proposal.score + _open_end(path, proposal.mark, float(proposal.position))
         if score > best_score:
-            best_end, best_score = j, score
-    following = -1
-    while best_end >= 0:
-        proposals[best_end].following = following
-        following, best_end = best_end, proposals[best_end].previous
-    return following
+            end, best_score = j, score
+    proposals[end].following = 0
+    while end:
+        proposals[proposals[end].previous].following = end
+        end = proposals[end].previous
+
+
+@lean_kernel
+def _overdue(path: np.recarray, interval: float) -> float:
+    return path.terms.pause * min(max(interval - OVERDUE * path.habit.usual, 0.0), MOST_OVERDUE_S)
 
 
 @lean_kernel
 def _open_end(path: np.recarray, time: float, position: float) -> float:
     """A path will pay for a pause if its next beat is overdue, or if it ends on a beat out of silence."""
-    pause = path.horizon - time > path.longest or position > RR_BINS - 1.5
-    return path.weight * math.log(FLOOR) if pause else 0.0
-
-
-@lean_kernel
-def rhythm_weight(clarity: float) -> float:
-    """The less clear the best channel, the more the rhythm counts."""
-    return min(max(CLEAR_WEIGHT + 1.6 * (0.95 - clarity), CLEAR_WEIGHT), UNCLEAR_WEIGHT)
-
-
-@lean_kernel
-def learn_interval(path: np.recarray, interval: float, weight: float) -> None:
-    if interval >= LONGEST_RR_S:
-        return
-    path.learnt = min(path.learnt + weight, 100.0)
-    rate = np.float32(max(RR_RATE * weight, weight / (path.learnt + 3)))
-    path.usual += max(3 * RR_RATE * weight, 2 * rate) * (min(interval, 2 * path.usual) - path.usual)
-    centre = np.float32(bin_position(interval))
-    for i in range(RR_BINS):
-        # A bell about 4 % wide with heavy tails, of area one.
-        distance = (np.float32(i) - centre) * np.float32(0.4)
-        bell = np.float32(1) / (np.float32(1) + distance * distance)
-        path.habit[i] += rate * (np.float32(0.8 / math.pi / BIN_WIDTH) * bell * bell - path.habit[i])
-    longest = RR_BINS - 1
-    while longest > 0 and path.habit[longest] < 0.5:
-        longest -= 1
-    path.longest = SHORTEST_RR_S * math.exp((longest + 1) * BIN_WIDTH) if longest else LONGEST_RR_S
+    pause = path.horizon - time > path.habit.longest or position > RR_BINS - 1.5
+    return pause * path.terms.rhythm * math.log(path.terms.floor) - _overdue(path, path.horizon - time)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from bedside.engine.kernel import lean_kernel
-from bedside.stages.detect.candidates import LEAST_ODDS, PLAIN_ODDS, read_until
+from bedside.stages.detect.candidates import LEAST_ODDS, read_until
 from bedside.stages.detect.evidence import NEAR_S, gather, weigh
-from bedside.stages.detect.path import MAX_PROPOSALS, rhythm_weight, same_beat_s
+from bedside.stages.detect.habit import SAME_BEAT_S, haste
+from bedside.stages.detect.path import MAX_PROPOSALS, set_terms
 from bedside.stages.detect.track import ECG, FAINT, recent, since
 from bedside.stages.detect.trust import LEAST_CLARITY, clarity, is_working
 
@@ -13,13 +14,16 @@ SURE_ODDS = 2.0  # above it, a channel's priority alone decides who times the be
 UNLIKELY_ODDS, PLAIN_TO_SEE = -1.0, 2.5  # the second is a prominence
 DOUBT_ODDS = 9.0  # a wavering channel times beats badly
 
+Weights = tuple[np.ndarray, np.ndarray, np.ndarray]  # of the channels' networks, fusion and the search
+
 
 @lean_kernel
 def propose(
-    tracks: np.ndarray, path: np.recarray, weights: np.ndarray, evidence: np.ndarray, room: np.recarray
+    tracks: np.ndarray, path: np.recarray, weights: Weights, evidence: np.ndarray, room: np.recarray
 ) -> None:
     """Weigh the candidates of the stretch on which every channel has now had its say."""
-    wait, clearest, reach = NEAR_S, 0.0, same_beat_s(path)
+    _, fusion, unclear_terms = weights
+    wait, clearest, reach = NEAR_S, 0.0, SAME_BEAT_S * haste(path.habit)
     for track in tracks:
         if track.trust.dead_until < path.now:
             clearest = max(clearest, clarity(track.trust))
@@ -32,19 +36,24 @@ def propose(
             if found.time >= min(horizon, path.duration) or is_outranked(tracks, row, found, reach):
                 continue
             odds = found.odds
-            if odds != PLAIN_ODDS:
+            if not found.plain:
                 gather(tracks, row, found, reach, evidence)
-                odds += weigh(evidence, weights, room.units)
-            if odds < LEAST_ODDS or _is_dismissed(found, odds) or path.pending == MAX_PROPOSALS:
+                odds += weigh(evidence, fusion, room.units)
+            if odds < LEAST_ODDS or _is_dismissed(found, odds) or path.count == MAX_PROPOSALS:
                 continue
-            place, proposals = path.pending, path.proposals
-            while place > 0 and proposals[place - 1].mark > found.mark:
-                proposals[place] = proposals[place - 1]
-                place -= 1
-            proposal = proposals[place]
-            proposal.time, proposal.mark, proposal.odds, proposal.row = found.time, found.mark, odds, row
-            path.pending += 1
-    path.horizon, path.weight = horizon, rhythm_weight(clearest)
+            _insert(path, found, odds, row)
+    path.horizon = horizon
+    set_terms(path, clearest, unclear_terms)
+
+
+@lean_kernel
+def _insert(path: np.recarray, found: np.recarray, odds: float, row: int) -> None:
+    place, proposals = path.count, path.proposals
+    while place > 1 and proposals[place - 1].mark > found.mark:
+        proposals[place] = proposals[place - 1]
+        place -= 1
+    proposal, path.count = proposals[place], path.count + 1
+    proposal.time, proposal.mark, proposal.odds, proposal.row = found.time, found.mark, odds, row
 
 
 @lean_kernel
@@ -58,7 +67,11 @@ def is_outranked(tracks: np.ndarray, row: int, found: np.recarray, reach: float)
     """Whether another candidate stands for the same beat and times it better, or a lead rules it out."""
     rank = _rank(tracks[row], found)
     for track in tracks:
-        if tracks[row].network == FAINT and track.network == ECG and _shows_every_beat(track, found.time):
+        if (
+            tracks[row].network == FAINT
+            and track.network == ECG
+            and _overrules(track, tracks[row], found.time)
+        ):
             return True
         if clarity(track.trust) < min(LEAST_CLARITY, clarity(tracks[row].trust)):
             continue
@@ -69,9 +82,10 @@ def is_outranked(tracks: np.ndarray, row: int, found: np.recarray, reach: float)
 
 
 @lean_kernel
-def _shows_every_beat(track: np.recarray, time: float) -> bool:
-    """A lead that has just died may not be known to be dead, so it must have had a beat since."""
-    return is_working(track.trust, time) and track.trust.last_likely > time
+def _overrules(lead: np.recarray, faint: np.recarray, time: float) -> bool:
+    """A lead that has just died may not be known to be dead, unless it has had a beat since."""
+    beats_on, disagrees = lead.trust.last_likely > time, faint.trust.hits < faint.trust.extras
+    return is_working(lead.trust, time) and (beats_on or disagrees)
 
 
 @lean_kernel

@@ -8,6 +8,7 @@ import numpy as np
 from bedside.channel import Channel
 from bedside.engine.beat import BEAT, NO_BEATS
 from bedside.engine.models import hash_of
+from bedside.engine.records import blank
 from bedside.engine.signals import OUTLOOK
 from bedside.engine.snapshot import State
 from bedside.engine.stage import Span, Stage
@@ -15,20 +16,20 @@ from bedside.engine.timing import LEARNING_STEPS, STEP_S
 from bedside.stages.detect.candidates import ROOM
 from bedside.stages.detect.evidence import EVIDENCE
 from bedside.stages.detect.filters import TICK_RATE
+from bedside.stages.detect.habit import SHORTEST_RR_S, start_habit
 from bedside.stages.detect.matched import SPANS, start_matched
 from bedside.stages.detect.model import Model, shipped_model
 from bedside.stages.detect.numbering import Numbering
-from bedside.stages.detect.path import FIRST_HABIT, LONGEST_RR_S, PATH, SHORTEST_RR_S
+from bedside.stages.detect.path import PATH
 from bedside.stages.detect.steps import run_steps
 from bedside.stages.detect.track import BLOOD, FAINT, NETWORK_OF, TRACK, heart_channels
 
 PRIORITY = {"ecg": 0.0, "bp": -1.0, "ppg": -1.5, "sv": -4.0, "eog": -4.5}
 FIRST_LEAD_PRIORITY = 2.0  # one lead times nearly all beats, so that their shapes line up
-FIRST_RR_S = 0.6
 
 
 class Detector(Stage):
-    name, version = "detect", 2
+    name, version = "detect", 3
 
     def __init__(self, channels: Sequence[Channel], model: Model | None = None) -> None:
         model = model or shipped_model()
@@ -36,10 +37,11 @@ class Detector(Stage):
         tracks, self._path = np.zeros(len(rows), TRACK), np.zeros(1, PATH)
         for place, (track, row) in enumerate(zip(tracks, rows, strict=True)):
             _start_track(track, place, row, channels[row].kind or "", model)
-        self._path["longest"], self._path["usual"], self._path["duration"] = LONGEST_RR_S, FIRST_RR_S, np.inf
-        self._path["habit"] = FIRST_HABIT
+        self._path["duration"] = np.inf
+        start_habit(self._path["habit"])
+        self._opening = self._path["opening"]
         self.state = tracks, self._path, np.zeros(1, EVIDENCE), np.zeros(1, ROOM)
-        self.weights = model.networks, model.fusion
+        self.weights = model.networks, model.fusion, model.search
         self._model = model
         self.numbering = Numbering()
 
@@ -55,9 +57,9 @@ class Detector(Stage):
         signals, stop = span.signals, span.signals.stop_step
         if signals.duration < np.inf:
             self._path["duration"] = signals.duration
-        rereads = LEARNING_STEPS if first < self._path["opening"][0] + LEARNING_STEPS <= stop else 0
-        beats = np.zeros(int((stop - first + rereads) * STEP_S / SHORTEST_RR_S) + 2, BEAT)
-        span.outlook = np.empty(stop - first, OUTLOOK)
+        rereads = LEARNING_STEPS if first < self._opening.item() + LEARNING_STEPS <= stop else 0
+        beats = blank(int((stop - first + rereads) * STEP_S / SHORTEST_RR_S) + 2, BEAT)
+        span.outlook = blank(stop - first, OUTLOOK)
         tapes = signals.samples.data, signals.samples.start, signals.quality.data, signals.quality.start
         count = run_steps(self.state, self.weights, tapes, first, beats, span.outlook)
         return beats[:count] if count else NO_BEATS
@@ -73,7 +75,7 @@ class Detector(Stage):
 
     def relearn(self, past: Span) -> None:
         """The learning period is placed so that it ends with the next step, and no beat is late for it."""
-        self._path["opening"] = opening = max(past.signals.stop_step - LEARNING_STEPS + 1, 0)
+        self._opening[0] = opening = max(past.signals.stop_step - LEARNING_STEPS + 1, 0)
         self._read(past, opening)
         self.numbering.hand_over()
 

@@ -12,14 +12,13 @@ from bedside.stages.detect.feedback import review, teach_faint
 from bedside.stages.detect.filters import restart_filters
 from bedside.stages.detect.network import MEMORY_STEPS, read_step
 from bedside.stages.detect.path import best_path
-from bedside.stages.detect.propose import propose
+from bedside.stages.detect.propose import Weights, propose
 from bedside.stages.detect.track import BLOOD, FAINT, recent
 from bedside.stages.detect.trust import LEAST_CLARITY, clarity
 
 LONG_AGO = -1000.0
 
 State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the tracks; one path, evidence and room
-Weights = tuple[np.ndarray, np.ndarray]  # of the channels' networks, and of fusion
 Tapes = tuple[
     np.ndarray, int, np.ndarray, int
 ]  # samples and quality, each with the number of its first column
@@ -51,13 +50,14 @@ def run_steps(
                 marks = quality[track.channel]
                 if step >= last_learning and marks[step - quality_start] == GOOD and is_noisy(track, step):
                     marks[step - quality_start] = NOISY
-            propose(tracks, path, weights[1], evidence, room)
-            chosen = best_path(path)
-            look_ahead(tracks, path, chosen, outlook)
-            while chosen >= 0 and path.proposals[chosen].mark < path.now - LAG_S:
+            propose(tracks, path, weights, evidence, room)
+            best_path(path)
+            look_ahead(tracks, path, outlook)
+            chosen = path.proposals[0].following
+            while chosen and path.proposals[chosen].mark < path.now - LAG_S:
                 proposal, beat = path.proposals[chosen], beats[count]
                 chosen, beat.step = proposal.following, current
-                settle(path, proposal, path.proposals[chosen].mark if chosen >= 0 else outlook.tail[0], beat)
+                settle(path, proposal, path.proposals[chosen].mark if chosen else outlook.tail[0], beat)
                 review(tracks, path, proposal, beat)
                 teach_faint(tracks, proposal.row, beat, samples, start, room)
                 move_blood_beat(tracks[proposal.row], beat, path.duration)
@@ -71,8 +71,8 @@ def run_steps(
 
 @lean_kernel
 def _rewind(tracks: np.ndarray, path: np.recarray, networks: np.ndarray) -> None:
-    path.last_mark = path.gap_from = path.gap_until = LONG_AGO
-    path.horizon, path.pending = path.opening * STEP_S, 0
+    path.proposals[0].mark = path.gap_from = path.gap_until = LONG_AGO
+    path.horizon, path.count, path.proposals[0].row = path.opening * STEP_S, 1, -1
     for track in tracks:
         restart_filters(track.filters)
         for age in range(MEMORY_STEPS, 0, -1):
@@ -92,6 +92,6 @@ def _note_dead(tracks: np.ndarray, path: np.recarray, qualities: np.ndarray) -> 
         elif track.network != FAINT or clarity(track.trust) >= LEAST_CLARITY:
             all_dead = False
     if all_dead:
-        if path.gap_until < path.last_mark:
+        if path.gap_until < path.proposals[0].mark:
             path.gap_from = path.now - STEP_S
         path.gap_until = path.now

@@ -19,6 +19,7 @@ TEMPLATES = np.dtype(
         ("learnt", "<i4"),  # beats
         ("level", "<f4"),  # the logarithm of their usual height
         ("lowest", "<f4"),  # and of the least among those kept
+        ("steepness", "<f4"),  # the logarithm of the usual size of their slopes
         ("polarity", "<f4"),  # -1 to 1
         ("likeness", "<f4"),  # how well they usually match
         ("timing_mean", "<f4", (TIMINGS,)),
@@ -33,12 +34,15 @@ TEMPLATES = np.dtype(
 MATCH = np.dtype(
     [
         ("height", "<f4"),  # logarithm
+        ("steepness", "<f4"),  # logarithm
         ("sign", "<f4"),  # of its main deflection
         ("likeness", "<f4"),  # to the kept beat that is most like it
         ("mean_likeness", "<f4"),
         ("kin", "<f4"),  # share of the kept beats that are much like it
         ("over_kin", "<f4"),  # its height less theirs
         ("over_usual", "<f4"),
+        ("gain", "<f4"),  # how much of the usual beat is in it, whatever lies on top
+        ("misfit", "<f4"),  # what is left when the likest beat is taken away, over that beat
         ("timing", "<f4", (TIMINGS,)),  # s
         ("slopes", "<f4", (SHAPE,)),  # of unit length
     ],
@@ -68,6 +72,7 @@ def compare(
     energy = single(1e-12)
     for i in range(SHAPE):
         energy += trace[SHIFTS // 2 + i] ** 2
+    match.steepness = match.height + single(0.5) * math.log(energy)
     for i in range(SHAPE + SHIFTS - 1):
         trace[i] /= math.sqrt(energy)
     for i in range(SHAPE):
@@ -86,6 +91,8 @@ def compare(
     match.likeness, match.mean_likeness, match.kin = best, total / max(kept, 1), kin / max(kept, 1)
     match.over_kin = kin_height / (kin + 1e-9)
     match.over_usual = match.height - templates.level if kept else 0.0
+    size = math.exp(min(match.steepness - templates.steepness, single(5))) if kept else single(0)
+    match.gain, match.misfit = size * match.mean_likeness, abs(1 + size * (size - 2 * best))
 
 
 @lean_kernel
@@ -101,6 +108,7 @@ def learn(templates: np.recarray, match: np.recarray) -> None:
         templates.shapes[1 + i, column] = match.slopes[i]
     rate = max(RATE_PER_BEAT, 1 / templates.learnt)
     templates.level += rate * (match.height - templates.level)
+    templates.steepness += rate * (match.steepness - templates.steepness)
     templates.polarity += 0.5 * rate * (match.sign - templates.polarity)
     templates.likeness += rate * (match.likeness - templates.likeness)
     for k in range(TIMINGS):

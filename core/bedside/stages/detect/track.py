@@ -29,6 +29,7 @@ CANDIDATE = np.dtype(
         ("odds", "<f4"),  # natural logarithm
         ("probability", "<f4"),
         ("prominence", "<f4"),  # its height over the quiet parts of the channel, as a logarithm
+        ("plain", "<i4"),  # it was found while the network rested, and needs no other evidence
         ("match", MATCH),
     ],
     align=True,
@@ -55,6 +56,7 @@ TRACK = np.dtype(
         ("network", "<i2"),
         ("either_way_up", "<i2"),
         ("priority", "<f4"),  # log odds added when channels compete to time a beat
+        ("resting", "<i4"),  # its network, at this step
         ("found", "<i8"),  # candidates so far
         ("unread", "<i8"),  # the first step that its network has not read
         ("candidates", CANDIDATE, (RING,)),
