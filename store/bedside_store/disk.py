@@ -23,6 +23,7 @@ _MARGIN, _MARGIN_SHARE = 64 * 2**20, 1 / 16  # bytes, or of a small disk
 _COPY = 1.25  # bytes of a rewritten log for each of memory, at most
 _KEPT_FREE = 1.5  # for each byte of memory: a copy, and the results of what has been acknowledged
 _GROWTH = 5  # bytes of room that one more of memory can cost: its log, and more to be kept free
+_REWRITE_AT_PERCENT = 200  # of growth; each rewrite delays beds for a moment, and a long log the next start
 _SETTLE_S = 2.0  # for the files that a rewrite has replaced to go
 _AFTER_FAILURE_S = 30.0  # before the next rewrite
 
@@ -100,5 +101,5 @@ def _settings(max_memory: int) -> dict[str, Argument]:
     return {
         "maxmemory": max_memory,
         "appendfsync": "always" if has_room else "no",
-        "auto-aof-rewrite-percentage": 100 if has_room else 0,
+        "auto-aof-rewrite-percentage": _REWRITE_AT_PERCENT if has_room else 0,
     }

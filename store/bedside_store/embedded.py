@@ -71,7 +71,7 @@ class EmbeddedServer:
             "appendonly": "yes",
             "aof-load-truncated": "no",  # it would cut without a copy, and take a damaged length for the end
             # A rewrite copies everything, so it should not begin over a few minutes of checkpoints.
-            "auto-aof-rewrite-min-size": "512mb",
+            "auto-aof-rewrite-min-size": "1gb",
             "rdbcompression": "no",  # it would double a rewrite's time, to save a fifth of the disk
             # A recording's hash, which every chunk and commit goes through, then lies in one piece of memory.
             "hash-max-listpack-value": 2048,
@@ -95,7 +95,7 @@ class EmbeddedServer:
                 stdout=log,
                 stderr=log,
                 pass_fds=[lock.fileno()],
-                start_new_session=True,
+                process_group=0,  # in a session of its own, its fork's low priority might count for nothing
                 umask=0o077,
             )
         self._watchdog = subprocess.Popen(

@@ -172,12 +172,13 @@ def _cancel_on_signals() -> None:
 def _launch(name: str, settings: Any, logs: LogSettings, listener: socket.socket | None = None) -> Process:
     orders: dict[str, Any] = {"settings": asdict(settings), "logs": logs}
     inherited = [listener.fileno()] if listener and sys.platform != "win32" else []
-    # In a session of its own, so that Ctrl-C reaches only the parent, which stops the store last.
+    # In a group of its own, so that Ctrl-C reaches only the parent, which stops the store last.
+    # Not in a session of its own, since Linux may weigh priorities only within one.
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "bedside_cli.serving.child", name],
         stdin=subprocess.PIPE,
         pass_fds=inherited,
-        start_new_session=True,
+        process_group=0,
         bufsize=0,
     )
     if listener and sys.platform == "win32":
