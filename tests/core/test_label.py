@@ -16,6 +16,7 @@ from bedside.stages.label.model import shipped_model
 from bedside.stages.label.network import ROOM, network_odds
 from bedside.stages.label.view import VIEW
 from bedside_clients.simulator import Patient
+from studies import labels
 from studies.labelling.descent import fit_network
 from studies.labelling.questions import TAUGHT
 from studies.labelling.table import Table
@@ -274,3 +275,10 @@ def test_real_records(data, name, v_floor, s_floor):
     beats = analyse([Channel(lead, record.fs, "mV") for lead in record.sig_name], list(record.p_signal.T))
     score = score_record(marks.sample / record.fs, marks.symbol, beats["time"], beats["machine_label"])
     assert score.v.f1 >= v_floor if v_floor else score.s.f1 >= s_floor
+
+
+@pytest.mark.usefixtures("data")
+def test_patients_that_no_model_has_seen():
+    score = labels.total(labels.ds2_cases())
+    assert score.v.f1 >= 98.3
+    assert score.s.f1 >= 82.5

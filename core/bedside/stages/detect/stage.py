@@ -64,6 +64,10 @@ class Detector(Stage):
         count = run_steps(self.state, self.weights, tapes, first, beats, span.outlook)
         return beats[:count] if count else NO_BEATS
 
+    def finish(self, span: Span) -> None:
+        """The tracks are of no more use, and as zeros they take no room in the archive."""
+        self.state[0].view(np.uint8).fill(0)
+
     def learnt(self) -> Mapping[str, np.ndarray]:
         return {"tracks": self.state[0], "path": self._path}
 
