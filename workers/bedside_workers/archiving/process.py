@@ -1,6 +1,7 @@
 """The worker's end of the archiving process, which is started when there is first something to do."""
 
 import asyncio
+import os
 import sys
 from contextlib import suppress
 from dataclasses import asdict
@@ -9,6 +10,9 @@ from typing import NamedTuple
 import orjson
 
 from bedside_workers.settings import WorkerSettings
+
+# By default each of its threads keeps the most memory that it ever needed, so the process grows for days.
+_ALLOCATORS = {"ARROW_DEFAULT_MEMORY_POOL": "system", "MALLOC_ARENA_MAX": "1"}
 
 
 class Outcome(NamedTuple):
@@ -45,7 +49,13 @@ class ArchivingProcess:
         # In the worker's own session, since Linux may weigh priorities only within one.
         pipe = asyncio.subprocess.PIPE
         process = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", "-m", "bedside_workers.archiving", stdin=pipe, stdout=pipe
+            sys.executable,
+            "-P",
+            "-m",
+            "bedside_workers.archiving",
+            stdin=pipe,
+            stdout=pipe,
+            env={**_ALLOCATORS, **os.environ},
         )
         assert process.stdin
         process.stdin.write(orjson.dumps(asdict(self._settings)) + b"\n")
