@@ -4,7 +4,7 @@ BIN := .venv/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 # One process more than two cores, since many tests wait for servers.
-PYTEST := -m pytest --numprocesses 3 --dist loadfile
+PYTEST := -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # With the oldest libraries: every command, file format and transport, once. `LOWEST_TESTS=tests` runs all.
 LOWEST := .cache/lowest

@@ -1,5 +1,6 @@
 import os
 import signal
+from itertools import zip_longest
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,18 @@ def pytest_sessionstart(session):
         from bedside_workers.warmup import warm_up
 
         warm_up()
+
+
+def pytest_collection_modifyitems(items):
+    """The long files, which wait for servers, start early and take turns with the others."""
+    by_file = {}
+    for item in items:
+        by_file.setdefault(item.path, []).append(item)
+    waiting = [path for path in by_file if path.parent.name in ("system", "archive", "page")]
+    others = [path for path in by_file if path not in waiting]
+    items[:] = [
+        item for pair in zip_longest(waiting, others) for path in pair if path for item in by_file[path]
+    ]
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import wfdb
 from bedside import Channel, Monitor
 from bedside.engine import upgrade
 from bedside.engine.beat import CLASSES, N, Q, S, V
-from bedside.scoring import match_beats, score_record
+from bedside.scoring import Confusion, match_beats, score_record
 from bedside.stages.label import Labeller
 from bedside.stages.label.features import FEATURES
 from bedside.stages.label.lda import Lda, lda_inputs
@@ -16,7 +16,8 @@ from bedside.stages.label.model import shipped_model
 from bedside.stages.label.network import ROOM, network_odds
 from bedside.stages.label.view import VIEW
 from bedside_clients.simulator import Patient
-from studies import labels
+from studies import corpus
+from studies.labelling.cases import run
 from studies.labelling.descent import fit_network
 from studies.labelling.questions import TAUGHT
 from studies.labelling.table import Table
@@ -279,6 +280,6 @@ def test_real_records(data, name, v_floor, s_floor):
 
 @pytest.mark.usefixtures("data")
 def test_patients_that_no_model_has_seen():
-    score = labels.total(labels.ds2_cases())
+    score = sum((run(corpus.load(name)).score() for name in corpus.mitdb(corpus.DS2)), Confusion())
     assert score.v.f1 >= 98.3
     assert score.s.f1 >= 82.5

@@ -5,6 +5,7 @@ then stays open for exactly as long as the parent lives.
 """
 
 import base64
+import gc
 import json
 import logging
 import os
@@ -15,6 +16,8 @@ import threading
 
 from bedside.errors import BedsideError
 from bedside_cli.serving.logs import LogSettings, configure_logs
+
+_YOUNG_OBJECTS = 20_000  # between collections, which would otherwise take a fifth of the start
 
 
 def _end_with_parent() -> None:
@@ -27,6 +30,7 @@ def main() -> None:
     if not line:
         return
     orders = json.loads(line)
+    gc.set_threshold(_YOUNG_OBJECTS)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     configure_logs(name, LogSettings(*orders["logs"]))

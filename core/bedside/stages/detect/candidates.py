@@ -172,7 +172,8 @@ def is_noisy(track: np.recarray, step: int) -> bool:
     """The network wavers, or the channel is busy without a beat. A lead that fell quiet is not noisy."""
     if track.trust.doubt > NOISY_DOUBT:
         return True
-    if (step + 1) * STEP_S - track.trust.last_likely < QUIET_S and clarity(track.trust) > SOUND_CLARITY:
+    is_clear = track.network == FAINT or clarity(track.trust) > SOUND_CLARITY  # a faint one seldom is
+    if (step + 1) * STEP_S - track.trust.last_likely < QUIET_S and is_clear:
         return False
     known = track.templates.learnt >= KNOWN_AFTER
     return not known or track.filters.scales[filters.QUIET] > NOISY_FLOOR * math.exp(track.templates.level)
