@@ -173,9 +173,9 @@ def test_tiny_qrs_beside_tall_spikes():
 
 
 @pytest.mark.parametrize("quantum", [0, 0.005])
-def test_an_hour_of_faint_noise_has_next_to_no_beats(quantum):
+def test_an_hour_of_faint_noise_has_no_beats(quantum):
     x = 0.005 * np.random.default_rng(2).normal(size=3600 * FS)
-    assert len(detect_beats(np.rint(x / quantum) * quantum if quantum else x, FS)) <= 4
+    assert len(detect_beats(np.rint(x / quantum) * quantum if quantum else x, FS)) == 0
 
 
 def test_faint_noise_between_beats_has_none(ecg):
