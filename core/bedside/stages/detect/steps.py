@@ -72,7 +72,7 @@ def run_steps(
 @lean_kernel
 def _rewind(tracks: np.ndarray, path: np.recarray, networks: np.ndarray) -> None:
     path.proposals[0].mark = path.gap_from = path.gap_until = LONG_AGO
-    path.horizon, path.count, path.proposals[0].row = path.opening * STEP_S, 1, -1
+    path.horizon, path.count = path.opening * STEP_S, 1
     for track in tracks:
         restart_filters(track.filters)
         for age in range(MEMORY_STEPS, 0, -1):
