@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bedside.engine.causal import TAPS, apply_layers, past_size, room_size
+from bedside.engine.causal import TAPS, apply_layers, past_size
 from bedside.engine.layers import ROWS, WIDTH
 from studies import fitting
 
@@ -27,10 +27,10 @@ def example():
 def test_the_engine_gives_the_trainers_outputs_however_many_rows_come_at_once(rows):
     _, table, inputs = example()
     units = np.maximum(table[0] + inputs[0] @ table[1 : 1 + INPUTS], 0)
-    past, room = np.zeros(past_size(DILATIONS), np.float32), np.zeros(room_size(DILATIONS, rows), np.float32)
+    past = np.zeros(past_size(DILATIONS), np.float32)
     for new in units.reshape(-1, rows * WIDTH):
         padded = np.pad(new, (0, ROWS * WIDTH))
-        apply_layers(padded, rows, past, DILATIONS, table[1 + INPUTS :], room)
+        apply_layers(padded, rows, past, np.array(DILATIONS), table[1 + INPUTS :], len(DILATIONS))
         new[:] = padded[: len(new)]
     assert np.abs(units).mean() > 0.05
     assert fitting.slope_of(table, LAYERS, (inputs, units[None]), squared_error)[1] < 1e-9

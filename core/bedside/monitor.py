@@ -4,14 +4,16 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bedside.channel import MAX_CHANNELS, Channel
 from bedside.engine.pipeline import LIBRARY_SIZE, Engine
 from bedside.errors import InputError
 from bedside.results import Alarm, Representative, Update
-from bedside.stages.condition.intake import MAX_GAP_S
+from bedside.stages.condition.intake import MAX_GAP_S, live_counts
 from bedside.stages.rhythm.limits import AlarmLimits
 from bedside.timeline import Progress, Timeline, checked_times
 
@@ -80,6 +82,12 @@ class Monitor:
             InputError: The samples do not fit the channels, one is infinite, or the recording has been
                 flushed.
         """
+        lost, counts, clocks = self._progress
+        if at is None and type(gap) is float and not (gap or clocks) and (sent := live_counts(samples)):
+            after = self._timeline.follow_on(counts, sent)
+            if after and (update := self._engine.feed_live(np.concatenate(samples, dtype=float), sent)):
+                self._progress = tuple.__new__(Progress, (lost, after, clocks))  # twice as quick as a call
+                return update
         arrays = self._engine.conditioner.checked(samples, gap)
         times = checked_times(at, len(arrays), gap)
         self._progress, pieces, _ = self._timeline.place(self._progress, list(map(len, arrays)), gap, times)
@@ -183,6 +191,9 @@ class Monitor:
         if clocks:
             self._engine.notes |= {"counts": list(counts), "clocks": clocks.hex()}
         return self._engine.snapshot()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.restore, (self.snapshot(),)
 
     @classmethod
     def restore(cls, data: bytes) -> "Monitor":

@@ -1,9 +1,7 @@
 """What a Monitor reports. Times are seconds from the start of the recording."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass, field, fields, make_dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -127,6 +125,21 @@ class Alarm:
         return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
 
 
+class _Beats:
+    """As `functools.cached_property`, whose lock in Python 3.11 costs more than a live update."""
+
+    def __get__(self, update: "Update", _: Any = None) -> list[Beat]:
+        if update is None:
+            return self
+        beats: list[Beat] = []
+        if len(packed := update.packed):
+            if update.skipped or ARTEFACT in packed["origin"].tobytes():
+                bridge(packed := packed.copy(), update.skipped)
+            beats = unpack_beats(packed, update.channel_names)
+        vars(update)["beats"] = beats
+        return beats
+
+
 @dataclass(eq=False)
 class Update:
     """What became known during one call to a Monitor.
@@ -146,32 +159,34 @@ class Update:
     retired: list[tuple[int, int]] = field(default_factory=list)  # representative id, its successor
     skipped: float = field(default=0.0, repr=False)  # s that artefacts took just before its first beat
 
-    @cached_property
-    def beats(self) -> list[Beat]:
-        if not len(bridged := self.packed):
-            return []
-        if self.skipped or ARTEFACT in bridged["origin"].tobytes():
-            bridge(bridged := bridged.copy(), self.skipped)
-        return unpack_beats(bridged, self.channel_names)
+    beats = _Beats()
+
+
+_WHOLE = 1.5 * 2**52  # a sum with it has no fraction, so it rounds as `round` does
+# A frozen class takes five times as long to fill.
+_Unfrozen = make_dataclass("_Unfrozen", [each.name for each in fields(Beat)], slots=True)
 
 
 def unpack_beats(packed: np.ndarray, channel_names: Sequence[str]) -> list[Beat]:
     """Rounds by hand, and passes by position: either would otherwise double the time."""
-    return [
-        Beat(
+    beats = [
+        _Unfrozen(
             index,
             time,
             CLASSES[label],
             channel_names[source],
             None if representative == NO_REPRESENTATIVE else representative,
-            round(confidence * 1000) / 1000,
+            (confidence * 1000 + _WHOLE - _WHOLE) / 1000,
             CLASSES[machine],
-            round(certainty * 1000) / 1000,
+            (certainty * 1000 + _WHOLE - _WHOLE) / 1000,
             ORIGINS[origin],
-            None if math.isnan(rr) else round(rr * 1000) / 1000,
+            (rr * 1000 + _WHOLE - _WHOLE) / 1000 if rr == rr else None,
             origin == ARTEFACT,
         )
         for index, time, label, source, representative, confidence, machine, certainty, origin, rr in (
             _unpacked(packed)
         )
     ]
+    for beat in beats:
+        beat.__class__ = Beat
+    return beats

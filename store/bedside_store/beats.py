@@ -6,6 +6,7 @@ every read passes. The index, three bytes a beat, lets a filter fetch just the b
 
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
 from typing import Any, Self
 
@@ -27,6 +28,7 @@ from bedside_store.summary import Summary
 INDEX_ENTRY = np.dtype([("label", "u1"), ("machine_label", "u1"), ("representative", "u1")])
 UNKNOWN_LABEL = 255
 
+_BLOCK_KEY = Part.BEATS.value
 _BATCH = 2048  # beats in one read: a few milliseconds of work between two turns of the event loop
 _INDEX_BATCH = 65_536
 _SCAN_LIMIT = 4096  # unwanted beats after which a page ends early, once it has found any
@@ -44,23 +46,28 @@ def select(beats: np.ndarray, which: np.ndarray) -> np.ndarray:
 
 def index_of(beats: np.ndarray) -> bytes:
     """An entry is three of a packed beat's bytes."""
-    data, entries = beats.tobytes(), bytearray(len(beats) * INDEX_ENTRY.itemsize)
-    fields: Any = beats.dtype.fields
-    for place, name in enumerate(INDEX_ENTRY.names or ()):
-        entries[place :: INDEX_ENTRY.itemsize] = data[fields[name][1] :: beats.itemsize]
+    data, size, (first, second, third) = beats.tobytes(), beats.itemsize, _index_bytes(beats.dtype)
+    entries = bytearray(3 * len(beats))
+    entries[::3], entries[1::3], entries[2::3] = data[first::size], data[second::size], data[third::size]
     return bytes(entries)
 
 
+@cache
+def _index_bytes(layout: Any) -> list[int]:
+    return [layout.fields[name][1] for name in INDEX_ENTRY.names or ()]
+
+
 def write_beats(beats: np.ndarray, first: int, layouts: Layouts) -> list[Operation]:
-    """The operations that store beats, of which the first has the index `first`, in the last layout."""
-    operations: list[Operation] = [("APPEND", Part.INDEX, index_of(beats))]
-    for piece in pieces(layouts, first, first + len(beats)):
-        key, part = f"{Part.BEATS}{piece.block}", beats[piece.first - first : piece.stop - first]
-        if piece.offset == 0:
+    """The operations that store beats from the index `first` on. The last is a SETRANGE."""
+    operations: list[Operation] = []
+    data, size = beats.tobytes(), beats.itemsize
+    for block, offset, start, stop, _ in pieces(layouts, first, first + len(beats)):
+        key = _BLOCK_KEY + str(block)
+        if offset == 0:
             # At its full size at once: a string that grows is given twice the room.
-            operations.append(("SETRANGE", key, BLOCK * beats.itemsize - 1, b"\0"))
-            operations.append(("APPEND", Part.BLOCK_TIMES, part["time"][:1].tobytes()))
-        operations.append(("SETRANGE", key, piece.offset, part.tobytes()))
+            operations.append(("SETRANGE", key, BLOCK * size - 1, b"\0"))
+            operations.append(("APPEND", Part.BLOCK_TIMES, beats["time"][start - first].tobytes()))
+        operations.append(("SETRANGE", key, offset, data[(start - first) * size : (stop - first) * size]))
     return operations
 
 

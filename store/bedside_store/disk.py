@@ -24,6 +24,7 @@ _COPY = 1.25  # bytes of a rewritten log for each of memory, at most
 _KEPT_FREE = 1.5  # for each byte of memory: a copy, and the results of what has been acknowledged
 _GROWTH = 5  # bytes of room that one more of memory can cost: its log, and more to be kept free
 _REWRITE_AT_PERCENT = 200  # of growth; each rewrite delays beds for a moment, and a long log the next start
+_LOG_TAIL = 2**16  # bytes that stay cached, since the next write adds to them
 _SETTLE_S = 2.0  # for the files that a rewrite has replaced to go
 _AFTER_FAILURE_S = 30.0  # before the next rewrite
 
@@ -61,6 +62,7 @@ class Disk:
         info = await node.info()
         if info["loading"] == "1":
             return
+        self._forget_log()
         if info["aof_rewrite_in_progress"] == "1":
             self._rewrite_seen = time.monotonic()
         since_rewrite = time.monotonic() - self._rewrite_seen
@@ -83,6 +85,13 @@ class Disk:
             await node.command("BGREWRITEAOF")
         elif room > 4 * margin and not self._ballast.exists():
             await asyncio.to_thread(self._lay_ballast)
+
+    def _forget_log(self) -> None:
+        """From the system's cache: only a restart reads it, and writing is cheaper on used pages."""
+        for log in self._folder.glob("appendonlydir/*.incr.aof") if hasattr(os, "posix_fadvise") else ():
+            with suppress(OSError), log.open("rb", buffering=0) as file:
+                if (written := os.fstat(file.fileno()).st_size - _LOG_TAIL) > 0:
+                    os.posix_fadvise(file.fileno(), 0, written, os.POSIX_FADV_DONTNEED)
 
     def _lay_ballast(self) -> None:
         with self._ballast.open("wb") as file:

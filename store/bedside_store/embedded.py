@@ -27,8 +27,8 @@ _MAX_SOCKET_PATH = 100  # bytes; macOS allows 104 and Linux 108
 _PREDECESSOR_WAIT_S = 30.0
 _GUARD_PATIENCE_S = 60.0
 _MEMORY_SHARE = 0.5  # of the machine's, by default: rewriting the log can double what the server uses
-# The server is built on glibc's malloc, whose small default cache costs it a tenth of its time.
-_MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024:glibc.malloc.mxfast=0"}
+# glibc's malloc has a small cache by default, which costs a busy process up to a tenth of its time.
+MALLOC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=1024:glibc.malloc.mxfast=0"}
 # Stops the server when its standard input, a pipe from this process, ends: even a kill -9 closes that.
 _WATCHDOG = 'read -r _; kill "$0"'
 
@@ -90,7 +90,7 @@ class EmbeddedServer:
             self._logged_before = log.tell()
             self._server = server = subprocess.Popen(
                 [get_binary_path(), *options],
-                env={**_MALLOC, **os.environ},
+                env={**MALLOC, **os.environ},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

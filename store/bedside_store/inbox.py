@@ -23,6 +23,7 @@ _READ_BYTES = 2**20  # roughly, in one reply
 _FIRST_READ, _LONGEST_READ = 8, 1024  # entries
 _BACKLOG_RETRY_S = 1
 _POLL_S = 0.015
+_NEXT = b"*"  # the id of an entry that is no sender's chunk
 _RECOUNT_S = 8.0  # for which an answer waits for the archive, once the change is in effect
 
 
@@ -35,31 +36,30 @@ def timestamp() -> str:
 
 
 def _entries(replies: list[Any]) -> list[Entry]:
-    return [Entry(entry, arrival, kind, body) for entry, (_, arrival, kind, body) in replies]
+    return [tuple.__new__(Entry, (entry, arrival, kind, body)) for entry, (_, arrival, kind, body) in replies]
 
 
 def _moved_on(intake: Intake, found: list[Any]) -> bool:
     """Whether the script `append` found another state or position than the intake had. It has them now."""
     state, position, clocks = found[0].decode(), found[1], found[2] or b""
-    if (state, position, clocks) == (intake.state, intake.position.pack(), intake.position.clocks):
+    if (state, position, clocks) == (intake.state, intake.packed, intake.clocks):
         return False
-    intake.state, intake.position = state, Position.unpack(position, clocks)
-    if len(intake.position.counts) != len(intake.spec.channels):
-        intake.spec = Spec.unpack(found[3])
+    spec = intake.spec if len(position) == len(intake.packed) else Spec.unpack(found[3])
+    intake.move_to(spec, state, Position.unpack(position, clocks))
     return True
 
 
 def _settle(intake: Intake, plan: Plan, reply: Any, asked_at: float, max_backlog: float) -> int:
     """Act on the store's reply to a plan, and count the chunks that it stored."""
-    if intake.waits_out(reply, asked_at):
+    if (reply != 1 or intake.stalled_since) and intake.waits_out(reply, asked_at):
         return 0
     if isinstance(reply, list) and reply[0] is not None:
         if _moved_on(intake, reply):
             return 0
         reply = 1  # it has ended, as the plan assumed
-    before = intake.position.next_seq
+    before = intake.next_seq
     if reply == 1:
-        intake.position, intake.error = plan.position, plan.error
+        _, intake.next_seq, intake.packed, intake.clocks, _, intake.error = plan
     elif reply == 0:
         intake.error = Overloaded(
             f"over {max_backlog:g} s of this recording await analysis; send this chunk again shortly",
@@ -69,7 +69,7 @@ def _settle(intake: Intake, plan: Plan, reply: Any, asked_at: float, max_backlog
     else:
         intake.error = reply if isinstance(reply, StoreUnavailable) else NotFound(intake.id)
     del intake.pending[: None if intake.error else plan.taken]
-    return intake.position.next_seq - before
+    return intake.next_seq - before
 
 
 class Inbox:
@@ -82,7 +82,7 @@ class Inbox:
         Chunks stay pending if they were added meanwhile, if the recording had moved on, if they follow a
         repeat, or if the store has stalled.
         """
-        backlog, asked_at = b"%d" % (max_backlog * 1000), time.monotonic()
+        backlog, asked_at = b"%d" % max(max_backlog * 1000, 1), time.monotonic()
         failures = await self._compare_repeats(intakes)
         for intake, failure in failures.items():
             _settle(intake, intake.plan(backlog), failure, asked_at, max_backlog)
@@ -95,7 +95,10 @@ class Inbox:
 
     async def _compare_repeats(self, intakes: Sequence[Intake]) -> dict[Intake, Exception]:
         """Returns why some could not be compared."""
-        doubted = {intake: repeats for intake in intakes if (repeats := intake.repeats())}
+        behind = [each for each in intakes if each.pending and each.pending[0].seq < each.next_seq]
+        doubted = {intake: intake.repeats() for intake in behind}
+        if not doubted:
+            return {}
         items = [(intake.key, (repeats.start, repeats.stop)) for intake, repeats in doubted.items()]
         failures = {}
         for intake, reply in zip(doubted, await self.connection.attempt("find", items), strict=True):
@@ -116,7 +119,7 @@ class Inbox:
             command = orjson.dumps({"action": "add_channel", "channel": channel, "first": first})
             wider = replace(spec, channels=spec.channels.plus(channel)).pack()
             after = Position(before.next_seq, *progress)
-            key, arguments = append_item(intake.key, before, after, b"", (b"", COMMAND, command), wider)
+            key, arguments = append_item(intake.key, before, after, b"", (_NEXT, COMMAND, command), wider)
             if (reply := await self.connection.run_one("append", key, *arguments)) == 1:
                 return
             if reply[0] is None:
@@ -128,9 +131,9 @@ class Inbox:
         timeline, position = summary.spec.timeline, summary.position
         if lagging := timeline.lagging(position.progress, before):
             progress, pieces = timeline.stall(position.progress, lagging)
-            entry = (b"", PLACED, pack_placement(position.next_seq, timeline.frontier(progress), pieces))
+            entry = (_NEXT, PLACED, pack_placement(position.next_seq, timeline.frontier(progress), pieces))
             after = Position(position.next_seq, *progress)
-            key, arguments = append_item(recording_key(summary.id), position, after, b"", entry, b"")
+            key, arguments = append_item(recording_key(summary.id), position, after, b"", entry)
             await self.connection.run_one("append", key, *arguments)
 
     async def close(self, recording: str) -> None:

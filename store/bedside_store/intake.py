@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 from bedside.channel import MIN_WAVE_FS
 from bedside.errors import BedsideError, InputError
-from bedside.protocol.frame import Frame
+from bedside.protocol.frame import VERSION, Frame
+from bedside.protocol.limits import MAX_CHUNK_SECONDS
 from bedside.timeline import Piece
 from bedside_store.connection import Argument, Item
 from bedside_store.entries import CHUNK, PLACED, Entry, pack_placement
 from bedside_store.errors import Conflict, StoreStalled
 from bedside_store.keys import recording_key
-from bedside_store.position import Position
-from bedside_store.summary import Summary
+from bedside_store.position import Position, layout_of
+from bedside_store.summary import Spec, Summary
 
 _STALL_S = 20.0  # for which chunks are held through a stall of the store; clients wait longer than that
 _NOTED_LAG_S = 0.1  # a worker learns of a longer one from the entry, and begins to count its wait
@@ -24,7 +25,9 @@ class Plan(NamedTuple):
     """What to store of an intake's first `taken` chunks, if its position is still the stored one."""
 
     taken: int
-    position: Position
+    next_seq: int
+    packed: bytes  # the position after them
+    clocks: bytes
     item: Item
     error: BedsideError | None
 
@@ -35,37 +38,48 @@ def append_item(
     after: Position,
     max_backlog: bytes,
     entries: Sequence[Argument],
-    spec: bytes,
-    ends_silence: bool = False,
+    spec: bytes = b"",
 ) -> Item:
     """For the script `append`. Each entry is an id, a kind and a body. `spec` is empty if it stays."""
-    positions = before.pack(), before.clocks, after.pack(), after.clocks
-    return key, (*positions, max_backlog, spec, b"1" if ends_silence else b"", *entries)
+    arguments = [before.pack() + before.clocks, after.pack(), max_backlog, *entries]
+    if after.clocks and entries:
+        arguments += b"", b"clocks", after.clocks
+    if spec:
+        arguments += b"", b"spec", spec
+    return key, arguments
 
 
 class Intake:
     """One sender's chunks on their way in. `Inbox.append` stores `pending`, or sets `error`.
 
-    The position is worked out here and only compared in the store, which keeps its script short.
+    The position is worked out here and only compared in the store, which keeps its script short. It is
+    kept packed: among thousands of senders, each object that a chunk touches misses the processor's cache.
     """
 
     def __init__(self, summary: Summary) -> None:
         self.id = summary.id
         self.key = recording_key(summary.id)
-        self.spec = summary.spec
-        self.state = summary.state
-        self.position = summary.position
+        self.move_to(summary.spec, summary.state, summary.position)
         self.pending: list[Frame] = []
         self.error: BedsideError | None = None
         self.stalled_since: float | None = None
         self._compared = 0  # pending chunks that are known to repeat stored ones
         self._differs: int | None = None  # the seq of one that does not
 
+    def move_to(self, spec: Spec, state: str, position: Position) -> None:
+        self.spec, self.state = spec, state
+        self.next_seq, self.packed, self.clocks = position.next_seq, position.pack(), position.clocks
+        self._plain = spec.timeline if state == "open" and not spec.channels.added else None
+
+    @property
+    def position(self) -> Position:
+        return Position.unpack(self.packed, self.clocks)
+
     @property
     def acknowledged(self) -> int:
         """Every chunk that this sender has given before this number is stored."""
         doubted = self.pending[0].seq if self.pending else self._differs
-        return self.position.next_seq if doubted is None else min(doubted, self.position.next_seq)
+        return self.next_seq if doubted is None else min(doubted, self.next_seq)
 
     def waits_out(self, reply: Any, asked_at: float) -> bool:
         """Whether the store's reply is a stall, and one that has not yet lasted too long."""
@@ -74,8 +88,8 @@ class Intake:
 
     def repeats(self) -> range:
         """The numbers of the first pending chunks, if they are in a row and have been used before."""
-        first, count = self.pending[0].seq if self.pending else self.position.next_seq, 0
-        for frame in self.pending[: max(0, min(self.position.next_seq - first, _COMPARED))]:
+        first, count = self.pending[0].seq if self.pending else self.next_seq, 0
+        for frame in self.pending[: max(0, min(self.next_seq - first, _COMPARED))]:
             if frame.seq != first + count:
                 break
             count += 1
@@ -92,6 +106,8 @@ class Intake:
             self._compared += 1
 
     def plan(self, max_backlog: bytes) -> Plan:
+        if len(self.pending) == 1 and (plan := self._plain_plan(max_backlog)):
+            return plan
         position, error, taken, self._compared = self.position, None, self._compared, 0
         entries: list[Argument] = []
         heard = False
@@ -104,8 +120,24 @@ class Intake:
                 error = refusal
                 break
             taken, heard = taken + 1, heard or not self._has_only_numerics(frame)
-        item = append_item(self.key, self.position, position, max_backlog, entries, b"", heard)
-        return Plan(taken, position, item, error)
+        item = append_item(
+            self.key, self.position, position, max_backlog if heard else b"-" + max_backlog, entries
+        )
+        return Plan(taken, position.next_seq, position.pack(), position.clocks, item, error)
+
+    def _plain_plan(self, max_backlog: bytes) -> Plan | None:
+        """For the chunk that nearly always comes: the next one, short, with waves that simply follow on."""
+        (seq, gap, sent, data), timeline, before = self.pending[0], self._plain, self.packed
+        if not timeline or seq != self.next_seq or gap or self.clocks or data[0] != VERSION:
+            return None
+        layout = layout_of(before)
+        _, lost, *counts = layout.unpack(before)
+        after = timeline.follow_on(counts, sent)
+        if not after or 0 in sent or max(sent) > MAX_CHUNK_SECONDS * timeline.slowest:
+            return None
+        packed, entry = layout.pack(seq + 1, lost, *after), b"%d-*" % (timeline.reach(after) * 1000)
+        item = self.key, (before, packed, max_backlog, entry, CHUNK, before + data)
+        return tuple.__new__(Plan, (1, seq + 1, packed, b"", item, None))
 
     def _has_only_numerics(self, frame: Frame) -> bool:
         """While a recording's waves have stopped, its numerics must not make it seem live."""

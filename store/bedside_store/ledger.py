@@ -51,7 +51,6 @@ class Ledger:
         self._operations: list[Operation] = []
         self._beats: list[np.ndarray] = []
         self._pulses: list[np.ndarray] = []
-        self._alarms: list[int] = []
         self._trend: dict[int, list[int]] = {}  # the rows that may still change
         self._representatives = b""  # as last set, without their waveforms
 
@@ -85,8 +84,7 @@ class Ledger:
         if len(update.pulses):
             self._pulses.append(update.pulses)
         for alarm in update.alarms:
-            self._alarms.append(alarm.id)
-            self._operations.append(("HSET", Part.ALARMS, alarm.id, _json(alarm)))
+            self._operations.append(("ALARM", Part.ALARMS, alarm.id, _json(alarm)))
         for retired, successor in update.retired:
             self._operations.append(("HSET", Part.LIBRARY, successor_field(retired), successor))
 
@@ -159,7 +157,7 @@ class Ledger:
             earlier, _ = await trend.stored_rows(self._connection, summary.id, 0, min(rows))
             counts = earlier.sum(axis=0) + np.sum(list(rows.values()), axis=0)
             self.status.counts = (counts[: len(CLASSES)] + archived_counts).tolist()
-            self._write_trend(rows)
+            self._operations.append(("PUT", Part.TREND, *self._close_rows(rows)))
         self.recount_due = archived > 0
         self._operations.append(
             ("HSET", Part.META, "survey", "archive") if archived else ("HDEL", Part.META, "survey")
@@ -169,7 +167,7 @@ class Ledger:
         """No more beats are archived until the next commit. Gives how many have been, and their counts."""
         if self._connection.archive:
             fence = flatten([("HSET", Part.META, "survey", "store"), ("HINCRBY", Part.META, "revision", 1)])
-            head = (self._lease, self.cursor, self.cursor, "", "", "", 0)
+            head = (self._lease, self.cursor, self.cursor, "", "")
             (failure,) = await commit(self._connection, [(self.key, (*head, *fence))])
             if failure:
                 raise failure
@@ -192,9 +190,13 @@ class Ledger:
         """Everything added since the last commit, as the results of the entries up to `cursor`."""
         self._write_beats()
         self._write_pulses()
-        head = (self._lease, self.cursor, cursor, arrival, state, _json(self.status), len(self._alarms))
-        item = (self.key, (*head, *self._alarms, *flatten(self._operations)))
-        self.cursor, self._operations, self._alarms = cursor, [], []
+        if state:
+            self._operations.append(("STATE", Part.META, state))
+        item = (
+            self.key,
+            flatten(self._operations, self._lease, self.cursor, cursor, arrival, _json(self.status)),
+        )
+        self.cursor, self._operations = cursor, []
         return item
 
     def _write_beats(self) -> None:
@@ -204,20 +206,21 @@ class Ledger:
         if self._layouts[-1].dtype != BEAT:
             self._layouts += (Layout(status.beats, BEAT),)
             self._operations.append(("HSET", Part.META, "layouts", pack_layouts(self._layouts)))
-        self._operations += write_beats(beats, status.beats, self._layouts)
+        *earlier, (_, *last_piece) = write_beats(beats, status.beats, self._layouts)
         status.beats += len(beats)
-        status.source, status.beat_time = _source_and_time(beats)[-1]
+        index, rows = index_of(beats), self._trend
+        *_, (status.source, status.beat_time) = _source_and_time(beats)
         if status.has_artefacts:
-            trend.open_rows(self._trend, beats)
+            trend.open_rows(rows, beats)
             beats, status.skipped = heartbeats(beats, status.skipped)
-        for label in beats["label"].tolist():
-            status.counts[label] += 1
-        trend.tally(self._trend, beats)
-        self._write_trend(self._trend)
+        trend.tally(rows, beats, status.counts)
+        self._operations += *earlier, ("BEATS", *last_piece, index, *self._close_rows(rows))
 
-    def _write_trend(self, rows: dict[int, list[int]]) -> None:
-        self._operations.append(("PUT", Part.TREND, *trend.pack_rows(rows)))
-        self._trend = {max(rows): rows[max(rows)]}
+    def _close_rows(self, rows: dict[int, list[int]]) -> tuple[int, bytes]:
+        """Packs them. Only the last may change again."""
+        last = max(rows)
+        self._trend = {last: rows[last]}
+        return trend.pack_rows(rows)
 
     def _write_pulses(self) -> None:
         if self._pulses:
@@ -236,5 +239,5 @@ async def fail(connection: Connection, recording: str, lease: bytes, reason: str
     key = recording_key(recording)
     (cursor,) = await connection.read(key, ("HGET", Part.META, "cursor"))
     if cursor is not None:
-        operations = flatten([("HSET", Part.META, "error", reason)])
-        await connection.run_one("commit", key, lease, cursor, cursor, "", "failed", "", 0, *operations)
+        operations = flatten([("HSET", Part.META, "error", reason), ("STATE", Part.META, "failed")])
+        await connection.run_one("commit", key, lease, cursor, cursor, "", "", *operations)

@@ -14,6 +14,11 @@ _LAYOUTS = [struct.Struct(f"<Qd{channels}Q") for channels in range(MAX_CHANNELS 
 _FIXED = _LAYOUTS[0].size
 
 
+def layout_of(packed: bytes) -> struct.Struct:
+    """Of a packed position: the next seq, the seconds lost, and each channel's count."""
+    return _LAYOUTS[(len(packed) - _FIXED) // 8]
+
+
 class Position(NamedTuple):
     """A `seq`, and the fields of a `Progress`."""
 
@@ -28,19 +33,16 @@ class Position(NamedTuple):
 
     @classmethod
     def unpack(cls, data: bytes, clocks: bytes | None = None) -> Self:
-        next_seq, lost, *counts = _LAYOUTS[cls.channels_in(data)].unpack(data)
+        next_seq, lost, *counts = layout_of(data).unpack(data)
         return cls(next_seq, lost, counts, clocks or b"")
 
     @staticmethod
     def size(channels: int) -> int:
         return _LAYOUTS[channels].size
 
-    @staticmethod
-    def channels_in(packed: bytes) -> int:
-        return (len(packed) - _FIXED) // 8
-
     def pack(self) -> bytes:
-        return _LAYOUTS[len(self.counts)].pack(self.next_seq, self.lost, *self.counts)
+        next_seq, lost, counts, _ = self
+        return _LAYOUTS[len(counts)].pack(next_seq, lost, *counts)
 
     @property
     def progress(self) -> Progress:
@@ -54,7 +56,7 @@ class Position(NamedTuple):
             raise InputError(f"gap: at these rates it can be {longest:.0f} s at most; start a new recording")
         if absent := len(rates) - len(sent):
             sent, at = sent + (0,) * absent, at and at + [None] * absent
-        if max(sent) > MAX_CHUNK_SECONDS * min(rates):
+        if max(sent) > MAX_CHUNK_SECONDS * timeline.slowest:
             _check_length(sent, rates)
         progress, pieces, reach = timeline.place(self.progress, sent, frame.gap, at)
         return Position(self.next_seq + 1, *progress), pieces, reach

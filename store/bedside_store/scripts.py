@@ -96,9 +96,9 @@ def blocks_wanted(key: str, answer: Any) -> list[str]:
     return [f"{key}{Part.BEATS}{block}" for block in range(int(wanted[1]), int(wanted[2]))] if wanted else []
 
 
-def flatten(operations: Iterable[Operation]) -> list[Argument]:
+def flatten(operations: Iterable[Operation], *before: Argument) -> list[Argument]:
     """As `perform` in the scripts reads them."""
-    arguments: list[Argument] = []
+    arguments = list(before)
     for operation in operations:
         arguments.append(len(operation))
         arguments += operation

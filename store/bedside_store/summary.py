@@ -1,7 +1,7 @@
 """A recording as it stands."""
 
 from dataclasses import asdict, dataclass, field, fields
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from operator import add
 from typing import Any, Self
 
@@ -30,6 +30,13 @@ def _field_names(kind: Any) -> frozenset[str]:
     return frozenset(each.name for each in fields(kind))
 
 
+@lru_cache(maxsize=1024)
+def _timeline(channels: tuple[Channel, ...], max_lag: float) -> Timeline:
+    """Like beds share one, which then stays in the processor's cache."""
+    longest_hole = min(MAX_GAP_SECONDS, MAX_GAP_SAMPLES / sum(channel.fs for channel in channels))
+    return Timeline(channels, max_lag, max(max_lag, MAX_SKEW_SECONDS), longest_hole)
+
+
 @dataclass
 class Spec:
     """What never changes, but that channels can be added."""
@@ -51,8 +58,7 @@ class Spec:
 
     @cached_property
     def timeline(self) -> Timeline:
-        longest_hole = min(MAX_GAP_SECONDS, MAX_GAP_SAMPLES / sum(self.rates))
-        return Timeline(self.channels, self.max_lag, max(self.max_lag, MAX_SKEW_SECONDS), longest_hole)
+        return _timeline(tuple(self.channels), self.max_lag)
 
     def pack(self) -> bytes:
         packed = {"beat_dtype": dtype_to_descr(self.beat_dtype), "added": self.channels.added}

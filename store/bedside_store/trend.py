@@ -43,11 +43,13 @@ def open_rows(rows: dict[int, list[int]], beats: np.ndarray) -> None:
         rows.setdefault(interval_of(time), [0] * COLUMNS)
 
 
-def tally(rows: dict[int, list[int]], beats: np.ndarray) -> None:
-    """Add packed beats, none of them an artefact, to the rows of their intervals."""
+def tally(rows: dict[int, list[int]], beats: np.ndarray, counts: list[int] | None = None) -> None:
+    """Add packed beats, none of them an artefact, to the rows of their intervals, and to `counts`."""
     for time, label, rr in _tallied(beats):
         row = rows.setdefault(interval_of(time), [0] * COLUMNS)
         row[label] += 1
+        if counts:
+            counts[label] += 1
         if rr <= _LONGEST_RR_S:
             row[RR_COUNT] += 1
             row[RR_SUM] += round(rr * 1000)
@@ -56,6 +58,8 @@ def tally(rows: dict[int, list[int]], beats: np.ndarray) -> None:
 def pack_rows(rows: dict[int, list[int]]) -> tuple[int, bytes]:
     """The offset and the bytes of rows, with empty ones between them."""
     first = min(rows)
+    if len(rows) == 1:  # nearly always
+        return first * ROW_BYTES, _ROW.pack(*rows[first])
     packed = (_ROW.pack(*rows[i]) if i in rows else bytes(ROW_BYTES) for i in range(first, max(rows) + 1))
     return first * ROW_BYTES, b"".join(packed)
 

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from bedside.engine.causal import TAPS
-from bedside.engine.kernel import kernel
+from bedside.engine.kernel import allocating_kernel
 from bedside.engine.timing import RATE
 from bedside.stages.rhythm.network import (
     DILATIONS,
@@ -49,7 +49,7 @@ _CLOCK = np.arange(CUT_ROWS * ROW + _MARGIN, dtype=np.float32)
 _ROW_ENDS = np.arange(1, CUT_ROWS + 1)
 
 
-@kernel
+@allocating_kernel
 def _scale(waves: np.ndarray, scales: np.ndarray) -> np.ndarray:
     inputs = np.zeros((len(waves), FIRST_SPAN + (CUT_ROWS - 1) * ROW_INPUTS), np.float32)
     for cut in range(len(waves)):
@@ -59,7 +59,7 @@ def _scale(waves: np.ndarray, scales: np.ndarray) -> np.ndarray:
     return inputs
 
 
-@kernel
+@allocating_kernel
 def _played(wave: np.ndarray, speed: float) -> np.ndarray:
     out = np.empty(len(_CLOCK), np.float32)
     for i in range(len(out)):
@@ -68,7 +68,7 @@ def _played(wave: np.ndarray, speed: float) -> np.ndarray:
     return out
 
 
-@kernel
+@allocating_kernel
 def _add_peaks(target: np.ndarray, rows: np.ndarray) -> None:
     """Each beat is shared between the two rows nearest to it."""
     for at in rows:
@@ -160,7 +160,7 @@ class Cutter:
         return wave + 0.25 * rng.random() ** 3 * size * self._hiss()
 
 
-@kernel
+@allocating_kernel
 def _compare(odds: np.ndarray, targets: np.ndarray, errors: np.ndarray) -> float:
     """Cross-entropy."""
     loss = 0.0

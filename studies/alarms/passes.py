@@ -8,7 +8,8 @@ import numpy as np
 from bedside import Alarm, AlarmLimits
 from bedside.engine.pipeline import Engine
 from bedside.engine.records import joined
-from bedside.engine.stage import Span, Stage
+from bedside.engine.span import Span
+from bedside.engine.stage import Stage
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
 from bedside.stages.encode import Encoder
@@ -49,7 +50,7 @@ def spans_through(record: Record, stages: Sequence[Stage] = ()) -> Iterator[Span
 
 def labelled_spans(record: Record) -> Iterator[Span]:
     """These need none of the models that the alarms' studies fit."""
-    for span in spans_through(record, (Detector(record.channels), Encoder(record.channels), Labeller())):
+    for span in spans_through(record, (Detector(record.channels), Encoder(), Labeller())):
         span.beats["label"] = span.beats["machine_label"]
         yield span
 

@@ -6,12 +6,13 @@ from scipy.special import expit
 
 from bedside.engine.beat import BEAT
 from bedside.engine.kernel import kernel
+from bedside.engine.scratch import numbers_of, scratch
 from bedside.engine.signals import OUTLOOK
 from bedside.engine.timing import LEARNING_STEPS
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
-from bedside.stages.detect.evidence import INPUTS, gather
-from bedside.stages.detect.habit import SAME_BEAT_S, haste
+from bedside.stages.detect.evidence import EVIDENCE, INPUTS, gather
+from bedside.stages.detect.habit import same_beat_reach
 from bedside.stages.detect.model import Model
 from bedside.stages.detect.propose import is_outranked
 from bedside.stages.detect.steps import State, Tapes, Weights, run_steps
@@ -33,7 +34,7 @@ def examples(rng: np.random.Generator, scene: Scene, model: Model) -> tuple[np.n
     conditioner.accept(scene.signals, 0.0)
     while conditioner.advance():
         signals = conditioner.signals
-        tapes = signals.samples.data, signals.samples.start, signals.quality.data, signals.quality.start
+        tapes = signals.samples.data, signals.quality.data, signals.quality.start
         steps, room = (signals.first_step, signals.stop_step), (np.zeros(120, BEAT), np.zeros(1, OUTLOOK))
         count += _listen(detector.state, detector.weights, tapes, steps, room, _ROOM[count:])
     seen = _ROOM[:count]
@@ -69,16 +70,16 @@ def _listen(
     out: np.ndarray,
 ) -> int:
     """Run the detector a step at a time, and gather again the evidence that it has just weighed."""
-    tracks, path, evidence, count = state[0], state[1][0], state[2], 0
+    tracks, path, evidence, count = state[0], state[1][0], scratch(1, EVIDENCE), 0
     for step in range(steps[0], steps[1]):
-        before, reach = path.horizon, SAME_BEAT_S * haste(path.habit)
+        before, reach = path.horizon, same_beat_reach(path.habit)
         run_steps(state, weights, tapes, step, room[0], room[1])
         for row in range(len(tracks) if step != LEARNING_STEPS - 1 else 0):
             for age in range(since(tracks[row], path.horizon), since(tracks[row], before)):
                 found = recent(tracks[row], age)
                 if count < len(out) and not is_outranked(tracks, row, found, reach):
                     gather(tracks, row, found, reach, evidence)
-                    example, values = out[count], evidence.view(np.float32)
+                    example, values = out[count], numbers_of(evidence)
                     example.channel, example.odds, example.mark = tracks[row].channel, found.odds, found.mark
                     for i in range(len(values)):
                         example.inputs[i] = values[i]

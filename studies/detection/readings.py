@@ -7,10 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bedside.engine.kernel import kernel
 from bedside.engine.layers import WIDTH
+from bedside.engine.scratch import scratch
 from bedside.engine.timing import RATE, STEP, STEP_S
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
-from bedside.stages.detect.candidates import band_pass, make_inputs
+from bedside.stages.detect.candidates import ROOM, band_pass, make_inputs
 from bedside.stages.detect.decide import LAG_S
 from bedside.stages.detect.filters import INPUTS, KEPT_TICKS, SHARPNESS, TICK_RATE, TICKS
 from bedside.stages.detect.matched import learn_beat
@@ -75,14 +76,14 @@ def _transposed(table: np.ndarray, outer: int) -> np.ndarray:
 
 
 def _read(scene: Scene, model: Model) -> tuple[np.ndarray, np.ndarray]:
-    conditioner, (tracks, _, _, rooms) = Conditioner(scene.channels), Detector(scene.channels, model).state
+    conditioner, (tracks, _) = Conditioner(scene.channels), Detector(scene.channels, model).state
     conditioner.accept(scene.signals, 0.0)
     pieces = [np.zeros((MEMORY_STEPS * TICKS, len(INPUTS)), np.float32)]  # the network starts from silence
     while conditioner.advance():
         signals = conditioner.signals
         pieces.append(np.empty(((signals.stop_step - signals.first_step) * TICKS, len(INPUTS)), np.float32))
         tape = signals.samples.data[0], signals.samples.start
-        _prepare_steps(tracks, rooms, tape, signals.first_step, scene.beats, pieces[-1])
+        _prepare_steps(tracks, tape, signals.first_step, scene.beats, pieces[-1])
     ticks = np.concatenate(pieces)
     times = frame_time(0.0) + FRAME_S * np.arange(len(ticks) // FRAME) - MEMORY_STEPS * STEP_S
     return ticks, _targets(scene, times - tracks[0]["delay"]["seconds"] * (tracks[0]["network"] == FAINT))
@@ -91,14 +92,13 @@ def _read(scene: Scene, model: Model) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def _prepare_steps(
     tracks: np.ndarray,
-    rooms: np.ndarray,
     tape: tuple[np.ndarray, int],
     first: int,
     beats: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """A matched filter is taught the true beats, as late as the detector would decide them."""
-    track, (samples, start) = tracks[0], tape
+    track, (samples, start), rooms = tracks[0], tape, scratch(1, ROOM)
     for i in range(len(out) // TICKS):
         band_pass(track, samples, (first + i) * STEP - start, rooms[0])
         make_inputs(track, samples, (first + i) * STEP - start, 0)

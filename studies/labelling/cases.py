@@ -14,9 +14,11 @@ from scipy.signal import resample_poly
 
 from bedside import Monitor
 from bedside.engine.pipeline import Engine
+from bedside.engine.routine import Routine
 from bedside.engine.stage import Stage
 from bedside.scoring import Confusion, beat_classes, match_beats, score_record
 from bedside.stages.label import Labeller
+from bedside.stages.label.shapes import cut_shapes
 from studies import corpus
 from studies.corpus import Record
 from studies.labelling import rhythms, splice
@@ -75,10 +77,7 @@ class _Cutter(Labeller):
     """Cuts the shapes, and needs no model, which may not exist yet."""
 
     def __init__(self) -> None:
-        pass
-
-    def label(self, beats: np.ndarray) -> None:
-        pass
+        self.routines = [Routine(cut_shapes)]
 
 
 class _UpToLabels(Engine):
@@ -89,9 +88,8 @@ class _UpToLabels(Engine):
 
 def detect(record: Record, form: str) -> Case:
     """The beats as the labeller gets them. The later stages are fitted on these, so they are left out."""
-    with mock.patch.multiple(
-        "bedside.engine.pipeline", Labeller=_Cutter, Atria=mock.Mock(), Rhythm=mock.Mock()
-    ):
+    rhythm = mock.Mock(**{"return_value.end_orphans.return_value": []})
+    with mock.patch.multiple("bedside.engine.pipeline", Labeller=_Cutter, Atria=mock.Mock(), Rhythm=rhythm):
         engine = _UpToLabels(record.channels)
     beats = np.concatenate([engine.feed(record.signals).packed, engine.flush().packed])
     return Case(record.name, form, beats, record.times, record.symbols)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import kernel
+from bedside.engine.kernel import allocating_kernel
 
 DEPENDENT = 1e-8  # an atom with less of its squared norm outside the span so far adds nothing
 
 
-@kernel
+@allocating_kernel
 def orthogonal_pursuit(
     products: np.ndarray,
     gram: np.ndarray,

@@ -1,5 +1,6 @@
 """Kernels run without the compiler, and their cache neither goes stale nor needs a home."""
 
+import copy
 import json
 import os
 import shutil
@@ -9,11 +10,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numba import TypingError
 
 import bedside
 from bedside.engine import kernel_cache
-from bedside.engine.kernel import kernel, lean_kernel
+from bedside.engine.beat import MOST_BEATS, MOST_PULSES
+from bedside.engine.chain import ATTEND, GO_ON, Chain
+from bedside.engine.kernel import allocating_kernel, kernel, routine_kernel
+from bedside.engine.lanes import median_lanes
+from bedside.engine.routine import Bundle, Routine
+from bedside.engine.scratch import scratch
+from bedside.engine.timing import STEP_S
+from bedside.stages.detect.habit import SHORTEST_RR_S
+from bedside.stages.encode.fire import most_pulses
 from tests.harness import clean_environment
 
 ANALYSE = """
@@ -37,6 +48,8 @@ def ask():
 """
 CALLEE = "from bedside.engine.kernel import kernel\n\n@kernel\ndef answer():\n    return {}\n"
 ASK = "from bedside.caller import ask; print(ask(), sum(ask.stats.cache_hits.values()))"
+_short_medians = kernel(lambda values, start: median_lanes(values, start, 11))
+_long_medians = kernel(lambda values, start: median_lanes(values, start, 29))
 
 
 def run(code, **environment):
@@ -53,14 +66,15 @@ def test_a_monitor_finds_the_same_beats_without_the_compiler():
     assert len(compiled) > 15
 
 
-def test_a_lean_kernel_is_compiled_without_reference_counts():
+def test_only_a_kernel_that_says_so_counts_references_and_may_make_arrays():
     """The option that does so is not one that numba documents."""
 
     def allocate():
-        return np.empty(3)[0]
+        return np.ones(3)[0]
 
-    with pytest.raises(TypingError, match="empty"):
-        lean_kernel(allocate)()
+    assert allocating_kernel(lambda: np.ones(3)[0])() == 1
+    with pytest.raises(TypingError, match="ones"):
+        kernel(allocate)()
 
 
 def test_a_kernel_that_another_calls_is_translated_once_and_can_still_be_called_alone():
@@ -71,24 +85,55 @@ def test_a_kernel_that_another_calls_is_translated_once_and_can_still_be_called_
     assert add(1, 2) == 3
 
 
-def test_references_are_counted_only_where_arrays_are_made_or_handed_over():
-    make, tail = kernel(lambda n: np.ones(n)), kernel(lambda values: values[1:])
-    first = kernel(lambda values: values[0])
-    made, cut = kernel(lambda n: first(make(n))), kernel(lambda values: tail(values))
-    values = np.arange(3.0)
-    assert (made(3), first(values), cut(values).tolist()) == (1, 0, [1, 2])
-    counted = [each.overloads[each.signatures[0]].target_context.enable_nrt for each in (first, made, cut)]
-    assert counted == [False, True, True]
+@pytest.mark.parametrize("values", [(1, 2.5), (np.float32(3), -1), (np.nan, 1.0), (1.0, np.nan), (2, 0, 1)])
+def test_min_and_max_are_as_pythons(values):
+    two, three = (
+        kernel(lambda a, b: (min(a, b), max(a, b))),
+        kernel(lambda a, b, c: (min(a, b, c), max(a, b, c))),
+    )
+    np.testing.assert_equal((two if len(values) == 2 else three)(*values), (min(values), max(values)))
+
+
+def test_scratch_is_zero_on_every_call():
+    def use():
+        room = scratch(40, np.float64)
+        room[39] += 1
+        return room[39] + room[0]
+
+    compiled = kernel(use)
+    assert [compiled(), compiled(), use()] == [1, 1, 1]
+
+
+def test_routines_see_their_arrays_as_python_does_and_a_chain_goes_on_where_it_stopped():
+    @routine_kernel
+    def add(own, shared):
+        (table, (steps,)), (total,) = own[0], shared[0]
+        total[0] += table[table.shape[0] - 1, 1] * len(steps)
+        return ATTEND if total[0] > 20 else GO_ON
+
+    total = np.zeros(1)
+    first, second = (
+        Routine(add, np.arange(2.0 * rows).reshape(-1, 2), (np.zeros(2, bool),)) for rows in (1, 3)
+    )
+    chain = Chain([first, second], Bundle((total,)))
+    assert (chain.run(), chain.place, total[0]) == (ATTEND, 1, 24)
+    second.own.replace((np.full((1, 2), -10.0), (np.zeros(3, bool),)))
+    total[0] = 60
+    assert (chain.run(), chain.place, total[0]) == (ATTEND, 1, 30)
+    with pytest.raises(TypeError, match="types"):
+        second.own.replace((np.zeros((1, 2), np.float32), (np.zeros(3, bool),)))
+    with pytest.raises(TypeError, match="snapshot"):
+        copy.deepcopy(chain)
 
 
 @pytest.fixture
 def package(tmp_path):
-    copy = shutil.copytree(
+    folder = shutil.copytree(
         Path(bedside.__file__).parent, tmp_path / "bedside", ignore=shutil.ignore_patterns("__pycache__")
     )
-    (copy / "caller.py").write_text(CALLER)
-    (copy / "callee.py").write_text(CALLEE.format(1))
-    return copy
+    (folder / "caller.py").write_text(CALLER)
+    (folder / "callee.py").write_text(CALLEE.format(1))
+    return folder
 
 
 def test_a_change_in_another_file_is_compiled_in(package):
@@ -110,3 +155,18 @@ def test_a_read_only_install_with_no_home_caches_in_the_temporary_folder(package
 def test_the_rules_of_alarms_count_as_source_of_the_kernel_that_runs_them():
     rhythm = Path(bedside.__file__).parent / "stages/rhythm"
     assert rhythm / "technical.py" in kernel_cache._with_imports(rhythm / "steps.py")
+
+
+@given(st.lists(st.integers(-3, 3), min_size=50, max_size=50), st.integers(0, 5))
+def test_medians_side_by_side_are_numpys(numbers, start):
+    for compiled, width in ((_short_medians, 11), (_long_medians, 29)):
+        values, expected = np.array(numbers, np.float32), np.array(numbers, np.float32)
+        compiled(values, start)
+        median_lanes(expected, start, width)
+        assert values.tolist() == expected.tolist()
+
+
+def test_a_span_has_room_for_the_most_that_a_step_can_give():
+    """Kernels do not check bounds."""
+    assert most_pulses(STEP_S) <= MOST_PULSES
+    assert STEP_S / SHORTEST_RR_S <= MOST_BEATS

@@ -13,7 +13,7 @@ from bedside.stages.label import Labeller
 from bedside.stages.label.features import FEATURES
 from bedside.stages.label.lda import Lda, lda_inputs
 from bedside.stages.label.model import shipped_model
-from bedside.stages.label.network import ROOM, network_odds
+from bedside.stages.label.network import network_odds
 from bedside.stages.label.view import VIEW
 from bedside_clients.simulator import Patient
 from studies import corpus
@@ -185,8 +185,8 @@ def test_a_network_learns_a_rule_and_the_engine_runs_it_as_it_was_fitted(label, 
     (named["leads"]["slope"][:, 1, 0] if label == V else named["history"]["rr"])[yes] += 0.5
     patients = np.arange(count) % 4
     table = Table(rows, views, np.where(yes, label, N), np.ones(count), patients)
-    network, room = fit_network(table, label, [0], ()), np.empty(ROOM, np.float32)
-    odds = [network_odds(network, rows[k], views[k], room) for k in np.flatnonzero(patients == 0)]
+    network = fit_network(table, label, [0], ())
+    odds = [network_odds(network, rows[k], views[k]) for k in np.flatnonzero(patients == 0)]
     assert ((np.array(odds) > 0) == yes[patients == 0]).mean() > 0.97
 
 

@@ -1,6 +1,8 @@
 """The engine's rules: chunking changes nothing, state is bounded, beats are prompt, bad input is refused."""
 
+import copy
 import functools
+import pickle
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bedside import BedsideError, Channel, Monitor
+from bedside.engine.chain import run_together
 from bedside.engine.pipeline import Engine
 from bedside_clients.simulator import Patient
 
@@ -68,11 +71,10 @@ def test_any_chunking_and_any_restore_give_the_same_output(scenario, cuts, in_st
         if not as_a_worker or rng.random() < 0.5:
             updates.append((monitor._engine if as_a_worker else monitor).feed(chunk))
             continue
-        frames = rng.integers(1, 4)
-        parts = zip(*(np.array_split(x, frames) for x in chunk), strict=True)
-        for part in parts:
-            monitor._engine.conditioner.accept_joined(np.concatenate(part), list(map(len, part)))
-        updates += Engine.step_together([monitor._engine])
+        engine, frames = monitor._engine, rng.integers(1, 4)
+        for part in zip(*(np.array_split(x, frames) for x in chunk), strict=True):
+            engine.conditioner.accept_live(np.concatenate(part), list(map(len, part)))
+        updates.append(engine.analyse(*run_together([engine.course.chain.address])))
     expected = all_at_once(scenario)
     assert expected["beats"] and expected["pulses"] and expected["representatives"]
     assert outcome(monitor, updates) == expected
@@ -120,25 +122,35 @@ def test_the_room_for_one_long_call_is_given_back():
     parts = [patient.read(seconds) for seconds in (90, 0.25, 0.25)]
     updates = [monitor.feed(part) for part in parts]
     assert monitor._engine.conditioner._values.shape[1] < 3 * 250
+    assert monitor._engine.conditioner.span.capacity < 10
     assert outcome(monitor, updates) == outcome(whole, [whole.feed(np.concatenate(parts, axis=1))])
 
 
 @pytest.mark.parametrize("counts", [(3,), (2, 2), (1, 1, 1)])
 def test_joined_samples_must_fit_their_counts(counts):
     with pytest.raises(BedsideError, match="counts"):
-        Engine([Channel("II", 250), Channel("ABP", 125)]).conditioner.accept_joined(np.zeros(3), counts)
+        Engine([Channel("II", 250), Channel("ABP", 125)]).conditioner.accept_live(np.zeros(3), counts)
 
 
-def test_of_engines_that_step_together_one_may_fail_or_lag_and_the_others_do_not_notice():
+def test_of_engines_that_step_together_one_may_stop_or_lag_and_the_others_do_not_notice():
+    patient, counts = Patient("ectopic", seed=1), (2400, 5000, 0, 30_000)
+    samples, engines = np.array(patient.read(120)), [Engine(patient.channels) for _ in counts]
+    for engine, count in zip(engines, counts, strict=True):
+        engine.conditioner.accept_live(samples[:, :count].ravel(), [count] * len(samples))
+    reasons = run_together([engine.course.chain.address for engine in engines])
+    assert len(set(reasons)) > 1
+    for engine, reason, count in zip(engines, reasons, counts, strict=True):
+        assert engine.analyse(reason).beats == Monitor(patient.channels).feed(samples[:, :count]).beats
+        assert engine.detector.numbering.beats >= count // 500
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda monitor: pickle.loads(pickle.dumps(monitor))])
+def test_a_copy_goes_on_by_itself(copied):
     patient = Patient("ectopic", seed=1)
-    samples, engines = np.array(patient.read(120)), [Engine(patient.channels) for _ in range(4)]
-    engines[1].labeller.process = lambda span: 1 / 0
-    for engine, count in zip(engines, (5000, 5000, 0, 30_000), strict=True):
-        engine.conditioner.accept_joined(samples[:, :count].ravel(), [count] * len(samples))
-    short, failed, idle, long = Engine.step_together(engines)
-    assert isinstance(failed, ZeroDivisionError) and not idle.beats
-    for update, count in ((short, 5000), (long, 30_000)):
-        assert update.beats == Monitor(patient.channels).feed(samples[:, :count]).beats != []
+    monitor, first, later = Monitor(patient.channels), patient.read(30), patient.read(30)
+    monitor.feed(first)
+    twin = copied(monitor)
+    assert twin.feed(later).beats == monitor.feed(later).beats != []
 
 
 def test_gain_and_baseline_turn_counts_into_units():
@@ -220,3 +232,21 @@ def test_a_damaged_snapshot_is_refused():
     ]:
         with pytest.raises(ValueError, match=cause):
             Monitor.restore(data)
+
+
+def test_a_compressed_snapshot_is_smaller_and_holds_the_same():
+    patient = Patient("ectopic", seed=1)
+    engine = Engine(patient.channels)
+    engine.feed(patient.read(70))
+    whole, compressed = engine.snapshot(), engine.snapshot(compressed=True)
+    assert len(compressed) < 0.7 * len(whole)
+    assert Engine.restore(compressed).snapshot() == whole
+
+
+def test_a_short_chunk_with_an_infinite_sample_is_refused_whole():
+    monitor = Monitor([Channel("II", 250), Channel("V1", 250)])
+    monitor.feed([np.zeros(60), np.zeros(60)])
+    before = monitor.snapshot()
+    with pytest.raises(BedsideError, match="'V1': sample 2 is infinite"):
+        monitor.feed([np.zeros(3), np.array([0, np.nan, -np.inf])])
+    assert monitor.snapshot() == before

@@ -11,7 +11,6 @@ from bedside.engine.beat import BEAT
 from bedside.engine.pipeline import Engine, Reported
 from bedside.engine.records import converted
 from bedside.results import unpack_beats
-from bedside.stages.detect.numbering import Numbering
 from bedside_store import ledger as ledger_module
 from bedside_store.beats import BeatReader, fetch, join
 from bedside_store.keys import BLOCK, Part, recording_key, shard_of
@@ -93,23 +92,27 @@ async def test_open_recordings_go_on(store, change):
 @pytest.mark.parametrize("finds", ["fewer", "more", "none lately"])
 @with_store
 async def test_they_go_on_when_the_new_engine_finds_other_beats_before_the_cursor(store, finds, monkeypatch):
-    number = Numbering.number
+    go_on_from, differences = Engine.go_on_from, []
 
-    def other_beats(self, beats):
-        early = beats["time"] < 80
+    def with_other_beats(engine, reported, library, found):
+        times = found["time"]
         copies = {
-            "fewer": ~early | (beats["time"] % 3 > 1),
-            "more": 1 + early,
-            "none lately": beats["time"] < 50,
+            "fewer": (times >= 80) | (times % 3 > 1),
+            "more": 1 + (times < 80),
+            "none lately": times < 50,
         }
-        return number(self, beats.repeat(copies[finds]))
+        other = found.repeat(copies[finds])
+        engine.detector.numbering.reported["beats"] += len(other) - len(found)
+        differences.append(len(other) - len(found))
+        return go_on_from(engine, reported, library, other)
 
     async with all_shards(store) as leases:
         for recording in TOLD:
             with monkeypatch.context() as patch:
-                patch.setattr(Numbering, "number", other_beats)
+                patch.setattr(Engine, "go_on_from", with_other_beats)
                 bed = await load(store, leases, recording)
             await go_on(store, leases, recording, bed)
+    assert any(differences)
 
 
 @with_store

@@ -8,10 +8,13 @@ from tests.harness import clean_environment
 SCRIPT = """
 from numba.core import event
 
+from bedside.engine.chain import run_together
 from bedside.engine.pipeline import Engine
 from bedside.protocol import decode_frame, encode_frame
 from bedside_clients.simulator import SCENARIOS, Patient
+from bedside_store.position import Position
 from bedside_store.pulses import write_pulses
+from bedside_workers.plain_chunks import hold_plain
 from bedside_workers.warmup import warm_up
 
 warm_up()
@@ -24,8 +27,8 @@ with event.install_recorder("numba:compiler_lock") as compilations:
         for seconds, gap in [(0.25, 0), (0, 0), (130, 0), (0.4, 0), (1, 20)]:
             frame = decode_frame(encode_frame(0, patient.read(seconds), gap))
             if seconds < 1:
-                engine.conditioner.accept_joined(frame.joined(), frame.counts)
-                Engine.step_together([engine])
+                hold_plain([engine.conditioner.holder], [Position.start(len(signals)).pack() + frame.data])
+                engine.analyse(*run_together([engine.course.chain.address]))
             else:
                 write_pulses(engine.feed_runs(frame.samples(), gap).pulses, 0)
             for representative in engine.library.representatives()[:1]:
@@ -42,7 +45,10 @@ def test_no_kernel_is_left_to_compile_once_a_worker_has_beds():
     assert run.stdout.strip() == "0", run.stderr
 
 
-def test_a_helper_compiles_every_later_stage_with_no_signal(capsys):
-    names = compiling.Compilation().stages[compiling.OWN_STAGES :]
-    compiling._compile(names)
-    assert capsys.readouterr().out.split() == names and "rhythm" in names
+def test_a_helper_compiles_each_stage_that_it_is_given_and_ends_with_its_input():
+    stages = compiling.Compilation().stages
+    command = [sys.executable, "-m", compiling.__name__]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as helper:
+        print(*stages, sep="\n", file=helper.stdin, flush=True)
+        assert [helper.stdout.readline() for _ in stages] == ["\n"] * 7
+    assert helper.returncode == 0

@@ -9,10 +9,12 @@ from typing import Any, Self
 
 from bedside import Update
 from bedside.engine.artefacts import verdict_of
+from bedside.engine.chain import ATTEND, WAIT, run_together
 from bedside.engine.pipeline import Engine
+from bedside.engine.timing import STEP_S
 from bedside.errors import InputError
 from bedside_store.connection import Item
-from bedside_store.entries import CHUNK, PLACED, Entry, entry_seconds
+from bedside_store.entries import CHUNK, Entry, entry_order, entry_seconds
 from bedside_store.inbox import stream_of
 from bedside_store.ledger import Ledger, commit
 from bedside_store.marks import CLUSTER, OWN, UNMARKED, Mark
@@ -21,6 +23,7 @@ from bedside_store.summary import Summary
 from bedside_workers.feeding import apply_command, feed_slowly, slice_seconds, slices
 from bedside_workers.numerics import Numerics
 from bedside_workers.patience import Patience
+from bedside_workers.plain_chunks import hold_plain
 from bedside_workers.recovery import Recovery, recover
 
 _COMMIT_S = 1.0  # the longest that pulses and the heart rate wait, when no beat takes them along
@@ -28,7 +31,7 @@ _RECOUNT_S = 10.0  # of signal between two writes of the representatives' counts
 _PAUSE_S = 1.5  # without a chunk: the counts are brought up to date
 _CHECKPOINT_SIGNAL_S = 600.0  # for a file sent flat out, of which only what is checkpointed can be archived
 _HELD_BACK_S = 10.0  # of signal; if `max_lag` allows more, waiting for a channel makes the analysis late
-_FEW_CHUNKS = 6  # that are cheaper to hand over one by one than to regroup by channel
+_STEP_MS = round(STEP_S * 1000)
 _TURN_COMMITS = 4  # after which a bed with a backlog lets another catch up; not a time, which load would eat
 
 
@@ -40,14 +43,14 @@ class Bed:
         self.stream = stream_of(summary.id)
         self.ledger = ledger
         self.at = ledger.cursor  # the last entry that the engine has had
-        self.slice_seconds = slice_seconds(summary.spec.rates)
         self.closed = summary.state == "closed"
         self.fed_at = now = time.monotonic()
+        self.read_at = 0.0  # its stream can wait until then
         self.beats_found = 0  # since the worker last asked
         self._store = store
-        self._rates = [channel.fs for channel in recovery.engine.channels]
         self._engine: Engine = recovery.engine
         self._arrival = b""
+        self._reached_ms, self._chunk_ms = entry_order(self.at)[0], 0  # of signal; the second is 0 if unknown
         self._numerics = Numerics(summary.spec, recovery.engine.channels)
         self.patience = Patience(summary.spec.max_lag)
         self.patience.note(summary.spec.timeline.frontier(summary.position.progress), now)
@@ -59,6 +62,7 @@ class Bed:
         self._upgraded = recovery.upgraded  # and not yet checkpointed
         self._checkpoint_due = now + checkpoint_s * random.random()  # staggered
         self._keep(recovery.update)
+        self._follow_engine()
 
     @classmethod
     async def load(
@@ -70,29 +74,45 @@ class Bed:
         recovery = await recover(store, summary, ledger, turn or asyncio.Lock())
         return cls(store, summary, ledger, recovery, checkpoint_s)
 
-    def take(self, chunks: Sequence[Entry]) -> None:
-        """A live bed's few new chunks. `analyse` must follow."""
-        opening, conditioner = len(self._rates), self._engine.conditioner
-        frames = [entry.frame(opening) for entry in chunks if entry.kind == CHUNK]
-        if len(frames) == len(chunks) <= _FEW_CHUNKS and not any(frame.gap for frame in frames):
-            for frame in frames:  # nearly always
-                conditioner.accept_joined(frame.joined(), frame.counts)
-        else:
-            for runs, gap in slices(chunks, self._rates):
-                self._keep(self._engine.feed_runs(runs, gap))
-        self._numerics.note(chunks, self.ledger.status)
-        self._passed(chunks[-1])
-
     @staticmethod
-    def analyse(beds: "Sequence[Bed]") -> dict[str, Exception]:
-        """What they have taken. Returns the errors, by recording."""
-        beds, errors = [bed for bed in beds if bed._engine.conditioner.has_step], {}
-        for bed, update in zip(beds, Engine.step_together([bed._engine for bed in beds]), strict=True):
-            if isinstance(update, Exception):
-                errors[bed.id] = update
-            else:
-                bed._keep(update)
-        return errors
+    def feed_together(news: Sequence["News"]) -> tuple[list["News"], dict[str, Exception]]:
+        """Analyse the live beds' new entries as far as they are plain chunks.
+
+        Returns the entries that are left, for `take` or `catch_up`, and the errors by recording.
+        """
+        holders, bodies, left, errors = [], [], [], {}
+        for bed, entries in news:
+            for entry in entries:
+                holders.append(bed._holder)
+                bodies.append(entry.body if entry.kind == CHUNK else b"")
+        taken, now, at = hold_plain(holders, bodies), time.monotonic(), 0
+        reasons = run_together([bed._course.chain.address for bed, _ in news])
+        for (bed, entries), reason in zip(news, reasons, strict=True):
+            count = taken[at : (at := at + len(entries))].count(True)
+            try:
+                if count:
+                    bed._passed(entries[:count], now)
+                if reason != WAIT:
+                    bed._keep(bed._engine.analyse(reason) if reason == ATTEND else bed._engine.collect())
+            except Exception as error:
+                errors[bed.id] = error
+                continue
+            if count < len(entries):
+                left.append((bed, entries[count:]))
+        return left, errors
+
+    def take(self, chunks: Sequence[Entry]) -> None:
+        """A live bed's few new chunks, of any kind."""
+        for runs, gap in slices(chunks, self._rates):
+            self._keep(self._engine.feed_runs(runs, gap))
+        self._passed(chunks, time.monotonic())
+
+    def next_step_due(self) -> int:
+        """When the chunk that completes it will arrive, if they keep their pace: ms by the store's clock."""
+        if not self._chunk_ms:
+            return 0
+        lacking = (self._clock.stop_step + 1) * _STEP_MS - self._reached_ms
+        return int(self._arrival) + max(-(-lacking // self._chunk_ms), 1) * self._chunk_ms
 
     async def catch_up(self, turn: asyncio.Lock) -> None:
         """Work through a backlog or a command, committing on the way. Beds that do so take turns."""
@@ -102,14 +122,14 @@ class Bed:
                 if is_chunk:
                     async for update in feed_slowly(self._engine, chunks := list(run), turn):
                         self._keep(update)
-                    self._numerics.note(chunks, self.ledger.status)
-                    self._passed(chunks[-1])
+                    self._passed(chunks, time.monotonic())
                 else:
                     for entry in run:
                         await self._obey(entry)
             await self._commit()
             if (commits := commits + 1) == _TURN_COMMITS:
-                return
+                break
+        self._follow_engine()
 
     async def stop_waiting(self, before: float) -> Self:
         """For the channels that end before a time. It takes effect through the stream, as all else does."""
@@ -129,6 +149,8 @@ class Bed:
 
     def seal(self, now: float, state: str = "") -> Item:
         engine, ledger, status = self._engine, self.ledger, self.ledger.status
+        if self._course.span.has_results:
+            self._keep(engine.collect())
         status.seconds, status.quality = engine.conditioner.seconds, engine.conditioner.quality()
         status.heart_rate, status.alarms = engine.rhythm.heart_rate, engine.rhythm.lasting()
         library = engine.library
@@ -142,7 +164,8 @@ class Bed:
             status.library_version = library.revision
             self._counted_at, self._counts_stale = status.seconds, False
         if self._wants_checkpoint(now):
-            ledger.checkpoint(self.at, engine.snapshot(), self.closed)
+            # The last one is left for the archive, which compresses it further.
+            ledger.checkpoint(self.at, engine.snapshot(compressed=not self.closed), self.closed)
             self._checkpointed, self._checkpoint_due, self._upgraded = (
                 self.at,
                 now + self._checkpoint_s,
@@ -167,10 +190,25 @@ class Bed:
             self.beats_found += len(update.packed)
             self._counts_stale = True
 
-    def _passed(self, entry: Entry) -> None:
-        self.at, self._arrival, self.fed_at = entry.id, entry.arrival, time.monotonic()
-        if entry.is_chunk:
-            self.patience.note(entry.frontier() if entry.kind == PLACED else None, self.fed_at)
+    def _follow_engine(self) -> None:
+        """After it has been given a backlog or a channel."""
+        engine = self._engine
+        engine.conditioner.shrink()
+        self._course, self._holder = engine.course, engine.conditioner.holder
+        self._clock, self._rates = engine.conditioner.signals.now, [channel.fs for channel in engine.channels]
+        self.slice_seconds = slice_seconds(self._rates)
+
+    def _passed(self, chunks: Sequence[Entry], now: float) -> None:
+        last, before = chunks[-1], self._reached_ms
+        self.at, self._arrival, self.fed_at = last.id, last.arrival, now
+        self._reached_ms = int(last.id.partition(b"-")[0])
+        self._numerics.note(chunks, self.ledger.status)
+        if last.kind == CHUNK:
+            self._chunk_ms = (self._reached_ms - before) // len(chunks)
+            self.patience.note(None, now)
+        else:
+            self._chunk_ms = 0
+            self.patience.note(last.frontier(), now)
 
     async def _commit(self, state: str = "") -> None:
         if self.at != self.ledger.cursor:
@@ -183,7 +221,7 @@ class Bed:
         command = entry.command()
         action = command.pop("action")
         await self._commit()
-        self._passed(entry)
+        self.at, self._arrival, self.fed_at = entry.id, entry.arrival, time.monotonic()
         if action == "close":
             self._keep(self._engine.flush())
             self.closed = self._counts_stale = True
@@ -192,8 +230,7 @@ class Bed:
             return
         if action == "add_channel":
             apply_command(self._engine, action, command)
-            self._rates = [channel.fs for channel in self._engine.channels]
-            self.slice_seconds = slice_seconds(self._rates)
+            self._follow_engine()
             self._numerics.follow(self._engine.channels)
             await self._commit()
             return
@@ -224,6 +261,9 @@ class Bed:
         self.ledger.set_representatives(library.representatives(), codebook)
         self.ledger.status.library_version, self._counts_stale = library.revision, False
         await self.ledger.survey(await self._store.recordings.summary(self.id), codebook, mark)
+
+
+News = tuple[Bed, list[Entry]]
 
 
 def _take_mark(action: str, command: dict[str, Any]) -> Mark | None:

@@ -1,13 +1,15 @@
-"""Compiles the later stages in other processes, which leave them in the cache, while this one does the first.
+"""Shares the compiling of the stages with other processes, which leave their results in the cache.
 
-`python -m bedside_workers.compiling STAGE…` is such a process.
+`python -m bedside_workers.compiling` is such a process. It reads a stage's name from each line of its input.
 """
 
 import logging
 import os
+import queue
 import subprocess
 import sys
 import threading
+from collections import deque
 from contextlib import suppress
 
 import numpy as np
@@ -17,10 +19,10 @@ from bedside import Channel
 from bedside.cores import usable_cores
 from bedside.engine.beat import BEAT
 from bedside.engine.pipeline import Engine
-from bedside.engine.stage import Span
+from bedside.engine.span import Span
 
-OWN_STAGES = 2  # conditioning and detection, which take about a third of the time
-_HELPERS = 2
+_MOST_HELPERS = 3
+_SLOWEST = ("detect", "rhythm", "label", "library")  # which begin first, so that all end together
 
 log = logging.getLogger(__name__)
 
@@ -30,68 +32,83 @@ def _engine() -> Engine:
 
 
 class Compilation(event.Listener):
-    """Does nothing unless numba begins to compile, so a full cache costs no process and no message."""
+    """A full cache costs no process and no message: those come only once numba begins to compile."""
 
     def __init__(self) -> None:
-        self.stages = [stage.name for stage in _engine().stages]
-        self.has_begun = False
-        self.wants_help = usable_cores() > 1
+        self.stages = list(dict.fromkeys([*_SLOWEST, *(stage.name for stage in _engine().stages)]))
+        self._has_begun = False
+        self._waiting = deque(self.stages)
         self._done: list[str] = []
         self._helpers: list[threading.Thread] = []
 
+    def run(self) -> None:
+        """What a helper fails to do is left for the first use, which shows the error if there is one."""
+        with event.install_listener("numba:compile", self):
+            while name := self._next():
+                compile_stage(name)
+                self._note(name)
+        for helper in self._helpers:
+            helper.join()
+
     def on_start(self, _: event.Event) -> None:
-        if self.has_begun:
+        if self._has_begun:
             return
-        self.has_begun = True
-        log.warning("compiling the analysis; this happens once, and takes about half a minute")
-        for first in range(OWN_STAGES, OWN_STAGES + _HELPERS * self.wants_help):
-            helper = threading.Thread(target=self._help, args=[self.stages[first::_HELPERS]], daemon=True)
+        self._has_begun = True
+        log.warning("compiling the analysis; this happens once, and takes under half a minute")
+        for _count in range(min(usable_cores() - 1, _MOST_HELPERS, len(self._waiting))):
+            self._helpers.append(helper := threading.Thread(target=self._help, daemon=True))
             helper.start()
-            self._helpers.append(helper)
 
     def on_end(self, _: event.Event) -> None:
         pass
 
-    def note(self, *stages: str) -> None:
-        for stage in stages:
-            if self.has_begun and stage not in self._done:
-                self._done.append(stage)
-                log.warning(f"compiled {len(self._done)} of {len(self.stages)} stages: {stage}")
+    def _next(self) -> str | None:
+        with suppress(IndexError):
+            return self._waiting.popleft()
+        return None
 
-    def await_help(self) -> None:
-        self.wants_help = False
-        for helper in self._helpers:
-            helper.join()
+    def _note(self, name: str) -> None:
+        self._done.append(name)
+        if self._has_begun:
+            log.warning(f"compiled {len(self._done)} of {len(self.stages)} stages: {name}")
 
-    def _help(self, stages: list[str]) -> None:
-        """What a helper fails to do, this process does afterwards, and shows the error if there is one."""
-        command, pipe = [sys.executable, "-P", "-m", __name__, *stages], subprocess.PIPE
+    def _help(self) -> None:
+        command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
         with (
             suppress(OSError),
             subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True) as child,
         ):
-            for line in child.stdout or ():
-                self.note(line.strip())
+            assert child.stdin and child.stdout
+            while name := self._next():
+                print(name, file=child.stdin, flush=True)
+                if not child.stdout.readline():
+                    return
+                self._note(name)
 
 
-def _compile(names: list[str]) -> None:
-    """A stage needs no earlier one for this: one blank beat and no new step have the right types."""
+def compile_stage(name: str) -> None:
+    """It needs no earlier one for this: one blank beat and no new step have the right types."""
     engine = _engine()
-    for stage in engine.stages:
-        if stage.name in names:
-            beats = np.zeros(1, BEAT)
-            beats["time"], beats["usable"] = -5.0, 1  # in the blank history
-            span = Span(engine.conditioner.signals.past(), beats)
-            stage.process(span)
-            stage.finish(span)
-            print(stage.name, flush=True)
+    (stage,) = (each for each in engine.stages if each.name == name)
+    if stage is engine.conditioner:
+        engine.conditioner.accept([np.zeros(1)], 0.0)
+        engine.conditioner.advance()
+    beats = np.zeros(1, BEAT)
+    beats["time"], beats["usable"] = -5.0, 1  # in the blank history
+    span = Span(engine.conditioner.signals.past(), beats)
+    stage.process(span)
+    stage.finish(span)
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
+def _read_until_parent_ends(names: "queue.Queue[str]") -> None:
+    for line in sys.stdin:
+        names.put(line.strip())
+    os._exit(0)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    _compile(sys.argv[1:])
+    asked = queue.Queue[str]()
+    threading.Thread(target=_read_until_parent_ends, args=[asked], daemon=True).start()
+    while True:
+        compile_stage(asked.get())
+        print(flush=True)

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 from numba import config
-from numba.core import event
 
 import bedside
 from bedside import Channel
+from bedside.stages.condition import Conditioner
 from bedside_store.pulses import write_pulses
-from bedside_workers.compiling import OWN_STAGES, Compilation
+from bedside_workers.compiling import Compilation
+from bedside_workers.plain_chunks import hold_plain
 
 _FS = 250
 _SECONDS = 90  # enough beats for the library's first review
@@ -24,12 +25,9 @@ _RR_S = 0.8
 def warm_up() -> None:
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
-    with _one_at_a_time(), event.install_listener("numba:compile", compilation := Compilation()):
-        bedside.detect_beats(np.zeros(_FS), _FS)
-        compilation.note(*compilation.stages[:OWN_STAGES])
-        compilation.await_help()
+    with _one_at_a_time():
+        Compilation().run()
         _exercise()
-        compilation.note(*compilation.stages)
 
 
 @contextmanager
@@ -67,3 +65,4 @@ def _exercise() -> None:
     monitor.flush()
     monitor.relabel(update)
     write_pulses(update.pulses, 0)
+    hold_plain([Conditioner(monitor.channels).holder], [b""])

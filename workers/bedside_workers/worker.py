@@ -21,28 +21,28 @@ from bedside_store.ledger import commit, fail
 from bedside_store.shards import Leases, Retention
 from bedside_store.store import Store, open_store
 from bedside_workers.archiving.schedule import Schedule
-from bedside_workers.bed import Bed
+from bedside_workers.bed import Bed, News
 from bedside_workers.clusters import make_clusters
 from bedside_workers.settings import WorkerSettings
 
 _TICK_S, _LONGEST_TICK_S = 0.04, 0.1  # from one read of all streams to the next
 _TICK_PER_BED_S = 0.00007  # the more beds, the more that each read costs
+_UNREAD_PER_BED_S, _LONGEST_UNREAD_S = 0.001, 0.45  # for which a stream is left, while no step is due
+_EARLY_S = 0.08  # a chunk may come so much sooner than the last ones suggest
 _REST_S = 0.005  # at least, between ticks, for the beds that are catching up
-_IDLE_S = 0.3  # between looks at every bed, each of which costs a miss of the processor's cache
+_IDLE_S = 0.5  # between looks at every bed, each of which costs a miss of the processor's cache
 _HEARTBEATS = 6  # in one lease
 _ROSTER_S = 1.0  # between looks for new work, should the bell be missed
 # A bed with as much waiting catches up by itself. Less goes with the ticks, which are the cheaper way.
 _LIVE_ENTRIES, _LIVE_S = 48, 12.0
-_BEDS_PER_TURN = 32  # after which the heartbeat may run
-_BEDS_PER_READ = 80  # that have news, going by the last tick
+_BEDS_PER_TURN = 64  # after which the heartbeat may run
+_BEDS_PER_READ = 160
 _BEDS_PER_COMMIT = 64  # or a few more; their beats do not wait for the rest of a long tick
 _TURNS_TO_SEND = 5  # of the event loop, from a new task to its request on the socket
 _CATCHING_UP = 32  # beds at once, which bounds the entries in memory
 _LINGER_S = 30.0  # a closed recording stays loaded, since one label is soon followed by the next
 _EXPIRE_S = 60.0
 _YOUNG_OBJECTS = 20_000  # between collections: more than a tick makes and frees again
-
-News = tuple[Bed, list[Entry]]
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,6 @@ class Worker:
         self._ready: dict[str, Bed] = {}
         self._busy: dict[str, asyncio.Task[None]] = {}  # loading, catching up or failing
         self._commits: list[tuple[list[str], asyncio.Task[list[Exception | None]]]] = []  # under way
-        self._fed = 0  # beds, in the last tick
         self._too_new: set[str] = set()  # recordings that a later Bedside has analysed
         self._to_cluster: list[str] = []
         self._bell: bytes | None = None
@@ -133,9 +132,9 @@ class Worker:
         """
         await self._update_roster()
         began = time.monotonic()
-        beds, count = list(self._ready.values()), 1 + self._fed // _BEDS_PER_READ
+        beds = [bed for bed in self._ready.values() if bed.read_at <= began]
+        count, sealed = 1 + len(beds) // _BEDS_PER_READ, dict[str, Item]()
         parts = [beds[len(beds) * i // count : len(beds) * (i + 1) // count] for i in range(count)]
-        self._fed, sealed = 0, dict[str, Item]()
         found, bell = await asyncio.gather(self._read(parts[0]), self._leases.bell())
         await self._settle_commits()
         if bell != self._bell:
@@ -144,11 +143,11 @@ class Worker:
             reading = asyncio.create_task(self._read(part))
             try:
                 await _let_requests_out()
-                await self._serve(found, sealed)
+                await self._serve(found, sealed, began)
                 found = await reading
             finally:
                 reading.cancel()
-        await self._serve(found, sealed)
+        await self._serve(found, sealed, began)
         if began >= self._idle_due:
             self._idle_due = began + _IDLE_S
             self._look_after_idle(began - _IDLE_S, sealed)
@@ -156,40 +155,44 @@ class Worker:
 
     async def _read(self, beds: list[Bed]) -> list[News]:
         """Drops those out of reach: a replica that takes over may lack what their engines have seen."""
+        streams = {bed.stream: bed for bed in beds}
         found = await self._store.inbox.read({bed.stream: bed.at for bed in beds}, _LIVE_ENTRIES)
-        news = [(bed, found[bed.stream]) for bed in beds if bed.stream in found]
-        for bed, entries in news:
-            if entries is None:
-                self._drop(bed.id)
-        return [(bed, entries) for bed, entries in news if entries]
+        for stream in [stream for stream, entries in found.items() if entries is None]:
+            self._drop(streams[stream].id)
+        return [(streams[stream], entries) for stream, entries in found.items() if entries]
 
-    async def _serve(self, fresh: list[News], sealed: dict[str, Item]) -> None:
+    async def _serve(self, fresh: list[News], sealed: dict[str, Item], began: float) -> None:
         """Feed beds what was found for them. Results gather in `sealed` until they are worth a commit."""
-        self._fed += len(fresh)
+        ready, longest = self._ready, min(_UNREAD_PER_BED_S * len(self._ready), _LONGEST_UNREAD_S)
+        # The store's clock is not this one, but its newest entry came just before the tick.
+        newest = max((int(entries[-1].arrival) for _, entries in fresh), default=0)
         for first in range(0, len(fresh), _BEDS_PER_TURN):
-            # One kind of work at a time keeps its code in the processor's cache.
-            fed = [bed for bed, entries in fresh[first : first + _BEDS_PER_TURN] if self._take(bed, entries)]
-            for recording, error in Bed.analyse(fed).items():
+            # A bed whose last commit failed has been dropped.
+            news = [
+                each for each in fresh[first : first + _BEDS_PER_TURN] if ready.get(each[0].id) is each[0]
+            ]
+            left, errors = Bed.feed_together(news)
+            for recording, error in errors.items():
                 self._set_aside(recording, self._fail(recording, error))
-            sealed |= self._seal([bed for bed in fed if bed.id in self._ready])
+            for bed, entries in left:
+                self._take(bed, entries)
+            fed = [bed for bed, _ in news if bed.id in ready]
+            for bed in fed:
+                bed.read_at = began + min((bed.next_step_due() - newest) / 1000 - _EARLY_S, longest)
+            sealed |= self._seal(fed)
             if len(sealed) >= _BEDS_PER_COMMIT:
                 self._begin_commit(sealed)
                 await _let_requests_out()
             await asyncio.sleep(0)
 
-    def _take(self, bed: Bed, entries: list[Entry]) -> bool:
-        """Whether the bed stays in the ticks."""
-        if self._ready.get(bed.id) is not bed:  # its last commit failed
-            return False
+    def _take(self, bed: Bed, entries: list[Entry]) -> None:
         if not _is_live(bed, entries):
             self._set_aside(bed.id, self._catch_up(bed))
-            return False
+            return
         try:
             bed.take(entries)
         except Exception as error:
             self._set_aside(bed.id, self._fail(bed.id, error))
-            return False
-        return True
 
     def _look_after_idle(self, since: float, sealed: dict[str, Item]) -> None:
         """What falls due by the clock: waits for a channel, and commits of beds not fed `since` then."""

@@ -43,6 +43,7 @@ BEAT = np.dtype(
     ]
 )
 NO_BEATS = np.zeros(0, BEAT)
+MOST_BEATS = 4  # in a step, since none follows another within 0.1 s
 
 # What is known of the atria once a beat has been decided.
 ATRIAL_VERDICT = np.dtype(
@@ -54,9 +55,9 @@ ATRIAL_VERDICT = np.dtype(
         ("odds", "<f8"),  # at this beat
     ]
 )
-NO_VERDICTS = np.zeros(0, ATRIAL_VERDICT)
 LONGEST_GAP_S = 15.0  # with no beat, for which a verdict still holds
 
 # The encoder's pulses.
 PULSE = np.dtype([("time", "<f8"), ("sign", "i1")])
 NO_PULSES = np.zeros(0, PULSE)
+MOST_PULSES = 402  # in a step, since the encoder rests for a millisecond after each

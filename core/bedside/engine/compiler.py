@@ -8,15 +8,16 @@ This leans on numba's inner classes, so `pyproject.toml` bounds its version and 
 """
 
 import gc
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from llvmlite import binding
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
-from numba.core.errors import NumbaError
-from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.registry import CPUDispatcher
+
+from bedside.engine.translation import quick_pipeline
 
 
 class Kernel(CPUDispatcher):
@@ -42,6 +43,12 @@ class Kernel(CPUDispatcher):
         finally:
             if collecting:
                 gc.enable()
+
+    def address(self, arguments: tuple[Any, ...]) -> int:
+        """Of its machine code for arguments of these types."""
+        self.compile(types.int64(*arguments))
+        compiled = self.overloads[arguments]
+        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
 class _Callee(CPUDispatcher):
@@ -71,58 +78,69 @@ class _QuickFlags(Flags):
         return isinstance(other, _QuickFlags) and self._inherited == other._inherited
 
 
-class _Compiler(Compiler):
-    def compile_extra(self, func: Any) -> Any:
-        """Without counting references if the kernel owns no array, which is quicker to compile and to run."""
-        state = self.state
-        if state.flags.nrt:
-            flags = state.flags.copy()
-            flags.nrt = False
-            contexts = state.typingctx, cpu_target.target_context
-            with suppress(NumbaError):  # it allocates
-                lean = type(self)(*contexts, None, state.args, state.return_type, flags, state.locals)
-                if not _hands_over_arrays(result := lean.compile_extra(func)):
-                    return result
-            state.typingctx.callstack._fail_cache.clear()
-        state.flags = _QuickFlags(state.flags)
-        return self._translate(func)
+class _Translation(JITCodeLibrary):
+    """Code that waits to be linked into that of a kernel that Python calls."""
 
-    def _translate(self, func: Any) -> Any:
+    def add_ir_module(self, ir_module: Any) -> None:
+        module = binding.parse_assembly(str(ir_module))
+        module.data_layout = self.codegen._data_layout
+        self._final_module.link_in(module)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
+
+
+class _Whole(_Translation):
+    def finalize(self) -> None:
+        module = self._final_module
+        own = {function.name for function in module.functions if not function.is_declaration}
+        for library in _reached(self):
+            module.link_in(library._get_module_for_linking(), preserve=True)
+        for function in module.functions:
+            if not function.is_declaration and function.name not in own:
+                function.linkage = "internal"  # so that what is inlined everywhere is then dropped
+        passes, builder = self.codegen._module_pass_manager()
+        passes.run(module, builder)
+        self._finalize_final_module()
+
+
+def _reached(library: JITCodeLibrary) -> list[JITCodeLibrary]:
+    """Each once, and callers first. Any other kind of library already holds what it calls."""
+    callees_first: dict[JITCodeLibrary, None] = {}
+
+    def visit(caller: JITCodeLibrary) -> None:
+        for callee in caller._linking_libraries if isinstance(caller, _Translation) else ():
+            if callee not in callees_first:
+                visit(callee)
+                callees_first[callee] = None
+
+    visit(library)
+    return list(callees_first)[::-1]
+
+
+class _Compiler(Compiler):
+    _library: type[_Translation] = _Whole
+
+    def define_pipelines(self) -> Any:
+        return super().define_pipelines() if self.state.flags.nrt else [quick_pipeline()]
+
+    def compile_extra(self, func: Any) -> Any:
+        state = self.state
+        state.flags = _QuickFlags(state.flags)
+        state.library = self._library(state.targetctx.codegen(), func.__qualname__)
+        state.library.enable_object_caching()
         return super().compile_extra(func)
 
 
-def _hands_over_arrays(result: Any) -> bool:
-    """Whether it returns one, or is given one by a kernel that it calls."""
-    returned = [result.signature.return_type]
-    for kind in result.type_annotation.typemap.values():
-        if isinstance(kind, types.Dispatcher):
-            returned += [signature.return_type for signature in kind.dispatcher.nopython_signatures]
-    return any(result.target_context.data_model_manager[kind].contains_nrt_meminfo() for kind in returned)
-
-
 class _Translator(_Compiler):
-    def _translate(self, func: Any) -> Any:
+    _library = _Translation
+
+    def compile_extra(self, func: Any) -> Any:
         state, key = self.state, object()
         state.flags.no_compile = True
-        state.library = _Translation(state.targetctx.codegen(), func.__qualname__)
-        result = super()._translate(func)
+        result = super().compile_extra(func)
         state.targetctx.insert_user_function(key, result.fndesc, [result.library])
         return result._replace(entry_point=key)
-
-
-class _Translation(JITCodeLibrary):
-    """Code that waits to be linked into its caller's."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        """As numba does, less the setting up of passes for functions that are only declared."""
-        ll_module.data_layout = self.codegen._data_layout
-        for function in ll_module.functions:
-            if not function.is_declaration:
-                passes, builder = self.codegen._function_pass_manager()
-                passes.run(function, builder)
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True

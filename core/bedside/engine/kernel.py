@@ -18,11 +18,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 single = cast(Callable[[Any], float], np.float32)
 
 _ANY_ORDER = {"reassoc", "contract", "nsz"}
-_OPTIONS = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": True}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    """Strict IEEE arithmetic, so that a result does not depend on where a loop starts."""
+    """Strict IEEE arithmetic, so that a result does not depend on where a loop starts.
+
+    It makes and returns no array of its own, and so counts no references. `scratch` gives it room.
+    """
     return _compile(function)
 
 
@@ -31,22 +34,27 @@ def reduction(function: Function) -> Function:
     return _compile(function, fastmath=_ANY_ORDER)
 
 
-def lean_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and so need not count references to every array that it passes on."""
-    return _compile(function, _nrt=False)
+def routine_kernel(function: Function) -> Function:
+    """For a `Routine`. Python cannot call it directly."""
+    return _compile(function, no_cpython_wrapper=True)
 
 
-def lean_reduction(function: Function) -> Function:
-    return _compile(function, _nrt=False, fastmath=_ANY_ORDER)
+def allocating_kernel(function: Function) -> Function:
+    """One that may make arrays. It is slower to compile, and to call other kernels."""
+    return _compile(function, _nrt=True)
+
+
+def allocating_reduction(function: Function) -> Function:
+    return _compile(function, _nrt=True, fastmath=_ANY_ORDER)
 
 
 def in_turn(kernels: Sequence[Callable[..., None]]) -> Callable[..., None]:
     """For use inside a kernel: calls each with the same two arguments and its own item of the third."""
     if not kernels:
-        return lean_kernel(lambda first, second, items: None)
+        return kernel(lambda first, second, items: None)
     place, last, earlier = len(kernels) - 1, kernels[-1], in_turn(kernels[:-1])
 
-    @lean_kernel
+    @kernel
     def call(first: Any, second: Any, items: Any) -> None:
         earlier(first, second, items)
         last(first, second, items[place])
@@ -75,14 +83,14 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):
-            return function(*map(_with_attributes, arguments))
+            return function(*map(with_attributes, arguments))
 
     return call
 
 
-def _with_attributes(value: Any) -> Any:
+def with_attributes(value: Any) -> Any:
     if type(value) in (np.ndarray, np.void) and value.dtype.names:
         return value.view(np.recarray) if value.ndim else value.view((np.record, value.dtype))
     if isinstance(value, tuple):
-        return getattr(value, "_make", tuple)(map(_with_attributes, value))
+        return getattr(value, "_make", tuple)(map(with_attributes, value))
     return value

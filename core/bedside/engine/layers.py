@@ -8,14 +8,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import lower_builtin, type_callable
 
 WIDTH = 32  # units in a layer
 ROWS = 5  # places at which one call applies them
 _CACHE_LINE = 64  # bytes
-_LEAN: Any = {"_nrt": False}
 
 
 def apply_layer(
@@ -42,37 +41,31 @@ def aligned(weights: np.ndarray) -> np.ndarray:
     return copy
 
 
-@overload(apply_layer, jit_options=_LEAN, strict=False)
-def _compiled(source: Any, window: Any, weights: Any, floor: Any, out: Any) -> Callable[..., None] | None:
-    if any(array.dtype != types.float32 or array.layout != "C" for array in (source, weights, out)):
-        return None
+@type_callable(apply_layer)
+def _type_of_layer(_: Any) -> Any:
+    def typed(source: Any, window: Any, weights: Any, floor: Any, out: Any) -> Any:
+        if any(array.dtype != types.float32 or array.layout != "C" for array in (source, weights, out)):
+            return None
+        return types.void(source, types.UniTuple(types.int64, 4), weights, types.float32, out)
 
-    def call(source: Any, window: Any, weights: Any, floor: Any, out: Any) -> None:
-        stride, taps, spacing, span = window
-        addresses = source.ctypes.data, weights.ctypes.data, out.ctypes.data
-        _multiply(addresses, (stride, taps, spacing, span), floor)  # type: ignore[call-arg]
-
-    return call
+    return typed
 
 
-@intrinsic
-def _multiply(typing_context: Any, addresses: Any, window: Any, floor: Any) -> Any:
-    return types.void(addresses, types.UniTuple(types.int64, 4), types.float32), _emit
-
-
-def _emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+@lower_builtin(apply_layer, types.Array, types.UniTuple, types.Array, types.float32, types.Array)
+def _emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
     """Only AVX-512 has the registers for all the sums. Others take half the units at a time."""
-    parts = 1 if binding.get_host_cpu_features().get("avx512f") else 2
+    parts = 1 if "+avx512f" in context.codegen().magic_tuple()[2] else 2
+    arrays = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 2, 4)]
     for part in range(parts):
-        _emit_part(builder, arguments, part, parts)
+        _emit_part(builder, (arrays, arguments[1], arguments[3]), part, parts)
+    return context.get_dummy_value()
 
 
 def _emit_part(builder: ir.IRBuilder, arguments: Any, part: int, parts: int) -> None:
     number, whole = ir.FloatType(), ir.IntType(64)
     vector = ir.VectorType(number, WIDTH // parts)
     source, weights, out = (
-        builder.inttoptr(builder.extract_value(arguments[0], i), kind.as_pointer())
-        for i, kind in enumerate((number, vector, vector))
+        builder.bitcast(arguments[0][i], kind.as_pointer()) for i, kind in enumerate((number, vector, vector))
     )
     weights, out = (builder.gep(address, [whole(part)]) for address in (weights, out))
     stride, taps, spacing, span = (builder.extract_value(arguments[1], i) for i in range(4))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bedside.channel import Channel
+from bedside.engine.course import Course
 from bedside.engine.records import joined
-from bedside.engine.stage import Span
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
 
@@ -32,12 +32,9 @@ def detect_beats(ecg: ArrayLike, fs: float) -> np.ndarray:
 
 def find_beats(channels: Sequence[Channel], samples: Sequence[ArrayLike], detector: Detector) -> np.ndarray:
     """The packed beats of a whole recording, with no shapes and no labels."""
-    conditioner, beats = Conditioner(channels), []
+    conditioner = Conditioner(channels)
     conditioner.accept(samples, 0.0)
-    for ending in (False, True):
-        if ending:
-            conditioner.end()
-        while conditioner.advance():
-            detector.process(span := Span(conditioner.signals))
-            beats.append(span.beats)
-    return joined(beats)
+    course = Course(conditioner, [detector])
+    beats = [course.span.collect()[0] for _ in course.rounds()]
+    conditioner.end()
+    return joined(beats + [course.span.collect()[0] for _ in course.rounds()])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,11 @@ from numpy.typing import ArrayLike
 from bedside.channel import Channel, Lineup
 from bedside.engine import format_1, snapshot, upgrade
 from bedside.engine.artefacts import verdict_of
+from bedside.engine.chain import ATTEND
+from bedside.engine.course import Course
 from bedside.engine.records import joined
-from bedside.engine.stage import Span, Stage
+from bedside.engine.span import Span
+from bedside.engine.stage import Stage
 from bedside.results import Alarm, Representative, Update
 from bedside.stages.atria.stage import Atria
 from bedside.stages.condition import Conditioner
@@ -46,7 +50,7 @@ class Engine:
         self.names = [channel.name for channel in channels]
         self.conditioner = Conditioner(self.channels)
         self.detector = Detector(self.channels)
-        self.encoder = Encoder(self.channels)
+        self.encoder = Encoder()
         self.labeller = Labeller()
         self.atria = Atria()
         self.library = Library(self.channels, library_size)
@@ -73,12 +77,12 @@ class Engine:
 
     def feed(self, samples: Sequence[ArrayLike], gap: float = 0.0) -> Update:
         self.conditioner.accept(samples, gap)
-        return self._update(self._analyse())
+        return self.analyse()
 
     def feed_runs(self, runs: Sequence[np.ndarray | Run], gap: float = 0.0) -> Update:
         """`feed` for checked samples that a timeline has placed."""
         self.conditioner.accept_runs(runs, gap)
-        return self._update(self._analyse())
+        return self.analyse()
 
     def add_channel(self, channel: Channel, first: int) -> None:
         """It is missing up to its sample `first`. The stages that weigh all channels learn them afresh."""
@@ -93,64 +97,45 @@ class Engine:
             if not upgrade.load(stage, self.editions, upgrade.save(before))
         ]
         if self.conditioner.signals.leads and not had_leads:  # so there was no library to keep
-            self.encoder, self.library = Encoder(channels), Library(channels, self.library.size)
+            self.encoder, self.library = Encoder(), Library(channels, self.library.size)
             fresh.insert(0, self.encoder)
         self._relearn(fresh)
+        self._forget_course()
         self.rhythm.welcome(len(channels) - 1, first / channel.fs)
 
-    @staticmethod
-    def step_together(engines: "Sequence[Engine]") -> list[Update | Exception]:
-        """Analyse what their conditioners hold. One that raises has the error in place of its update.
+    @cached_property
+    def course(self) -> Course:
+        """It stays until a stage is replaced."""
+        # The alarms that this version has no rule for end where it takes over.
+        self.conditioner.span.alarms += self.rhythm.end_orphans(self.conditioner.seconds)
+        return Course(self.conditioner, self.stages)
 
-        Each stage runs for all before the next, so that its code and its model stay in the processor's cache.
-        """
-        spans: list[list[Span]] = [[] for _ in engines]
-        errors: dict[int, Exception] = {}
-        going = [(i, engine.conditioner, engine.stages) for i, engine in enumerate(engines)]
-        while going := [each for each in going if each[1].has_step and each[0] not in errors]:
-            for place in range(len(going[0][2])):
-                for i, conditioner, stages in going:
-                    try:
-                        if place == 0:
-                            conditioner.advance()
-                            spans[i].append(Span(conditioner.signals))
-                        if i not in errors:
-                            stages[place].process(spans[i][-1])
-                    except Exception as error:
-                        errors[i] = error
-        return [errors.get(i) or engine._update(spans[i]) for i, engine in enumerate(engines)]
+    def _forget_course(self) -> None:
+        self.__dict__.pop("course", None)
+
+    def analyse(self, reason: int | None = None) -> Update:
+        """What the conditioner has accepted. `reason` is why its chain stopped, if that has just been run."""
+        return _joined([self.collect() for _ in self.course.rounds(reason)])
+
+    def collect(self) -> Update:
+        """The results that wait in its span."""
+        return Update(self.names, *self.conditioner.span.collect())
+
+    def feed_live(self, values: np.ndarray, counts: Sequence[int]) -> Update | None:
+        """A short chunk: float64, each channel's `counts` samples in turn. None if it must go to `feed`."""
+        if not self.conditioner.accept_live(values, counts):
+            return None
+        reason = self.course.chain.run()
+        return self.analyse(reason) if reason == ATTEND else Update(self.names, *self.course.span.collect())
 
     def flush(self) -> Update:
         if self.conditioner.ended:
             return Update(self.names)
         self.conditioner.end()
-        spans = [*self._analyse(), Span(self.conditioner.signals)]
+        analysed, span = self.analyse(), self.conditioner.span
         for stage in self.stages:
-            stage.finish(spans[-1])
-        return self._update(spans)
-
-    def _analyse(self) -> list[Span]:
-        spans = []
-        while self.conditioner.advance():
-            spans.append(span := Span(self.conditioner.signals))
-            for stage in self.stages:
-                stage.process(span)
-        return spans
-
-    def _update(self, spans: list[Span]) -> Update:
-        if not spans:
-            return Update(self.names)
-        if len(spans) == 1:  # as from a live bed
-            span = spans[0]
-            return Update(self.names, span.beats, span.pulses, span.alarms, span.retired, span.skipped)
-        return Update(
-            self.names,
-            joined([span.beats for span in spans]),
-            joined([span.pulses for span in spans]),
-            [alarm for span in spans for alarm in span.alarms],
-            [pair for span in spans for pair in span.retired],
-            spans[0].skipped,
-        )
+            stage.finish(span)
+        return _joined([analysed, self.collect()])
 
     def confirm(self, representative: int, label: str, artefact: bool = False) -> None:
         self.library.confirm(representative, verdict_of(label, artefact))
@@ -163,7 +148,7 @@ class Engine:
     def _teach_labeller(self) -> None:
         self.labeller.adapt(*self.library.confirmed_beats())
 
-    def snapshot(self) -> bytes:
+    def snapshot(self, compressed: bool = False) -> bytes:
         header = {
             "channels": [asdict(channel) for channel in self.channels],
             "added": self.channels.added,
@@ -172,7 +157,7 @@ class Engine:
             "stages": self.editions,
         }
         arrays = {name: array for stage in self.stages for name, array in upgrade.save(stage).items()}
-        return snapshot.pack(header, arrays)
+        return snapshot.pack(header, arrays, compressed)
 
     @classmethod
     def restore(cls, data: bytes) -> Self:
@@ -205,9 +190,23 @@ class Engine:
         those of them that come after the last one reported.
         """
         self.library = library
+        self._forget_course()
         library.go_on_from(reported.since_snapshot, reported.representatives, reported.library_version)
         self._teach_labeller()
         self.rhythm.go_on_from(reported.alarms, self.conditioner.seconds)
         self.detector.numbering.go_on_from(reported.beats, reported.last_beat_time)
-        beats = self.detector.numbering.number(found)
+        beats = self.detector.numbering.renumber(found)
         return Update(self.names, beats, retired=library.take(beats))
+
+
+def _joined(updates: list[Update]) -> Update:
+    if len(updates) == 1:
+        return updates[0]
+    return Update(
+        updates[0].channel_names,
+        joined([update.packed for update in updates]),
+        joined([update.pulses for update in updates]),
+        [alarm for update in updates for alarm in update.alarms],
+        [pair for update in updates for pair in update.retired],
+        next((update.skipped for update in updates if len(update.packed)), 0.0),
+    )

@@ -1,10 +1,15 @@
 """NumPy records: moving them between layouts by field name, and quick ways with the few of a live step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from operator import itemgetter
+from struct import Struct
 from typing import Any
 
 import numpy as np
+
+_CODES = {"u1": "B", "i4": "i", "i8": "q", "f4": "f", "f8": "d"}
+_structure: Any = cache(np.ctypeslib.as_ctypes_type)
 
 
 def carry(old: np.ndarray, new: np.ndarray) -> None:
@@ -32,15 +37,31 @@ def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     """At least one part, all of one layout. As bytes, since NumPy copies records field by field."""
     if len(parts) == 1:
         return parts[0]
-    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), parts[0].dtype)
+    return np.frombuffer(
+        bytearray().join(np.ascontiguousarray(part).view(np.uint8).data for part in parts), parts[0].dtype
+    )
 
 
-def blank(count: int, layout: np.dtype) -> np.ndarray:
-    """`np.zeros`, which takes five times as long for a few records."""
-    return np.frombuffer(bytearray(count * layout.itemsize), layout)
+def fields_of(records: np.ndarray) -> Any:
+    """The first record's fields as attributes, which are ten times as quick as NumPy's."""
+    return _structure(records.dtype).from_buffer(records)
 
 
-def reader_of(*names: str) -> Callable[[np.ndarray], list[tuple[Any, ...]]]:
+def reader_of(*names: str) -> Callable[[np.ndarray], Iterator[tuple[Any, ...]]]:
     """Gives some fields of each record as plain values. For a few records NumPy takes ten times as long."""
-    part_of = cache(lambda layout: layout[list(names)])
-    return lambda records: np.frombuffer(records.tobytes(), part_of(records.dtype)).tolist()
+
+    @cache
+    def plan(layout: np.dtype) -> tuple[Any, Any]:
+        fields: Any = layout.fields
+        stored, codes, at = sorted(names, key=lambda name: fields[name][1]), "<", 0
+        for name in stored:
+            kind, offset = fields[name]
+            codes += f"{offset - at}x{_CODES[kind.str[1:]]}"
+            at = offset + kind.itemsize
+        return Struct(f"{codes}{layout.itemsize - at}x").iter_unpack, itemgetter(*map(stored.index, names))
+
+    def read(records: np.ndarray) -> Iterator[tuple[Any, ...]]:
+        unpack, reorder = plan(records.dtype)
+        return map(reorder, unpack(records.tobytes()))
+
+    return read

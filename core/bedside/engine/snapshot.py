@@ -5,9 +5,10 @@ import math
 import struct
 import zlib
 from collections.abc import Mapping
-from functools import cache
+from functools import lru_cache, partial
 from typing import Any
 
+import lz4.block
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
@@ -16,16 +17,29 @@ from bedside.errors import InputError, NewerDataError
 State = dict[str, np.ndarray]
 
 FORMAT = 2  # arrays are named `stage.learnt.…` or `stage.owed.…`, and the header has each stage's edition
+COMPRESSED_FORMAT = 3  # the same, with all after the checksum as one LZ4 block
+_HASTE = 4
 _MAGIC = b"BEDS"
 _PREFIX = struct.Struct("<4sHII")
-_describe = cache(dtype_to_descr)  # which takes longer than copying the arrays
+_json = partial(json.dumps, separators=(",", ":"))
 
 
-def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
-    directory = [[name, _describe(array.dtype), array.shape] for name, array in arrays.items()]
-    text = json.dumps({**header, "arrays": directory}, separators=(",", ":")).encode()
-    body = b"".join([text, *(array.tobytes() for array in arrays.values())])
-    return _PREFIX.pack(_MAGIC, FORMAT, len(text), zlib.crc32(body)) + body
+def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], compressed: bool = False) -> bytes:
+    directory = ",".join([_listed(name, array.dtype, array.shape) for name, array in arrays.items()])
+    text = (_json({**header, "arrays": []}).removesuffix("]}") + directory + "]}").encode()
+    flat: list[Any] = [np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays.values()]
+    body = b"".join([text, *flat])
+    if compressed:
+        body = lz4.block.compress(body, mode="fast", acceleration=_HASTE)
+    return (
+        _PREFIX.pack(_MAGIC, COMPRESSED_FORMAT if compressed else FORMAT, len(text), zlib.crc32(body)) + body
+    )
+
+
+@lru_cache(maxsize=4096)
+def _listed(name: str, dtype: np.dtype, shape: tuple[int, ...]) -> str:
+    """Describing the arrays takes longer than copying them."""
+    return _json([name, dtype_to_descr(dtype), shape])
 
 
 def unpack(data: bytes) -> tuple[int, dict[str, Any], State]:
@@ -33,11 +47,13 @@ def unpack(data: bytes) -> tuple[int, dict[str, Any], State]:
     if len(data) < _PREFIX.size or data[:4] != _MAGIC:
         raise InputError("these bytes are not a Bedside snapshot")
     _, number, header_size, checksum = _PREFIX.unpack_from(data)
-    if number > FORMAT:
-        raise NewerDataError(f"the snapshot has format {number} and this Bedside reads {FORMAT}; upgrade it")
+    if number > (newest := COMPRESSED_FORMAT):
+        raise NewerDataError(f"the snapshot has format {number} and this Bedside reads {newest}; upgrade it")
     body = memoryview(data)[_PREFIX.size :]
     if zlib.crc32(body) != checksum:
         raise InputError("the snapshot is cut off or damaged: its checksum does not match")
+    if number == COMPRESSED_FORMAT:
+        body = memoryview(lz4.block.decompress(body))
     header = json.loads(bytes(body[:header_size]))
     arrays, offset = {}, header_size
     for name, description, shape in header.pop("arrays"):

@@ -1,36 +1,16 @@
-"""What a stage is, and what the stages pass on to each other."""
+"""What a stage is."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
 
-from bedside.engine.beat import NO_BEATS, NO_PULSES, NO_VERDICTS
-from bedside.engine.signals import NO_OUTLOOK, Signals
+from bedside.engine.chain import ATTEND, Chain
+from bedside.engine.routine import Routine
+from bedside.engine.signals import NO_SIGNALS
 from bedside.engine.snapshot import State
+from bedside.engine.span import Span
 from bedside.engine.tape import Tape
-from bedside.results import Alarm
-
-
-@dataclass(slots=True)
-class Span:
-    """Some new steps of signal, and what the stages have made of them so far."""
-
-    signals: Signals
-    beats: np.ndarray = field(default_factory=lambda: NO_BEATS)  # decided in these steps
-    outlook: np.ndarray = field(default_factory=lambda: NO_OUTLOOK)  # one for each step
-    pulses: np.ndarray = field(default_factory=lambda: NO_PULSES)
-    atria: np.ndarray = field(default_factory=lambda: NO_VERDICTS)  # one for each beat
-    alarms: list[Alarm] = field(default_factory=list)  # that began or ended
-    retired: list[tuple[int, int]] = field(default_factory=list)  # representative id, its successor
-    skipped: float = 0.0  # s that artefacts took just before these beats
-    sifted: np.ndarray | None = None  # set if some of the beats are artefacts, or come after one
-
-    @property
-    def heartbeats(self) -> np.ndarray:
-        """The beats that are no artefacts, with the intervals between them."""
-        return self.beats if self.sifted is None else self.sifted
 
 
 class Stage(Protocol):
@@ -43,9 +23,17 @@ class Stage(Protocol):
     name: str
     version: int  # rises when the same samples give other results, or when learnt state changes its meaning
     model_hash: str = ""
+    routines: Sequence[Routine]  # in turn, they read what earlier stages put in a span, and add to it
+
+    def attend(self, span: Span) -> None:
+        """Do the rare work for which one of its routines has stopped."""
+        return
 
     def process(self, span: Span) -> None:
-        """Read what earlier stages put in the span, and add to it."""
+        """Run this stage alone."""
+        chain = Chain(self.routines, span.bundle, repeats=False)
+        while chain.run() == ATTEND:
+            self.attend(span)
 
     def finish(self, span: Span) -> None:
         """The recording has ended."""
@@ -64,3 +52,10 @@ class Stage(Protocol):
     def relearn(self, past: Span) -> None:
         """Start afresh in mid-stream. `past` has the last 12 s, and beats that are typical of the patient."""
         return
+
+
+def run_on(routine: Routine, beats: np.ndarray) -> Span:
+    """For a routine that needs no signals."""
+    span = Span(NO_SIGNALS, beats)
+    Chain([routine], span.bundle, repeats=False).run()
+    return span

@@ -22,9 +22,15 @@ MISSING_INT16 = -32768
 
 _DTYPES: dict[int, np.dtype] = {INT16: np.dtype("<i2"), FLOAT32: np.dtype("<f4"), FLOAT64: np.dtype("<f8")}
 _HEADER = struct.Struct("<BBHQd")  # version, sample type, channels, seq, gap
+SAMPLE_TYPE_AT, CHANNELS_AT, SEQ_AT, GAP_AT, COUNTS_AT = 1, 2, 4, 12, _HEADER.size  # bytes
 _COUNTS = [struct.Struct(f"<{channels}I") for channels in range(MAX_CHANNELS + 1)]
 _TIMES = [struct.Struct(f"<{channels}d") for channels in range(MAX_CHANNELS + 1)]
 _CHANNEL_BYTES = {VERSION: 4, TIMED_VERSION: 12}  # between the header and the samples
+# The rest of the header of a frame of int16 with no times, by how it begins. Its samples need no check.
+_PLAIN_KINDS = {
+    struct.pack("<BBH", VERSION, INT16, channels): struct.Struct(f"<{SEQ_AT}xQd{channels}I")
+    for channels in range(1, MAX_CHANNELS + 1)
+}
 
 
 class Frame(NamedTuple):
@@ -122,6 +128,10 @@ def encode_frame(
 
 def decode_frame(data: bytes) -> Frame:
     """Check a frame from outside. Raises `InputError`, naming the field."""
+    if (head := _PLAIN_KINDS.get(bytes(data[:SEQ_AT]))) and len(data) >= head.size:
+        seq, gap, *sent = head.unpack_from(data)
+        if seq <= MAX_SEQ and not gap and len(data) == head.size + 2 * sum(sent):
+            return tuple.__new__(Frame, (seq, gap, tuple(sent), data))
     if len(data) < _HEADER.size:
         raise InputError(f"frame: {len(data)} bytes are too few; the header alone takes {_HEADER.size}")
     version, sample_type, channels, seq, gap = _HEADER.unpack_from(data)

@@ -56,6 +56,7 @@ class Timeline:
     def __init__(self, channels: Sequence[Channel], max_lag: float, max_skew: float, max_hole: float) -> None:
         self.rates = rates = [channel.fs for channel in channels]
         self.max_lag, self._max_skew, self._max_hole = max_lag, max_skew, max_hole
+        self.slowest = min(rates)
         self._analysed = list(map(is_analysed, channels))
         self._all = every = range(len(rates))
         self._pacers = [i for i in every if rates[i] >= MIN_WAVE_FS] or list(every)
@@ -67,6 +68,16 @@ class Timeline:
             return counts
         return [n + gap_samples(fs, lost, gap) for n, fs in zip(counts, self.rates, strict=False)]
 
+    def follow_on(self, counts: Sequence[int], sent: Sequence[int]) -> tuple[int, ...] | None:
+        """The counts after a chunk, if its channels keep abreast, as they nearly always do."""
+        after = tuple(map(add, counts, sent))
+        ends = sorted(map(truediv, after, self.rates))
+        return after if len(sent) == len(counts) and ends[-1] - ends[0] <= self._abreast else None
+
+    def reach(self, counts: Sequence[int]) -> float:
+        """The time of the furthest end."""
+        return max(map(truediv, counts, self.rates))
+
     def place(
         self, progress: Progress, sent: Sequence[int], gap: float, at: Sequence[float | None] | None
     ) -> tuple[Progress, list[Piece] | None, float]:
@@ -76,11 +87,8 @@ class Timeline:
         """
         lost, before, packed = progress
         counts = self.after_gap(lost, before, gap) if gap else before
-        if not packed and at is None:
-            after = tuple(map(add, counts, sent))
-            ends = tuple(map(truediv, after, self.rates))
-            if (reach := max(ends)) - min(ends) <= self._abreast:  # nearly always
-                return Progress(lost + gap, after), None, reach
+        if not packed and at is None and (after := self.follow_on(counts, sent)):
+            return Progress(lost + gap, after), None, self.reach(after)
         clocks = self._clocks(progress)
         if gap:
             for clock, old, new in zip(clocks, before, counts, strict=True):
@@ -95,7 +103,7 @@ class Timeline:
             clock.stalled = lag > (self.max_lag if clock.stalled else self._max_skew)
         self._pad(pieces, clocks, now)
         straight = all(piece == (n, 0, k, n, 0) for piece, n, k in zip(pieces, counts, sent, strict=True))
-        reach = max(now, *map(truediv, following, self.rates))
+        reach = max(now, self.reach(following))
         return Progress(lost + gap, following, _pack(clocks)), None if straight else pieces, reach
 
     def seconds(self, progress: Progress) -> float:

@@ -1,15 +1,30 @@
 #!lua flags=allow-oom
 -- What was acknowledged is analysed even when the store is full.
 -- Arguments: the lease, the cursor expected, the new cursor, the arrival of its entry (empty while the
--- analysis waits for a channel), the new state and the new status (each may be empty), a count of alarms,
--- their ids, then operations.
+-- analysis waits for a channel) and the new status (it may be empty), then operations.
 local leases = {} -- by shard
-local own = {}
+local own, state = {}, nil
 
 -- SETRANGE, for a string that may have lost its beginning.
 function own.PUT(key, part, offset, data)
   offset = offset - bytes_cut(key, part)
   call('SETRANGE', key .. part, math.max(offset, 0), offset < 0 and string.sub(data, 1 - offset) or data)
+end
+
+function own.BEATS(key, block, offset, beats, index, trend_offset, trend)
+  call('SETRANGE', key .. block, offset, beats)
+  call('APPEND', key .. INDEX, index)
+  own.PUT(key, TREND, trend_offset, trend)
+end
+
+function own.ALARM(key, part, alarm, text)
+  alarm_changed(key, alarm)
+  call('HSET', key .. part, alarm, text)
+end
+
+function own.STATE(key, _, new)
+  state = new
+  call('HSET', key, 'state', new)
 end
 
 local function track_lateness(key, meta, cursor, arrival)
@@ -32,7 +47,7 @@ local function track_lateness(key, meta, cursor, arrival)
 end
 
 return each(function(key, first, last)
-  local lease, expected, cursor, arrival, state, status, alarms = unpack(ARGV, first, first + 6)
+  local lease, expected, cursor, arrival, status = unpack(ARGV, first, first + 4)
   local meta, home = {}, shard(key)
   meta.state, meta.cursor, meta.last, meta.waiting, meta.late_after, meta.late_since, meta.late_from = unpack(
     call('HMGET', key, 'state', 'cursor', 'last', 'waiting', 'late_after', 'late_since', 'late_from'))
@@ -40,12 +55,13 @@ return each(function(key, first, last)
   if leases[home] ~= lease or meta.cursor ~= expected or meta.state == 'failed' then
     return 0
   end
-  if signal_ms(cursor) > signal_ms(meta.last) then return 0 end -- a replica took over without those chunks
-  for at = first + 7, first + 6 + alarms do alarm_changed(key, ARGV[at]) end
-  perform(key, first + 7 + alarms, last, own)
+  if cursor ~= meta.last and signal_ms(cursor) > signal_ms(meta.last) then
+    return 0 -- a replica took over without those chunks
+  end
+  state = meta.state
+  perform(key, first + 5, last, own)
   if status ~= '' then call('HSET', key, 'cursor', cursor, 'status', status) end
   track_lateness(key, meta, cursor, arrival)
-  if state ~= '' then call('HSET', key, 'state', state) else state = meta.state end
   if state == 'closed' then call('ZADD', home .. WARD, 'LT', NOW, id(key)) end
   if state == 'failed' or (state == 'closed' and cursor == meta.last) then
     call('SREM', home .. ACTIVE, id(key))

@@ -42,7 +42,8 @@ end
 
 local function shard(key) return string.match(key, '^.-}') end
 local function id(key) return string.match(key, '[^:]+$') end
-local function signal_ms(entry) return tonumber(string.match(entry, '^%d+')) end
+local match = string.match
+local function signal_ms(entry) return match(entry, '^%d+') + 0 end
 
 -- If the blocks have not been declared, it stops and names them, and the script is run again with them.
 local function unlink_blocks(key, stop)
@@ -71,7 +72,7 @@ local function end_episode(key, counter, offset, position, since, refused)
 end
 
 local function end_silence(key, last, arrived, silent_after)
-  if NOW - arrived > tonumber(silent_after) then
+  if NOW - arrived - silent_after > 0 then
     end_episode(key, 'silences', 1, signal_ms(last), arrived, call('HGET', key, 'refused') == arrived)
   end
 end

@@ -5,11 +5,10 @@ import pytest
 
 from bedside import Channel
 from bedside.engine.lead_detector import find_beats
-from bedside.engine.stage import Span
+from bedside.engine.span import Span
 from bedside.engine.timing import STEP_S
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
-from bedside.stages.detect.network import OUTPUTS
 from tests.core.detect.test_hard_signals import FS, heart, mistakes
 
 LEAD = [Channel("II", FS)]
@@ -34,7 +33,7 @@ def test_a_network_that_wakes_answers_as_one_that_never_rested():
             if track["unread"] < conditioner.signals.stop_step:
                 rested += 1
             elif rested:
-                np.testing.assert_array_equal(track["activity"][OUTPUTS:], other["activity"][OUTPUTS:])
+                np.testing.assert_array_equal(track["activity"]["outputs"], other["activity"]["outputs"])
                 compared += 1
     assert rested > 120 and compared >= 3
 

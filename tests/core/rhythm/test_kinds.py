@@ -15,11 +15,11 @@ ROW = """
     ),
 """
 RULE = """
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.stages.rhythm.episodes import give_evidence, hold
 
 
-@lean_kernel
+@kernel
 def judge_overtime(memory, view, episode):
     now, limit = memory.heart.now, memory.limits.overtime_seconds
     if now > limit and hold(episode, now, limit, now):

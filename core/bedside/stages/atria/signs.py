@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from bedside.engine.beat import SHAPE_BEFORE, Q, S, V
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 
 INTERVAL_SIGNS = (
     "rr", "change", "change_size", "from_second_last", "from_third_last", "from_usual", "like_intervals",
@@ -45,7 +45,7 @@ LEAD = np.dtype(
 PAST = np.dtype([("count", "<i8"), ("log_rr", "<f8", (_INTERVALS,)), ("leads", LEAD, (2,))], align=True)
 
 
-@lean_kernel
+@kernel
 def describe(past: np.recarray, beat: np.recarray, signs: np.ndarray) -> None:
     """Fill in the `SIGNS` of a beat that has an interval, and remember it."""
     _describe_interval(past, math.log(beat.rr_before), signs)
@@ -66,12 +66,12 @@ def describe(past: np.recarray, beat: np.recarray, signs: np.ndarray) -> None:
                 _learn(lead)
 
 
-@lean_kernel
+@kernel
 def _eased(change: float) -> float:
     return math.asinh(change / _JITTER) / 2
 
 
-@lean_kernel
+@kernel
 def _describe_interval(past: np.recarray, now: float, signs: np.ndarray) -> None:
     earlier, known = past.log_rr, min(past.count, _INTERVALS)  # the latest first
     for i in range(known, _INTERVALS):
@@ -91,7 +91,7 @@ def _describe_interval(past: np.recarray, now: float, signs: np.ndarray) -> None
     earlier[0], past.count = now, past.count + 1
 
 
-@lean_kernel
+@kernel
 def _cut(shape: np.ndarray, slopes: np.ndarray) -> None:
     """Slopes over 24 ms pass a P wave, and little of drift or muscle."""
     steepest = 1.0
@@ -102,7 +102,7 @@ def _cut(shape: np.ndarray, slopes: np.ndarray) -> None:
         slopes[i] /= steepest
 
 
-@lean_kernel
+@kernel
 def _p_wave_end(lead: np.recarray) -> int:
     onset = _QRS_FROM + 2
     while onset < SHAPE_BEFORE - 2 and abs(lead.usual[onset]) < _STEEP:
@@ -110,7 +110,7 @@ def _p_wave_end(lead: np.recarray) -> int:
     return onset - _CLEARANCE
 
 
-@lean_kernel
+@kernel
 def _compare(a: np.ndarray, b: np.ndarray, first: int, stop: int) -> tuple[float, float, float]:
     """Their correlation, the size of `b`, and the size of their difference."""
     product, a_power, b_power, apart = 0.0, _TINY, _TINY, 0.0
@@ -121,7 +121,7 @@ def _compare(a: np.ndarray, b: np.ndarray, first: int, stop: int) -> tuple[float
     return product / math.sqrt(a_power * b_power), math.sqrt(b_power / count), math.sqrt(apart / count)
 
 
-@lean_kernel
+@kernel
 def _describe_wave(lead: np.recarray, signs: np.ndarray) -> None:
     stop = _p_wave_end(lead)
     signs[0] = math.asinh(_compare(lead.slopes, lead.usual, stop, _SLOPES)[2] / (4 * _FAINT)) / 2
@@ -134,7 +134,7 @@ def _describe_wave(lead: np.recarray, signs: np.ndarray) -> None:
     signs[1 + 2 * len(_OF_A_SPAN)] = lead.steadiness
 
 
-@lean_kernel
+@kernel
 def _learn(lead: np.recarray) -> None:
     stop, lead.beats = _p_wave_end(lead), min(lead.beats + 1, _MEMORY)
     likeness, _, _ = _compare(lead.slopes, lead.usual, stop - _NEAR, stop)

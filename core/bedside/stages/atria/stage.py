@@ -8,14 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from bedside.engine.beat import ATRIAL_VERDICT, LONGEST_GAP_S, N, S
-from bedside.engine.causal import apply_layers, past_size, room_size
-from bedside.engine.kernel import kernel, lean_kernel
+from bedside.engine.beat import LONGEST_GAP_S, N, S
+from bedside.engine.causal import apply_layers, past_size
+from bedside.engine.chain import GO_ON
+from bedside.engine.kernel import kernel, routine_kernel
 from bedside.engine.layers import ROWS, WIDTH, aligned, apply_layer
 from bedside.engine.models import hash_of, load_arrays
-from bedside.engine.records import blank, carry
+from bedside.engine.records import carry
+from bedside.engine.routine import Held, Routine
+from bedside.engine.scratch import scratch
 from bedside.engine.snapshot import State
-from bedside.engine.stage import Span, Stage
+from bedside.engine.span import newest
+from bedside.engine.stage import Stage, run_on
 from bedside.stages.atria.signs import PAST, SIGNS, describe
 
 MODEL_PATH = Path(__file__).with_name("model.npz")
@@ -28,7 +32,7 @@ MOST_EVIDENCE = 50.0  # a plain sinus rhythm undoes this in 17 s
 ONSET_S = 6.0  # for which fibrillation has gone on when the network first shows it
 _LONGEST_RR_S = 1.5  # no beat counts for more
 _AFTER_S = 0.01  # an episode starts no sooner after a beat that was labelled S
-_ROOM = max(room_size(DILATIONS, 1), len(SIGNS))
+_UNITS, _SIGN_COUNT, _LAYERS = ROWS * WIDTH, len(SIGNS), np.array(DILATIONS)
 
 EVIDENCE = np.dtype(
     [
@@ -56,16 +60,11 @@ class Atria(Stage):
         self._network = shipped_network() if network is None else network
         self.model_hash = hash_of([self._network])
         self._learnt, self._evidence = np.zeros(1, LEARNT), np.zeros(1, EVIDENCE)
-
-    def process(self, span: Span) -> None:
-        if len(span.beats):
-            span.atria = self.judge(span.beats)
+        self.routines = [Routine(_judge, self._learnt, self._evidence, self._network)]
 
     def judge(self, beats: np.ndarray) -> np.ndarray:
         """A verdict for each beat. Changes the `machine_label` of some."""
-        verdicts = blank(len(beats), ATRIAL_VERDICT)
-        _judge(self._learnt, self._evidence, beats, self._network, verdicts)
-        return verdicts
+        return run_on(self.routines[0], beats).rooms.atria
 
     def learnt(self) -> State:
         return {"memory": self._learnt}
@@ -78,21 +77,23 @@ class Atria(Stage):
         carry(owed["evidence"], self._evidence)
 
 
-@kernel
-def _judge(
-    learnt: np.ndarray, evidence: np.ndarray, beats: np.ndarray, network: np.ndarray, verdicts: np.ndarray
-) -> None:
+@routine_kernel
+def _judge(own: Held, spans: Held) -> int:
+    (learnt, evidence, network), span = own[0], spans[0]
+    beats, verdicts = span.beats[newest(span)], span.atria[newest(span)]
+    if not len(beats):
+        return GO_ON
     memory, known = learnt[0], evidence[0]
-    units, room = np.empty(ROWS * WIDTH, np.float32), np.zeros(_ROOM, np.float32)
+    units, signs = scratch(_UNITS, np.float32), scratch(_SIGN_COUNT, np.float32)
     for i in range(len(beats)):
         beat, verdict = beats[i], verdicts[i]
         if beat.time - known.last_beat > LONGEST_GAP_S:
             known.total, known.fibrillating, known.clear_since = 0.0, 0, beat.time
         known.last_beat = beat.time
         if beat.rr_before > 0:
-            describe(memory.signs, beat, room[: len(SIGNS)])
-            apply_layer(room, (0, 1, 0, len(SIGNS)), network, 0.0, units)
-            apply_layers(units, 1, memory.layers[:], DILATIONS, network[1 + len(SIGNS) :], room)
+            describe(memory.signs, beat, signs)
+            apply_layer(signs, (0, 1, 0, _SIGN_COUNT), network, 0.0, units)
+            apply_layers(units, 1, memory.layers[:], _LAYERS, network[1 + _SIGN_COUNT :], len(_LAYERS))
             _weigh(known, beat, units[0])
         if beat.machine_label == S and known.total > 0:
             beat.machine_label = N
@@ -100,9 +101,10 @@ def _judge(
             known.clear_since = beat.time + _AFTER_S
         verdict.step, verdict.fibrillating, verdict.odds = beat.step, known.fibrillating, known.odds
         verdict.since, verdict.until = known.since, known.until
+    return GO_ON
 
 
-@lean_kernel
+@kernel
 def _weigh(known: np.recarray, beat: np.recarray, odds: float) -> None:
     if known.total == 0:
         known.since = max(beat.time - ONSET_S, known.clear_since)

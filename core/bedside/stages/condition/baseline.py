@@ -7,13 +7,19 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import kernel
-from bedside.engine.signals import ECG_LAG, Signals
+from bedside.engine.chain import GO_ON
+from bedside.engine.kernel import kernel, routine_kernel
+from bedside.engine.lanes import LANES, median_lanes
+from bedside.engine.routine import Held
+from bedside.engine.scratch import scratch
+from bedside.engine.signals import ECG_LAG
 from bedside.engine.timing import RATE, STEP
 
 BLOCK = 5  # samples
 SHORT, LONG = 11, 29  # blocks
 REACH = SHORT // 2 + LONG // 2 + 1  # blocks needed on either side, with one to interpolate
+MOST_BLOCKS = 238  # at a time
+ROOM = MOST_BLOCKS + 2 * REACH + LANES
 MAINS_HZ = (50.0, 60.0)
 NOTCH_RADIUS = 0.975  # 2 Hz wide
 
@@ -29,66 +35,39 @@ GAIN_50, ZEROS_50, POLES_50 = _notch(MAINS_HZ[0])
 GAIN_60, ZEROS_60, POLES_60 = _notch(MAINS_HZ[1])
 
 
-class Baseline:
-    def __init__(self, leads: list[int]) -> None:
-        self._leads = np.array(leads, np.int64)
-        self.notches = np.zeros((len(leads), 4))
-
-    def remove(self, signals: Signals) -> None:
-        count = (signals.stop_step - signals.first_step) * STEP
-        source = signals.first_step * STEP - ECG_LAG - signals.samples.start
-        column = signals.ecg.extend(count)
-        _clean(signals.samples.data, self._leads, source, count, self.notches, signals.ecg.data, column)
-
-
-@kernel
-def _clean(
-    samples: np.ndarray,
-    leads: np.ndarray,
-    source: int,
-    count: int,
-    notches: np.ndarray,
-    ecg: np.ndarray,
-    column: int,
-) -> None:
-    means = np.empty(count // BLOCK + 2 * REACH, np.float32)
+@routine_kernel
+def clean(own: Held, spans: Held) -> int:
+    (leads, notches), span = own[0], spans[0]
+    first, stop = (
+        span.clock[0].first_step - span.clock[0].origin,
+        span.clock[0].stop_step - span.clock[0].origin,
+    )
     for row in range(len(leads)):
-        around, out = samples[leads[row], source - REACH * BLOCK :], ecg[row, column : column + count]
-        for block in range(len(means)):
-            total = 0.0
-            for i in range(BLOCK):
-                total += around[np.uint64(block * BLOCK + i)]
-            means[block] = total / BLOCK
-        baseline = _running_median(_running_median(means, SHORT), LONG)
-        raw = samples[leads[row], source:]
-        for block in range(count // BLOCK):
-            centre = baseline[block + 1]
-            for i in range(BLOCK):
-                side = baseline[block] if i < BLOCK // 2 else baseline[block + 2]
-                at = np.uint64(block * BLOCK + i)
-                out[at] = raw[at] - (centre + (side - centre) * np.float32(abs(i - BLOCK // 2) / BLOCK))
-        _remove_mains(out, notches[row])
+        for at in range(first * STEP, stop * STEP, MOST_BLOCKS * BLOCK):
+            out = span.ecg[row, at : min(at + MOST_BLOCKS * BLOCK, stop * STEP)]
+            _remove_baseline(span.samples[leads[row], at - ECG_LAG - REACH * BLOCK :], out)
+        _remove_mains(span.ecg[row, first * STEP : stop * STEP], notches[row])
+    return GO_ON
 
 
 @kernel
-def _running_median(values: np.ndarray, width: int) -> np.ndarray:
-    """Keeps the window sorted with selections alone, since an ECG makes branches unpredictable."""
-    out = np.empty(len(values) - width + 1, np.float32)
-    window = np.full(LONG + 2, np.inf, np.float32)
-    without = np.full(LONG + 2, -np.inf, np.float32)
-    for i in range(len(values)):
-        new = values[i]
-        old = values[i - width] if i >= width else np.float32(np.inf)
-        for k in range(LONG + 1):
-            here, above = window[k], window[k + 1]
-            without[k + 1] = here if here < old else above
-        for k in range(LONG + 1):
-            below, here = without[k], without[k + 1]
-            lower = new if new < here else here
-            window[k] = below if below > lower else lower
-        if i >= width - 1:
-            out[i - width + 1] = window[width // 2]
-    return out
+def _remove_baseline(around: np.ndarray, out: np.ndarray) -> None:
+    levels, blocks, raw = scratch(ROOM, np.float32), len(out) // BLOCK, around[REACH * BLOCK :]
+    for block in range(blocks + 2 * REACH):
+        total = 0.0
+        for i in range(BLOCK):
+            total += around[np.uint64(block * BLOCK + i)]
+        levels[block] = total / BLOCK
+    for first in range(0, blocks + 2 + LONG - 1, LANES):
+        median_lanes(levels, first, SHORT)
+    for first in range(0, blocks + 2, LANES):
+        median_lanes(levels, first, LONG)
+    for block in range(blocks):
+        centre = levels[block + 1]
+        for i in range(BLOCK):
+            side = levels[block] if i < BLOCK // 2 else levels[block + 2]
+            at = np.uint64(block * BLOCK + i)
+            out[at] = raw[at] - (centre + (side - centre) * np.float32(abs(i - BLOCK // 2) / BLOCK))
 
 
 @kernel

@@ -8,12 +8,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bedside.channel import Channel, gap_samples
-from bedside.engine.kernel import reduction
 from bedside.errors import InputError
 from bedside.timeline import Run
 
 PIECE_S = 96.0  # long enough to hide Python's overhead, short enough to stay in the processor's cache
 MAX_GAP_S = 7 * 86_400.0
+_LIVE_SAMPLES = 2000  # of a channel
+_NUMBERS = frozenset(map(np.dtype, ("f8", "f4", "i8", "i4", "i2", "u2")))
+
+
+def live_counts(samples: Sequence[ArrayLike]) -> list[int] | None:
+    """Their lengths, if they are a list of short rows of numbers, as a live bed gives them."""
+    if type(samples) not in (list, tuple):
+        return None
+    counts = []
+    for row in samples:
+        if (
+            type(row) is not np.ndarray
+            or row.ndim != 1
+            or row.dtype not in _NUMBERS
+            or len(row) > _LIVE_SAMPLES
+        ):
+            return None
+        counts.append(len(row))
+    return counts
 
 
 def checked(channels: Sequence[Channel], samples: Sequence[ArrayLike], gap: float) -> list[np.ndarray]:
@@ -30,8 +48,8 @@ def _checked(name: str, values: ArrayLike) -> np.ndarray:
         array = values.astype(np.float64, "C", "unsafe", True, not values.flags.writeable)
     else:
         array = _as_floats(name, values)
-    if _count_infinite(array):
-        position = np.flatnonzero(np.isinf(array))[0]
+    if (infinite := np.isinf(array)).any():
+        position = infinite.argmax()
         raise InputError(f"channel {name!r}: sample {position} is infinite; use NaN for a missing sample")
     return array
 
@@ -49,14 +67,6 @@ def _as_floats(name: str, values: ArrayLike) -> np.ndarray:
     if array.ndim != 1:
         raise InputError(f"channel {name!r}: samples must be a 1-D array, not of shape {array.shape}")
     return array
-
-
-@reduction
-def _count_infinite(values: np.ndarray) -> int:
-    count = 0
-    for i in range(len(values)):
-        count += abs(values[i]) == math.inf
-    return count
 
 
 def gap_pieces(channels: Sequence[Channel], lost_before: float, gap: float) -> Iterator[list[np.ndarray]]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import kernel, lean_reduction, reduction
+from bedside.engine.kernel import kernel, reduction
 from bedside.engine.signals import CLIPPED, FLAT, GOOD, MISSING, STALLED
 from bedside.engine.timing import STEP_S
 
@@ -64,7 +64,7 @@ def _enters_steeply(values: np.ndarray, rail: float, span: float) -> bool:
     return entry > 2.5 * smallest and entry > span / 50
 
 
-@lean_reduction
+@reduction
 def _dithers(values: np.ndarray) -> bool:
     """An input with nothing connected is not always constant: its last bit or two may flicker."""
     low, high, count = math.inf, -math.inf, math.inf  # a count is the smallest jump

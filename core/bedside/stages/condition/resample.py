@@ -6,9 +6,12 @@ import math
 import numpy as np
 
 from bedside.engine.kernel import kernel
-from bedside.engine.timing import RATE
+from bedside.engine.lanes import dot_of_four
+from bedside.engine.scratch import unset_scratch
+from bedside.engine.timing import RATE, STEP
 
-PHASES = 256
+_PHASE_BITS = 8
+PHASES = 2**_PHASE_BITS
 HOLD_BELOW_HZ = 20.0  # looking ahead on so slow a channel would hold up all the others
 WIDEN_ABOVE = 1.5  # times the analysis rate; below it, aliases fall above the ECG's band anyway
 
@@ -31,21 +34,20 @@ def resample(
     values: np.ndarray, origin: int, ratio: float, table: np.ndarray, taps: int, first: int, out: np.ndarray
 ) -> None:
     """Fill `out` with the outputs from number `first`. `values[0]` is input number `origin`."""
-    if taps == 0:
+    if ratio == 1:
+        same = values[first - origin :]
         for i in range(len(out)):
-            out[i] = values[np.uint64(int((first + i) * ratio) - origin)]
+            out[i] = same[i]
         return
-    # Unsigned indexes spare the test for a negative one, which would double the cost.
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    for i in range(len(out)):
-        position = int((first + i) * ratio * PHASES)
-        at = np.uint64(position // PHASES - origin + 1 - taps // 2)
-        tap = np.uint64((position % PHASES) * taps)
-        total = np.float32(0)
-        for _ in range(taps // 4):
-            total += (values[at] * table[tap] + values[at + one] * table[tap + one]) + (
-                values[at + two] * table[tap + two] + values[at + three] * table[tap + three]
-            )
-            at += np.uint64(4)
-            tap += np.uint64(4)
-        out[i] = total
+    places, phases = unset_scratch(STEP, np.int64), unset_scratch(STEP, np.int64)
+    for start in range(0, len(out), STEP):
+        some = out[start : start + STEP]
+        for i in range(STEP):  # apart, so that this runs in SIMD
+            position = int((first + start + i) * ratio * PHASES)
+            places[i], phases[i] = (position >> _PHASE_BITS) - origin, (position & (PHASES - 1)) * taps
+        for i in range(len(some)):
+            at = places[i] + 1 - taps // 2
+            total = dot_of_four(values, at, table, phases[i]) if taps else values[places[i]]
+            for tap in range(4, taps, 4):
+                total += dot_of_four(values, at + tap, table, phases[i] + tap)
+            some[i] = total

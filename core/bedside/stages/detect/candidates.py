@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.kernel import kernel, single
 from bedside.engine.layers import ROWS, WIDTH
 from bedside.engine.timing import STEP, STEP_S
 from bedside.stages.detect import filters, network
@@ -16,7 +16,6 @@ from bedside.stages.detect.network import (
     MEMORY_STEPS,
     ODDS,
     OFFSET,
-    OUTPUTS,
     frame_time,
 )
 from bedside.stages.detect.rest import REST_ROOM, plain_beats
@@ -50,13 +49,13 @@ ROOM = np.dtype(
 )
 
 
-@lean_kernel
+@kernel
 def read_until(step: int) -> float:
     """The time up to which a channel's candidates are known at the end of a step, before its delay."""
     return frame_time((step + 1) * FRAMES - 1.5)
 
 
-@lean_kernel
+@kernel
 def band_pass(track: np.recarray, samples: np.ndarray, column: int, room: np.recarray) -> None:
     """Filter the step that starts at `samples[column]`."""
     centre, wave = column - 2 * WAVE_LAG, room.wave[:TICKS]
@@ -69,7 +68,7 @@ def band_pass(track: np.recarray, samples: np.ndarray, column: int, room: np.rec
     filters.high_pass(track.filters, wave)
 
 
-@lean_kernel
+@kernel
 def make_inputs(track: np.recarray, samples: np.ndarray, column: int, age: int) -> None:
     """For the network, of the step that lies `age` before the one at `samples[column]`."""
     centre = column - age * STEP - 2 * WAVE_LAG
@@ -78,7 +77,7 @@ def make_inputs(track: np.recarray, samples: np.ndarray, column: int, age: int) 
         filters.add_sharpness(track.filters, samples, centre)
 
 
-@lean_kernel
+@kernel
 def find_candidates(
     track: np.recarray, weights: np.ndarray, samples: np.ndarray, start: int, step: int, room: np.recarray
 ) -> None:
@@ -86,26 +85,39 @@ def find_candidates(
     band_pass(track, samples, step * STEP - start, room)
     begin_step(track.trust)
     plain = plain_beats(track, step, room.rest)
-    track.resting = plain >= 0
     for beat in range(plain):
-        _add(track, room.rest.times[beat], single(PLAIN_ODDS), samples, start, room)
+        _add(track, room.rest.times[beat], single(PLAIN_ODDS), True, samples, start, room)
     if plain >= 0:
         return
     for age in range(min(step - track.unread, MEMORY_STEPS + filters.SCALE_STEPS), -1, -1):
         make_inputs(track, samples, step * STEP - start, age)
         if age <= MEMORY_STEPS:
             network.read_step(weights, track.filters.inputs, track.activity, age)
-    track.unread, outputs = step + 1, track.activity[OUTPUTS:]
+    track.unread, outputs = step + 1, track.activity.outputs
     for row in range(1, FRAMES + 1):
         odds = min(outputs[row, ODDS], single(MOST_ODDS))
         if odds >= LEAST_ODDS and outputs[row - 1, ODDS] < outputs[row, ODDS] >= outputs[row + 1, ODDS]:
             offset = min(max(outputs[row, OFFSET], -LONGEST_OFFSET), LONGEST_OFFSET)
-            _add(track, frame_time(step * FRAMES + row - KEPT_OUTPUTS + offset), odds, samples, start, room)
+            _add(
+                track,
+                frame_time(step * FRAMES + row - KEPT_OUTPUTS + offset),
+                odds,
+                False,
+                samples,
+                start,
+                room,
+            )
 
 
-@lean_kernel
+@kernel
 def _add(
-    track: np.recarray, time: float, odds: float, samples: np.ndarray, start: int, room: np.recarray
+    track: np.recarray,
+    time: float,
+    odds: float,
+    plain: bool,
+    samples: np.ndarray,
+    start: int,
+    room: np.recarray,
 ) -> None:
     if track.found and time - recent(track, 0).own_time < SAME_PEAK_S:
         if odds <= recent(track, 0).odds:
@@ -116,7 +128,7 @@ def _add(
     found = recent(track, 0)
     found.own_time, found.odds, found.probability = time, odds, 1 / (1 + math.exp(-odds))
     found.time = found.mark = time - track.delay.seconds
-    found.plain = track.resting
+    found.plain = plain
     if track.network != FAINT:
         _describe(track, found, samples, start, room)
     if odds > 0:
@@ -124,7 +136,7 @@ def _add(
     note_candidate(track.trust, found.probability, 1.0)
 
 
-@lean_kernel
+@kernel
 def _describe(
     track: np.recarray, found: np.recarray, samples: np.ndarray, start: int, room: np.recarray
 ) -> None:
@@ -144,7 +156,7 @@ def _describe(
     found.prominence = match.height - math.log(track.filters.scales[filters.QUIET] + 1e-18)
 
 
-@lean_kernel
+@kernel
 def _r_wave(polarity: float, match: np.recarray, wave: np.ndarray, at: int) -> float:
     """The place of the main deflection near `at`. It keeps to the side that past beats took."""
     top = bottom = single(0)
@@ -162,12 +174,12 @@ def _r_wave(polarity: float, match: np.recarray, wave: np.ndarray, at: int) -> f
     return peak + (min(max(0.5 * (before - after) / bend, -0.49), 0.49) if bend != 0 else 0.0)
 
 
-@lean_kernel
+@kernel
 def _deflection(wave: np.ndarray, at: int) -> float:
     return wave[np.uint64(at)] - single(0.5) * (wave[np.uint64(at - R_BASE)] + wave[np.uint64(at + R_BASE)])
 
 
-@lean_kernel
+@kernel
 def is_noisy(track: np.recarray, step: int) -> bool:
     """The network wavers, or the channel is busy without a beat. A lead that fell quiet is not noisy."""
     if track.trust.doubt > NOISY_DOUBT:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.signals import TAIL
 from bedside.stages.detect.candidates import read_until
 from bedside.stages.detect.habit import REFRACTORY_S, haste, learn_interval
@@ -19,7 +19,7 @@ LIKELY_ODDS = 1.0
 BLOOD_MARK_S = 0.05
 
 
-@lean_kernel
+@kernel
 def look_ahead(tracks: np.ndarray, path: np.recarray, outlook: np.recarray) -> None:
     """The best path's undecided beats, then the likely ones that the best working channel has seen since."""
     count, last, chosen = 0, path.proposals[0].mark, path.proposals[0].following
@@ -47,7 +47,7 @@ def look_ahead(tracks: np.ndarray, path: np.recarray, outlook: np.recarray) -> N
     outlook.seen_until = min(seen_until, path.duration)
 
 
-@lean_kernel
+@kernel
 def settle(path: np.recarray, proposal: np.recarray, next_mark: float, beat: np.recarray) -> None:
     """Make a proposal the last decided beat. `next_mark` is NaN if no beat is known to follow."""
     last, mark = path.proposals[0], proposal.mark
@@ -64,13 +64,13 @@ def settle(path: np.recarray, proposal: np.recarray, next_mark: float, beat: np.
     last.score = 0
 
 
-@lean_kernel
+@kernel
 def move_blood_beat(track: np.recarray, beat: np.recarray, duration: float) -> None:
     if beat.usable == 0 and track.network == BLOOD:
         beat.time = math.floor(min(beat.time + BLOOD_MARK_S, duration) * 1000) / 1000
 
 
-@lean_kernel
+@kernel
 def drop_decided(path: np.recarray) -> None:
     kept = 1
     for i in range(1, path.count):

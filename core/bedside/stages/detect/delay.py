@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.stages.detect.track import DELAY_BINS, ECG, FAINT, recent, since
 from bedside.stages.detect.trust import is_working
 
@@ -13,7 +13,7 @@ NEEDED_SUPPORT = 0.3
 BLOOD_VOTE = 0.2  # against an ECG's: with no ECG, blood channels at least agree with each other
 
 
-@lean_kernel
+@kernel
 def learn_delay(tracks: np.ndarray, row: int, upstroke: np.recarray) -> None:
     delay, teacher = tracks[row].delay, _teacher(tracks, row, upstroke.own_time)
     if teacher < 0:
@@ -50,7 +50,7 @@ def learn_delay(tracks: np.ndarray, row: int, upstroke: np.recarray) -> None:
         delay.seconds = chosen
 
 
-@lean_kernel
+@kernel
 def _teacher(tracks: np.ndarray, row: int, time: float) -> int:
     """The first channel before this one that is working, or -1."""
     for other in range(row):

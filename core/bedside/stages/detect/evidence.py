@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.layers import WIDTH, apply_layer
+from bedside.engine.scratch import numbers_of
 from bedside.stages.detect.candidates import MOST_ODDS
 from bedside.stages.detect.templates import CYCLE_LENGTH, TO_MAXIMUM, TO_MINIMUM
 from bedside.stages.detect.track import BLOOD, ECG, FAINT, best_near, recent, since
@@ -38,19 +39,19 @@ EVIDENCE = np.dtype([*((who, VIEW) for who in VIEWS), *((name, "<f4") for name i
 _INPUT_COUNT = len(INPUTS)
 
 
-@lean_kernel
+@kernel
 def weigh(evidence: np.ndarray, weights: np.ndarray, units: np.ndarray) -> float:
     """What the one record of `evidence` adds to the log odds that the candidate's own network gave."""
-    apply_layer(evidence.view(np.float32), (0, 1, 0, _INPUT_COUNT), weights, 0.0, units[0])
+    apply_layer(numbers_of(evidence), (0, 1, 0, _INPUT_COUNT), weights, 0.0, units[0])
     apply_layer(units[0], (0, 1, 0, WIDTH), weights[1 + _INPUT_COUNT :], 0.0, units[1])
     apply_layer(units[1], (0, 1, 0, WIDTH), weights[2 + _INPUT_COUNT + WIDTH :], -np.inf, units[0])
     return units[0, 0, 0]
 
 
-@lean_kernel
+@kernel
 def gather(tracks: np.ndarray, row: int, found: np.recarray, reach: float, evidence: np.ndarray) -> None:
     """Candidates within `reach` seconds of each other stand for the same beat."""
-    evidence.view(np.float32)[:] = 0
+    numbers_of(evidence)[:] = 0
     out, track, time = evidence[0], tracks[row], found.time
     best_blood = _best_channel(tracks, row, time, BLOOD, -1)
     other_lead = _best_channel(tracks, row, time, ECG, -1)
@@ -84,7 +85,7 @@ def gather(tracks: np.ndarray, row: int, found: np.recarray, reach: float, evide
         out.odd_to_minimum = _oddness(templates, match, TO_MINIMUM)
 
 
-@lean_kernel
+@kernel
 def _best_channel(tracks: np.ndarray, row: int, time: float, network: int, taken: int) -> int:
     own, chosen, most = tracks[row].trust, -1, 0.0
     for other in range(len(tracks)):
@@ -102,7 +103,7 @@ def _best_channel(tracks: np.ndarray, row: int, time: float, network: int, taken
     return chosen
 
 
-@lean_kernel
+@kernel
 def _fill_view(track: np.recarray, time: float, reach: float, out: np.recarray) -> None:
     out.odds = out.odds_just_before = out.odds_just_after = out.odds_earlier = NO_ODDS
     age = best_near(track, time, reach)
@@ -133,13 +134,13 @@ def _fill_view(track: np.recarray, time: float, reach: float, out: np.recarray) 
     out.rival_delay = (delay.rival - delay.prior) * delay.rival_support
 
 
-@lean_kernel
+@kernel
 def _oddness(templates: np.recarray, match: np.recarray, timing: int) -> float:
     deviation = abs(match.timing[timing] - templates.timing_mean[timing])
     return _squash(deviation, 2 * templates.timing_spread[timing] + 0.02)
 
 
-@lean_kernel
+@kernel
 def _squash(value: float, half: float) -> float:
     """Into -1 to 1. Much cheaper than a logarithm."""
     return value / (abs(value) + half)

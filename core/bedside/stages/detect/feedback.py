@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.timing import RATE
-from bedside.stages.detect.habit import SAME_BEAT_S, haste
+from bedside.stages.detect.habit import same_beat_reach
 from bedside.stages.detect.matched import learn_beat
 from bedside.stages.detect.rest import learn_usual_beat
 from bedside.stages.detect.templates import learn
@@ -17,10 +17,10 @@ MAX_LEAD_OFFSET_S = 0.06
 SELF_TAUGHT_BEATS = 40
 
 
-@lean_kernel
+@kernel
 def review(tracks: np.ndarray, path: np.recarray, proposal: np.recarray, beat: np.recarray) -> None:
     """Fill the beat's `source`, `seen_on` and `usable`, and update every channel's templates and trust."""
-    time, source, reach = proposal.time, proposal.row, SAME_BEAT_S * haste(path.habit)
+    time, source, reach = proposal.time, proposal.row, same_beat_reach(path.habit)
     beat.source, beat.seen_on, beat.usable, agreeing = tracks[source].channel, 0, 0, 0
     for row in range(len(tracks)):
         age = best_near(tracks[row], time, reach)
@@ -57,7 +57,7 @@ def review(tracks: np.ndarray, path: np.recarray, proposal: np.recarray, beat: n
                 learn_usual_beat(track, found, beat.rr_after, path.step)
 
 
-@lean_kernel
+@kernel
 def teach_faint(
     tracks: np.ndarray, source: int, beat: np.recarray, samples: np.ndarray, start: int, room: np.recarray
 ) -> None:

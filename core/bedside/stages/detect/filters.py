@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.kernel import kernel, single
+from bedside.engine.scratch import unset_scratch
 from bedside.engine.timing import RATE, STEP
 
 TICK_RATE = RATE // 2  # Hz; a tick is a sample of the low-passed wave
@@ -60,20 +61,27 @@ def _sharpness_taps() -> np.ndarray:
 
 
 _LOW_PASS, _SHARPNESS = _low_pass_taps(), _sharpness_taps()
+_AT_ONCE, _LOW_PASS_ROOM = 128, 136
 
 
-@lean_kernel
+@kernel
 def low_pass(samples: np.ndarray, centre: int, wave: np.ndarray) -> None:
     """Fill `wave` with the ticks from the one at `samples[centre]` on."""
-    around = samples[centre - 7 :]
-    for i in range(len(wave)):
-        total = _LOW_PASS[7] * around[2 * i + 7]
-        for k in range(7):
-            total += _LOW_PASS[k] * (around[2 * i + k] + around[2 * i + (14 - k)])
-        wave[i] = total
+    even, odd = unset_scratch(_LOW_PASS_ROOM, np.float32), unset_scratch(_LOW_PASS_ROOM, np.float32)
+    for first in range(0, len(wave), _AT_ONCE):
+        around, out = samples[centre - 7 + 2 * first :], wave[first : first + _AT_ONCE]
+        for i in range(len(out) + 6):  # parted, so that the sums run in SIMD
+            even[i], odd[i] = around[2 * i], around[2 * i + 1]
+        even[len(out) + 6] = around[2 * len(out) + 12]
+        for i in range(len(out)):
+            total = _LOW_PASS[7] * odd[i + 3]
+            for k in range(3):
+                total += _LOW_PASS[2 * k] * (even[i + k] + even[i + 7 - k])
+                total += _LOW_PASS[2 * k + 1] * (odd[i + k] + odd[i + 6 - k])
+            out[i] = total + _LOW_PASS[6] * (even[i + 3] + even[i + 4])
 
 
-@lean_kernel
+@kernel
 def restart_filters(filters: np.recarray) -> None:
     """Forgets all but which way up a pleth is."""
     filters.started = 0
@@ -85,7 +93,7 @@ def restart_filters(filters: np.recarray) -> None:
         filters.facing = 1 if filters.skew > 0 else -1
 
 
-@lean_kernel
+@kernel
 def follow_facing(filters: np.recarray, wave: np.ndarray) -> None:
     """A wave comes faster than it goes, whether it is given as blood volume or as light."""
     rising = steepness = 0.0
@@ -100,7 +108,7 @@ def follow_facing(filters: np.recarray, wave: np.ndarray) -> None:
         filters.facing = int(filters.skew > 0) - int(filters.skew < 0)
 
 
-@lean_kernel
+@kernel
 def high_pass(filters: np.recarray, wave: np.ndarray) -> None:
     """Move the kept wave on by one low-passed step."""
     for i in range(WAVE_LENGTH - TICKS):
@@ -115,7 +123,7 @@ def high_pass(filters: np.recarray, wave: np.ndarray) -> None:
     filters.drifts[1], filters.started = second if abs(second) > 1e-30 else 0.0, 1
 
 
-@lean_kernel
+@kernel
 def scale_step(filters: np.recarray, age: int, offset: float) -> None:
     """Move the inputs on by the step that lies `age` before the newest. `offset` is any of its samples."""
     wave = filters.wave[WAVE_LENGTH - (age + 1) * TICKS :]
@@ -131,7 +139,7 @@ def scale_step(filters: np.recarray, age: int, offset: float) -> None:
             _compress(block, before, filters.scales[row], filters.inputs[row, KEPT_TICKS + at :])
 
 
-@lean_kernel
+@kernel
 def add_sharpness(filters: np.recarray, samples: np.ndarray, centre: int) -> None:
     """After `scale_step`, for an ECG: tells a pacing spike from a narrow QRS complex."""
     around, out, scale = samples[centre - 3 :], filters.inputs[SHARPNESS, KEPT_TICKS:], filters.scales[SHORT]
@@ -144,7 +152,7 @@ def add_sharpness(filters: np.recarray, samples: np.ndarray, centre: int) -> Non
         out[i] = height / math.sqrt((scale + single(0.01) * height) * (scale + height))
 
 
-@lean_kernel
+@kernel
 def _measure(sizes: np.ndarray, block: np.ndarray) -> tuple[float, float, float]:
     newest = single(0)
     for i in range(BLOCK):
@@ -164,7 +172,7 @@ def _measure(sizes: np.ndarray, block: np.ndarray) -> tuple[float, float, float]
     return single(short / SHORT_BLOCKS), single(3 * third), single(long / LONG_BLOCKS)
 
 
-@lean_kernel
+@kernel
 def _compress(block: np.ndarray, before: float, after: float, out: np.ndarray) -> None:
     """Linear up to the scale, then a square root. The scale glides, so that it leaves no step in the wave."""
     for i in range(BLOCK):

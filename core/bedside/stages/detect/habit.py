@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.kernel import kernel, single
 
 SHORTEST_RR_S, LONGEST_RR_S = 0.1, 3.4  # an early beat at 300 a minute; a late one at 20
 RR_BINS = 120
@@ -36,17 +36,22 @@ def start_habit(habit: np.ndarray) -> None:
     habit["usual"], habit["longest"], habit["density"] = FIRST_RR_S, LONGEST_RR_S, FIRST_DENSITY
 
 
-@lean_kernel
+@kernel
 def haste(habit: np.recarray) -> float:
     return max(min(habit.usual / FAST_RR_S, 1.0), SHORTEST_RR_S / REFRACTORY_S)
 
 
-@lean_kernel
+@kernel
+def same_beat_reach(habit: np.recarray) -> float:
+    return SAME_BEAT_S * haste(habit)
+
+
+@kernel
 def bin_position(interval: float) -> float:
     return math.log(single(min(interval, LONGEST_RR_S) / SHORTEST_RR_S)) / BIN_WIDTH
 
 
-@lean_kernel
+@kernel
 def learn_interval(habit: np.recarray, interval: float, weight: float) -> None:
     if interval >= LONGEST_RR_S:
         return

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.stages.detect.filters import TICKS, low_pass
 
 MOST_TAPS = 96
@@ -38,7 +38,7 @@ def start_matched(matched: np.void, kind: str, mean_beat: np.ndarray) -> None:
     matched["mean_beat"], matched["taps"] = mean_beat, mean_beat / np.linalg.norm(mean_beat)
 
 
-@lean_kernel
+@kernel
 def filter_step(matched: np.recarray, samples: np.ndarray, centre: int, room: np.ndarray) -> None:
     """Writes a step to the start of `room`. It peaks `length - before` ticks after an R wave."""
     slopes = room[TICKS : 2 * TICKS + matched.length]
@@ -60,7 +60,7 @@ def filter_step(matched: np.recarray, samples: np.ndarray, centre: int, room: np
             matched.autocorrelation[lag] += BACKGROUND_RATE * (total / power - matched.autocorrelation[lag])
 
 
-@lean_kernel
+@kernel
 def learn_beat(matched: np.recarray, samples: np.ndarray, centre: int, room: np.ndarray) -> None:
     """Add the beat whose R wave is at `samples[centre]` to the mean, and design the filter anew."""
     length, slopes, energy = matched.length, room[: matched.length + 1], 0.0
@@ -91,7 +91,7 @@ def learn_beat(matched: np.recarray, samples: np.ndarray, centre: int, room: np.
         matched.taps[k] /= math.sqrt(energy)
 
 
-@lean_kernel
+@kernel
 def _fill_slopes(samples: np.ndarray, centre: int, wave: np.ndarray) -> None:
     """All but the last place."""
     low_pass(samples, centre, wave)
@@ -99,7 +99,7 @@ def _fill_slopes(samples: np.ndarray, centre: int, wave: np.ndarray) -> None:
         wave[i] = wave[i + 1] - wave[i]
 
 
-@lean_kernel
+@kernel
 def _design_whitener(autocorrelation: np.ndarray, taps: np.ndarray) -> None:
     """The prediction-error filter, by Levinson's recursion."""
     taps[0], error = 1.0, autocorrelation[0] * (1 + WHITE_FLOOR) + 1e-12

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bedside.engine.kernel import kernel
 from bedside.engine.records import carry
 
 SAME_BEAT_S = 0.17  # two detectors' marks that are closer than this are of one beat
@@ -36,13 +37,23 @@ class Numbering:
         """To a detector that will read the last seconds again."""
         self.go_on_from(self.beats, float(self.reported["last_time"][0]))
 
-    def number(self, beats: np.ndarray) -> np.ndarray:
-        """Those that are new, with their `index`."""
-        if not len(beats):
-            return beats
-        (count, _, covered_until), times = self.reported.item(), beats["time"].tolist()
-        if times[0] <= covered_until:
-            return self.number(beats[beats["time"] > covered_until])
-        beats["index"] = np.arange(count, count + len(times))
-        self.reported[0] = count + len(times), times[-1], covered_until
-        return beats
+    def renumber(self, beats: np.ndarray) -> np.ndarray:
+        """Those of another detector's beats that are new, with their `index`."""
+        new = beats[beats["time"] > self.reported["covered_until"]]
+        if len(new):
+            new["index"] = self.beats + np.arange(len(new))
+            self.reported[["beats", "last_time"]] = self.beats + len(new), new["time"][-1]
+        return new
+
+
+@kernel
+def number(reported: np.recarray, beats: np.ndarray) -> int:
+    """Move those that are new to the front, give them their `index`, and return how many they are."""
+    count = 0
+    for i in range(len(beats)):
+        if beats[i].time > reported.covered_until:
+            beats[count] = beats[i]
+            beats[count].index, reported.last_time = reported.beats + count, beats[count].time
+            count += 1
+    reported.beats += count
+    return count

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.kernel import kernel, single
 from bedside.engine.timing import STEP_S
 from bedside.stages.detect.habit import (
     BIN_WIDTH,
@@ -72,7 +72,7 @@ PATH = np.dtype(
 )
 
 
-@lean_kernel
+@kernel
 def set_terms(path: np.recarray, clarity: float, unclear_terms: np.ndarray) -> None:
     """By the clearest channel. After a long silence there is no rhythm to follow, and noise gets no help."""
     terms, share = path.terms, min(max((CLEAR - clarity) / (CLEAR - UNCLEAR), 0.0), 1.0)
@@ -85,12 +85,12 @@ def set_terms(path: np.recarray, clarity: float, unclear_terms: np.ndarray) -> N
     terms.pause = _between(unclear_terms, 4, share)
 
 
-@lean_kernel
+@kernel
 def _between(unclear_terms: np.ndarray, place: int, share: float) -> float:
     return CLEAR_TERMS[place] + share * (unclear_terms[place] - CLEAR_TERMS[place])
 
 
-@lean_kernel
+@kernel
 def interval_score(path: np.recarray, interval: float, position: float, last_position: float) -> float:
     rarity = min(interval / (RARE_BELOW_S * haste(path.habit)), 1.0)
     rarity *= rarity * rarity * rarity
@@ -103,7 +103,7 @@ def interval_score(path: np.recarray, interval: float, position: float, last_pos
     return path.terms.rhythm * math.log(single(density))
 
 
-@lean_kernel
+@kernel
 def best_path(path: np.recarray) -> None:
     """Link the best path by `following`, from the last decided beat on. It ends with a 0."""
     proposals, shortest = path.proposals, REFRACTORY_S * haste(path.habit)
@@ -130,12 +130,12 @@ def best_path(path: np.recarray) -> None:
         end = proposals[end].previous
 
 
-@lean_kernel
+@kernel
 def _overdue(path: np.recarray, interval: float) -> float:
     return path.terms.pause * min(max(interval - OVERDUE * path.habit.usual, 0.0), MOST_OVERDUE_S)
 
 
-@lean_kernel
+@kernel
 def _open_end(path: np.recarray, time: float, position: float) -> float:
     """A path will pay for a pause if its next beat is overdue, or if it ends on a beat out of silence."""
     pause = path.horizon - time > path.habit.longest or position > RR_BINS - 1.5

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.stages.detect.candidates import LEAST_ODDS, read_until
 from bedside.stages.detect.evidence import NEAR_S, gather, weigh
-from bedside.stages.detect.habit import SAME_BEAT_S, haste
+from bedside.stages.detect.habit import same_beat_reach
 from bedside.stages.detect.path import MAX_PROPOSALS, set_terms
 from bedside.stages.detect.track import ECG, FAINT, recent, since
 from bedside.stages.detect.trust import LEAST_CLARITY, clarity, is_working
@@ -17,13 +17,13 @@ DOUBT_ODDS = 9.0  # a wavering channel times beats badly
 Weights = tuple[np.ndarray, np.ndarray, np.ndarray]  # of the channels' networks, fusion and the search
 
 
-@lean_kernel
+@kernel
 def propose(
     tracks: np.ndarray, path: np.recarray, weights: Weights, evidence: np.ndarray, room: np.recarray
 ) -> None:
     """Weigh the candidates of the stretch on which every channel has now had its say."""
     _, fusion, unclear_terms = weights
-    wait, clearest, reach = NEAR_S, 0.0, SAME_BEAT_S * haste(path.habit)
+    wait, clearest, reach = NEAR_S, 0.0, same_beat_reach(path.habit)
     for track in tracks:
         if track.trust.dead_until < path.now:
             clearest = max(clearest, clarity(track.trust))
@@ -46,7 +46,7 @@ def propose(
     set_terms(path, clearest, unclear_terms)
 
 
-@lean_kernel
+@kernel
 def _insert(path: np.recarray, found: np.recarray, odds: float, row: int) -> None:
     place, proposals = path.count, path.proposals
     while place > 1 and proposals[place - 1].mark > found.mark:
@@ -56,13 +56,13 @@ def _insert(path: np.recarray, found: np.recarray, odds: float, row: int) -> Non
     proposal.time, proposal.mark, proposal.odds, proposal.row = found.time, found.mark, odds, row
 
 
-@lean_kernel
+@kernel
 def _is_dismissed(found: np.recarray, odds: float) -> bool:
     """What the network saw plainly and refused, such as a pacing spike, is no beat for being regular."""
     return found.odds < UNLIKELY_ODDS and found.prominence > PLAIN_TO_SEE and odds < SURE_ODDS
 
 
-@lean_kernel
+@kernel
 def is_outranked(tracks: np.ndarray, row: int, found: np.recarray, reach: float) -> bool:
     """Whether another candidate stands for the same beat and times it better, or a lead rules it out."""
     rank = _rank(tracks[row], found)
@@ -81,13 +81,13 @@ def is_outranked(tracks: np.ndarray, row: int, found: np.recarray, reach: float)
     return False
 
 
-@lean_kernel
+@kernel
 def _overrules(lead: np.recarray, faint: np.recarray, time: float) -> bool:
     """A lead that has just died may not be known to be dead, unless it has had a beat since."""
     beats_on, disagrees = lead.trust.last_likely > time, faint.trust.hits < faint.trust.extras
     return is_working(lead.trust, time) and (beats_on or disagrees)
 
 
-@lean_kernel
+@kernel
 def _rank(track: np.recarray, found: np.recarray) -> float:
     return min(found.odds, SURE_ODDS + 0.01 * found.odds) + track.priority - DOUBT_ODDS * track.trust.doubt

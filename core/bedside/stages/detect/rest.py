@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.kernel import kernel, single
+from bedside.engine.lanes import LANES
 from bedside.stages.detect.filters import TICK_RATE, TICKS, WAVE_LAG, WAVE_LENGTH
 from bedside.stages.detect.templates import CYCLE_LENGTH
 
@@ -33,13 +34,13 @@ REST_ROOM = np.dtype(
 )
 
 
-@lean_kernel
+@kernel
 def _time_of(place: int, step: int) -> float:
     """Of a place in the wave that the filters keep."""
     return ((step + 1) * TICKS - WAVE_LAG - WAVE_LENGTH + place) / TICK_RATE
 
 
-@lean_kernel
+@kernel
 def learn_usual_beat(track: np.recarray, found: np.recarray, rr_after: float, step: int) -> None:
     """Take in a sure beat, if most recent beats are like it."""
     usual, wave, sign = track.usual_beat, track.filters.wave, found.match.sign
@@ -58,7 +59,32 @@ def learn_usual_beat(track: np.recarray, found: np.recarray, rr_after: float, st
         usual.slack[i] = single(STRETCH) * abs(usual.wave[i]) + single(0.5) * slope
 
 
-@lean_kernel
+@kernel
+def _reaches(wave: np.ndarray, sign: float, tall: float) -> bool:
+    """In its first LANES. With no branch, this runs in SIMD."""
+    count = np.int32(0)
+    for i in range(LANES):
+        count = np.int32(count + (sign * wave[i] >= tall))
+    return bool(count)
+
+
+@kernel
+def _next_peak(wave: np.ndarray, at: int, sign: float, tall: float) -> int:
+    while at < SCANNED - 1:
+        if at + LANES <= SCANNED and not _reaches(wave[at:], sign, tall):
+            at += LANES
+            continue
+        for peak in range(at, min(at + LANES, SCANNED - 1)):
+            if (
+                sign * wave[peak] >= tall
+                and sign * wave[peak - 1] < sign * wave[peak] >= sign * wave[peak + 1]
+            ):
+                return peak
+        at += LANES
+    return at
+
+
+@kernel
 def plain_beats(track: np.recarray, step: int, room: np.recarray) -> int:
     """Put the step's beats in `room.times`, and return their number, or -1 if the network must read it."""
     usual, first = track.usual_beat, WAVE_LENGTH - SCANNED
@@ -69,9 +95,9 @@ def plain_beats(track: np.recarray, step: int, room: np.recarray) -> int:
         stray[i] = abs(wave[i])
     count, last, tall = 0, track.trust.last_likely, single(1 - STRETCH) * sign * usual.wave[BEFORE]
     longest = track.templates.timing_mean[CYCLE_LENGTH] + OVERDUE_S
-    for peak in range(1, SCANNED - 1):
-        if sign * wave[peak] < tall or not sign * wave[peak - 1] < sign * wave[peak] >= sign * wave[peak + 1]:
-            continue
+    following = _next_peak(wave, 1, sign, tall)
+    while following < SCANNED - 1:
+        peak, following = following, _next_peak(wave, following + 1, sign, tall)
         around, out = track.filters.wave[first + peak - BEFORE :], room.stray[peak:]
         for i in range(min(CYCLE, len(around))):
             out[i] = abs(around[i] - usual.wave[i]) - usual.slack[i]

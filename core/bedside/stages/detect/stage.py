@@ -6,22 +6,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bedside.channel import Channel
-from bedside.engine.beat import BEAT, NO_BEATS
 from bedside.engine.models import hash_of
-from bedside.engine.records import blank
-from bedside.engine.signals import OUTLOOK
+from bedside.engine.routine import Routine
 from bedside.engine.snapshot import State
-from bedside.engine.stage import Span, Stage
-from bedside.engine.timing import LEARNING_STEPS, STEP_S
-from bedside.stages.detect.candidates import ROOM
-from bedside.stages.detect.evidence import EVIDENCE
+from bedside.engine.span import Span
+from bedside.engine.stage import Stage
+from bedside.engine.timing import LEARNING_STEPS
 from bedside.stages.detect.filters import TICK_RATE
-from bedside.stages.detect.habit import SHORTEST_RR_S, start_habit
+from bedside.stages.detect.habit import start_habit
 from bedside.stages.detect.matched import SPANS, start_matched
 from bedside.stages.detect.model import Model, shipped_model
 from bedside.stages.detect.numbering import Numbering
 from bedside.stages.detect.path import PATH
-from bedside.stages.detect.steps import run_steps
+from bedside.stages.detect.steps import detect
 from bedside.stages.detect.track import BLOOD, FAINT, NETWORK_OF, TRACK, heart_channels
 
 PRIORITY = {"ecg": 0.0, "bp": -1.0, "ppg": -1.5, "sv": -4.0, "eog": -4.5}
@@ -29,7 +26,7 @@ FIRST_LEAD_PRIORITY = 2.0  # one lead times nearly all beats, so that their shap
 
 
 class Detector(Stage):
-    name, version = "detect", 3
+    name, version = "detect", 4
 
     def __init__(self, channels: Sequence[Channel], model: Model | None = None) -> None:
         model = model or shipped_model()
@@ -39,30 +36,15 @@ class Detector(Stage):
             _start_track(track, place, row, channels[row].kind or "", model)
         self._path["duration"] = np.inf
         start_habit(self._path["habit"])
-        self._opening = self._path["opening"]
-        self.state = tracks, self._path, np.zeros(1, EVIDENCE), np.zeros(1, ROOM)
+        self.state = tracks, self._path
         self.weights = model.networks, model.fusion, model.search
         self._model = model
         self.numbering = Numbering()
+        self.routines = [Routine(detect, self.state, self.weights, self.numbering.reported)]
 
     @functools.cached_property
     def model_hash(self) -> str:  # type: ignore[override]
         return hash_of(self._model)
-
-    def process(self, span: Span) -> None:
-        """Also marks noisy steps in the signals' `quality`."""
-        span.beats = self.numbering.number(self._read(span, span.signals.first_step))
-
-    def _read(self, span: Span, first: int) -> np.ndarray:
-        signals, stop = span.signals, span.signals.stop_step
-        if signals.duration < np.inf:
-            self._path["duration"] = signals.duration
-        rereads = LEARNING_STEPS if first < self._opening.item() + LEARNING_STEPS <= stop else 0
-        beats = blank(int((stop - first + rereads) * STEP_S / SHORTEST_RR_S) + 2, BEAT)
-        span.outlook = blank(stop - first, OUTLOOK)
-        tapes = signals.samples.data, signals.samples.start, signals.quality.data, signals.quality.start
-        count = run_steps(self.state, self.weights, tapes, first, beats, span.outlook)
-        return beats[:count] if count else NO_BEATS
 
     def finish(self, span: Span) -> None:
         """The tracks are of no more use, and as zeros they take no room in the archive."""
@@ -79,8 +61,10 @@ class Detector(Stage):
 
     def relearn(self, past: Span) -> None:
         """The learning period is placed so that it ends with the next step, and no beat is late for it."""
-        self._opening[0] = opening = max(past.signals.stop_step - LEARNING_STEPS + 1, 0)
-        self._read(past, opening)
+        self._path["opening"] = past.signals.now.first_step = max(
+            past.signals.stop_step - LEARNING_STEPS + 1, 0
+        )
+        self.process(Span(past.signals))  # which decides no beat yet
         self.numbering.hand_over()
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, single
+from bedside.engine.kernel import kernel, single
 from bedside.engine.layers import ROWS, WIDTH, apply_layer
 
 SHAPE = 32  # slopes in a shape
@@ -50,7 +50,7 @@ MATCH = np.dtype(
 )
 
 
-@lean_kernel
+@kernel
 def compare(
     templates: np.recarray, match: np.recarray, trace: np.ndarray, spacing_s: float, scores: np.ndarray
 ) -> None:
@@ -95,7 +95,7 @@ def compare(
     match.gain, match.misfit = size * match.mean_likeness, abs(1 + size * (size - 2 * best))
 
 
-@lean_kernel
+@kernel
 def learn(templates: np.recarray, match: np.recarray) -> None:
     """Take in a candidate that is surely a beat."""
     column = templates.learnt % KEPT

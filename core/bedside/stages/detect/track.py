@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bedside.channel import Channel, shape_leads
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.stages.detect.filters import FILTERS
 from bedside.stages.detect.matched import MATCHED
 from bedside.stages.detect.network import ACTIVITY
@@ -56,13 +56,12 @@ TRACK = np.dtype(
         ("network", "<i2"),
         ("either_way_up", "<i2"),
         ("priority", "<f4"),  # log odds added when channels compete to time a beat
-        ("resting", "<i4"),  # its network, at this step
         ("found", "<i8"),  # candidates so far
         ("unread", "<i8"),  # the first step that its network has not read
         ("candidates", CANDIDATE, (RING,)),
         ("filters", FILTERS),
         ("matched", MATCHED),
-        ("activity", "<f4", ACTIVITY),
+        ("activity", ACTIVITY),
         ("templates", TEMPLATES),
         ("usual_beat", USUAL_BEAT),
         ("delay", DELAY),
@@ -79,13 +78,13 @@ def heart_channels(channels: Sequence[Channel]) -> list[int]:
     return leads + others
 
 
-@lean_kernel
+@kernel
 def recent(track: np.recarray, age: int) -> np.recarray:
     """The newest candidate has age 0."""
     return track.candidates[(track.found - 1 - age) & (RING - 1)]
 
 
-@lean_kernel
+@kernel
 def since(track: np.recarray, time: float) -> int:
     """How many of the newest candidates lie at or after `time`."""
     count = 0
@@ -94,7 +93,7 @@ def since(track: np.recarray, time: float) -> int:
     return count
 
 
-@lean_kernel
+@kernel
 def best_near(track: np.recarray, time: float, reach: float) -> int:
     """The age of the channel's best candidate for a beat at `time`, or -1."""
     best, best_odds = -1, -np.inf

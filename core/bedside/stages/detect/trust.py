@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 
 SLOW_RATE, FAST_RATE = 0.06, 0.2  # per step: 7 s and 2 s
 RATE_PER_BEAT = 0.07
@@ -31,14 +31,14 @@ TRUST = np.dtype(
 )
 
 
-@lean_kernel
+@kernel
 def begin_step(trust: np.recarray) -> None:
     trust.mass += SLOW_RATE * (TINY - trust.mass)
     trust.sure_mass += SLOW_RATE * (TINY - trust.sure_mass)
     trust.doubt += FAST_RATE * (TINY - trust.doubt)
 
 
-@lean_kernel
+@kernel
 def note_candidate(trust: np.recarray, probability: float, sign: float) -> None:
     """A `sign` of -1 takes one back."""
     trust.mass += sign * SLOW_RATE * probability
@@ -46,24 +46,24 @@ def note_candidate(trust: np.recarray, probability: float, sign: float) -> None:
     trust.doubt += sign * FAST_RATE * probability * (1 - probability)
 
 
-@lean_kernel
+@kernel
 def towards(mean: float, value: float) -> float:
     """A running mean over beats, after one more."""
     return mean + RATE_PER_BEAT * (value + TINY - mean)
 
 
-@lean_kernel
+@kernel
 def clarity(trust: np.recarray) -> float:
     """Near 1 if the network has been sure of its beats lately, near 0 if it finds none or wavers."""
     return trust.sure_mass / (trust.mass + 0.01)
 
 
-@lean_kernel
+@kernel
 def is_alive(trust: np.recarray, time: float) -> bool:
     return time >= trust.dead_until + LEAD_OFF_S
 
 
-@lean_kernel
+@kernel
 def is_working(trust: np.recarray, time: float) -> bool:
     beating = is_alive(trust, time) and time - trust.last_likely < QUIET_S
     return beating and clarity(trust) > SOUND_CLARITY and trust.doubt < NOISY_DOUBT

@@ -3,18 +3,18 @@
 The threshold is in millivolts, so a lead whose size no ECG has is first scaled to an ordinary one.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from bedside.channel import Channel, shape_leads
-from bedside.engine.beat import PULSE
-from bedside.engine.kernel import kernel
+from bedside.engine.chain import GO_ON
+from bedside.engine.kernel import routine_kernel
+from bedside.engine.routine import Held, Routine
+from bedside.engine.scratch import scratch
 from bedside.engine.signals import ECG_LAG
 from bedside.engine.snapshot import State
-from bedside.engine.stage import Span, Stage
-from bedside.engine.timing import HISTORY, RATE, STEP, STEP_S
-from bedside.stages.encode.fire import NEURON, THRESHOLD, bin_pulses, fire, most_pulses
+from bedside.engine.span import Span, newest
+from bedside.engine.stage import Stage
+from bedside.engine.timing import HISTORY, RATE, STEP
+from bedside.stages.encode.fire import NEURON, THRESHOLD, bin_pulses, fire
 
 LOWEST_MV, HIGHEST_MV = 0.02, 10.0  # QRS heights outside these mean that the units are wrong
 CEILING_MV = 20.0  # not even an artefact is larger; this guards the rate before any beat is known
@@ -23,33 +23,18 @@ HEIGHT_STEP = 1.1  # the most that one beat changes the running QRS height by
 QRS_REACH = RATE // 10  # samples either side of the R time
 
 _RANGE = np.dtype([("peak", "<f8"), ("height", "<f8")])  # in the lead's own units; 0 until known
-_MOST_PER_STEP = most_pulses(STEP_S)
 
 
 class Encoder(Stage):
     name, version = "encode", 1
 
-    def __init__(self, channels: Sequence[Channel]) -> None:
-        self._has_ecg = bool(shape_leads(channels))
+    def __init__(self) -> None:
         self._state = {
             "neuron": np.zeros(1, NEURON),
             "range": np.zeros(1, _RANGE),
             "net": np.zeros(HISTORY, np.int8),
         }
-
-    def process(self, span: Span) -> None:
-        """Add the new steps' pulses, and fill the beats' `pulse_bins`."""
-        if not self._has_ecg:
-            return
-        signals, beats = span.signals, span.beats
-        first, stop, tape = signals.first_step, signals.stop_step, signals.ecg
-        room = bytearray((stop - first) * _MOST_PER_STEP * PULSE.itemsize)
-        pulses = np.frombuffer(room, PULSE)
-        neuron, ranges, net = self._state.values()
-        count = _encode_steps(
-            neuron, ranges, net, tape.data, tape.start, first, stop, signals.duration, beats, pulses
-        )
-        span.pulses = np.frombuffer(room[: count * PULSE.itemsize], PULSE)
+        self.routines = [Routine(_encode, *self._state.values())]
 
     def learnt(self) -> State:
         return self._state
@@ -58,23 +43,14 @@ class Encoder(Stage):
         self.process(Span(past.signals))
 
 
-@kernel
-def _encode_steps(
-    neuron: np.ndarray,
-    ranges: np.ndarray,
-    net: np.ndarray,
-    ecg: np.ndarray,
-    origin: int,
-    first_step: int,
-    stop_step: int,
-    duration: float,
-    beats: np.ndarray,
-    pulses: np.ndarray,
-) -> int:
-    size = ranges[0]
-    scaled = np.empty(STEP)
-    count = next_beat = 0
-    for step in range(first_step, stop_step):
+@routine_kernel
+def _encode(own: Held, spans: Held) -> int:
+    """Add the new steps' pulses, and fill the beats' `pulse_bins`."""
+    (neuron, ranges, net), span = own[0], spans[0]
+    clock, ecg, beats, pulses = span.clock[0], span.ecg, span.beats[newest(span)], span.pulses
+    origin, duration, count = clock.origin * STEP - ECG_LAG, clock.duration, span.counts[0].pulses
+    size, scaled, next_beat = ranges[0], scratch(STEP, np.float64), 0
+    for step in range(clock.first_step, clock.stop_step if len(ecg) else 0):
         first = step * STEP - ECG_LAG
         peak = size["peak"] * PEAK_DECAY
         for i in range(STEP):
@@ -103,4 +79,5 @@ def _encode_steps(
                 if known > 0:
                     height = min(max(height, known / HEIGHT_STEP), known * HEIGHT_STEP)
                 size["height"] = height
-    return count
+    span.counts[0].pulses = count
+    return GO_ON

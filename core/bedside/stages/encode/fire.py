@@ -13,6 +13,7 @@ THRESHOLD = 0.0005  # mV s
 REFRACTORY_S = 0.001
 BIN_S = 0.035
 BINS_BEFORE_S = 0.3  # the bins start this long before the R time
+_NEARLY = 0.999
 
 NEURON = np.dtype([("charge", "<f8"), ("resting", "<f8")])  # mV s; seconds of refractory period left
 
@@ -45,11 +46,18 @@ def fire(
         target = signal[i] / LEAK  # the charge at which the leak balances the input
         sign = 1 if target > 0 else -1
         before, left = count, period - resting
-        if abs(target) > threshold and left > 0:
+        # The cheap test leaves out most logarithms, and none that would have found a crossing.
+        if (
+            abs(target) > threshold
+            and left > 0
+            and sign * (target + (charge - target) * decay) > _NEARLY * threshold
+        ):
             wait = math.log((target - charge) / (target - sign * threshold)) / LEAK
             if wait <= left:
                 end = (first + i + 0.5) * period
-                refill = math.log(target / (target - sign * threshold)) / LEAK
+                refill = math.inf
+                if abs(target) * (1 - decay) > _NEARLY * threshold:
+                    refill = math.log(target / (target - sign * threshold)) / LEAK
                 while wait <= left:
                     left -= wait
                     pulses[count]["time"] = max(end - left, 0.0)

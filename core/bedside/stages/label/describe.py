@@ -6,6 +6,7 @@ import numpy as np
 
 from bedside.engine.beat import SHAPE_LENGTH, N, S, V
 from bedside.engine.kernel import kernel
+from bedside.engine.scratch import scratch
 from bedside.stages.label.atrial import (
     BARE,
     NOW,
@@ -15,13 +16,14 @@ from bedside.stages.label.atrial import (
     learn_p_wave,
     take_away_t_wave,
 )
-from bedside.stages.label.families import UNRELATED, elect, find_family, join, match
+from bedside.stages.label.families import UNRELATED, WORK, elect, find_family, join, match
 from bedside.stages.label.intervals import describe_timing, learn_timing
 from bedside.stages.label.lda import INPUTS, discriminant, fill_inputs
 from bedside.stages.label.sparse.score import sparsity_score
 from bedside.stages.label.view import HISTORY, view_history, view_waves
 from bedside.stages.label.waves import (
     LEADS,
+    MEASURES,
     QRS_START,
     QRS_STOP,
     T_START,
@@ -56,25 +58,17 @@ PATIENT = np.dtype(
     ],
     align=True,
 )
+GRAM = np.dtype([("products", "<f8", (WAVES, WAVES))])
+
+Known = tuple[np.ndarray, ...]  # a `Memory`'s arrays, and its dictionaries
 
 
 @kernel
-def describe_beats(
-    beats: np.ndarray,
-    patients: np.ndarray,
-    families: np.ndarray,
-    intervals: np.ndarray,
-    atria: np.ndarray,
-    lda: np.ndarray,
-    atoms: np.ndarray,
-    grams: np.ndarray,
-    works: np.ndarray,
-    measures: np.ndarray,
-    features: np.ndarray,
-    views: np.ndarray,
-) -> None:
-    patient, past, atrium, work = patients[0], intervals[0], atria[0], works[0]
-    inputs, gram = np.empty(INPUTS), np.empty((WAVES, WAVES))
+def describe_beats(beats: np.ndarray, known: Known, features: np.ndarray, views: np.ndarray) -> None:
+    """Fill a record of `features` and of `views` for each, which start at zero."""
+    patients, families, intervals, atria, lda, _, atoms, grams = known
+    patient, past, atrium, work = patients[0], intervals[0], atria[0], scratch(1, WORK)[0]
+    inputs, measures, gram = scratch(INPUTS, np.float64), scratch(2, MEASURES), scratch(1, GRAM)[0].products
     for k in range(len(beats)):
         beat, out = beats[k], features[k]
         describe_timing(past, beat, out)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bedside.engine.kernel import reduction
+from bedside.engine.scratch import scratch
 from bedside.stages.label.features import NAMES
 from bedside.stages.label.view import HISTORY, LEAD_VIEW
 from bedside.stages.label.waves import LEADS
@@ -18,7 +19,7 @@ LEAD_INPUTS, HISTORY_INPUTS = LEAD_VIEW.itemsize // 4, HISTORY.itemsize // 4
 FEATURE_INPUTS = len(NAMES)
 LEAD_UNITS, JOINT_UNITS, LAST_UNITS = 32, 64, 32
 POOLED = FEATURE_INPUTS + HISTORY_INPUTS  # where the leads' units start among the joint layer's inputs
-ROOM = (3, POOLED + LEAD_UNITS)
+ROOM = POOLED + LEAD_UNITS
 FURTHEST = 8.0  # spreads from its centre, beyond which a feature says no more
 
 
@@ -36,9 +37,13 @@ class Network(NamedTuple):
 
 
 @reduction
-def network_odds(network: Network, features: np.ndarray, view: np.ndarray, room: np.ndarray) -> float:
+def network_odds(network: Network, features: np.ndarray, view: np.ndarray) -> float:
     """The log odds of a yes. `view` is a VIEW as plain numbers."""
-    inputs, units, next_units = room[0], room[1], room[2]
+    inputs, units, next_units = (
+        scratch(ROOM, np.float32),
+        scratch(ROOM, np.float32),
+        scratch(ROOM, np.float32),
+    )
     squash(features, network.centre, network.spread, inputs)
     pooled = inputs[POOLED:]
     for k in range(HISTORY_INPUTS):

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bedside.engine.kernel import kernel
+from bedside.engine.scratch import scratch
 
 DEPTH = 5
+ABREAST = 5  # trees; a model has at least as many
 FORKS = 2**DEPTH - 1
 # Trees are complete. Fork i leads to 2 i + 1, or to 2 i + 2 if its feature is over its threshold.
 TREE = np.dtype(
@@ -22,11 +24,18 @@ class Forests(NamedTuple):
 @kernel
 def forest_odds(forests: Forests, question: int, features: np.ndarray) -> float:
     """The log odds of a yes."""
-    odds = 0.0
-    for t in range(forests.stops[question - 1] if question else 0, forests.stops[question]):
-        tree, fork = forests.trees[t], np.uint64(0)
+    odds, trees, forks = 0.0, forests.trees, scratch(ABREAST, np.uint64)
+    stop = forests.stops[question]
+    for first in range(forests.stops[question - 1] if question else 0, stop, ABREAST):
+        # Each fork waits for the one before, so several trees are climbed at once.
+        start = np.uint64(min(first, len(trees) - ABREAST))
+        for k in range(ABREAST):
+            forks[k] = 0
         for _ in range(DEPTH):
-            over = features[tree["feature"][fork]] > tree["threshold"][fork]
-            fork = fork + fork + np.uint64(1) + np.uint64(over)
-        odds += tree["leaf"][fork - np.uint64(FORKS)]
+            for k in range(ABREAST):
+                tree, fork = trees[start + np.uint64(k)], forks[k]
+                over = features[tree.feature[fork]] > tree.threshold[fork]
+                forks[k] = fork + fork + np.uint64(1) + np.uint64(over)
+        for t in range(first, min(first + ABREAST, stop)):
+            odds += trees[t].leaf[forks[np.uint64(t) - start] - np.uint64(FORKS)]
     return odds

@@ -6,11 +6,13 @@ import numpy as np
 
 from bedside.engine.beat import SHAPE_BEFORE, SHAPE_LENGTH
 from bedside.engine.kernel import reduction
+from bedside.engine.scratch import scratch
 
 LEADS = 2
 QRS_START, QRS_STOP = SHAPE_BEFORE - 12, SHAPE_BEFORE + 12  # 96 ms either side of the R time
 T_START, T_STOP = SHAPE_BEFORE + 14, SHAPE_BEFORE + 46  # 112 to 368 ms
 SLOPE_START, SLOPE_STOP = SHAPE_BEFORE - 14, SHAPE_BEFORE + 18  # holds the widest complex
+_SLOPES = SLOPE_STOP - SLOPE_START
 REACH = 8  # the R time may be this far from where it was in a like beat: it can jump from R to S
 SHIFTS = 2 * REACH
 WIDTH_TAIL = 0.04  # share of the squared slope left outside the width, at each end
@@ -80,14 +82,17 @@ def measure(wave: np.ndarray, out: np.void) -> None:
         tail += wave[i]
     inside, size = inside + TINY, size + TINY
     onset = rise = fall = offset = float(SLOPE_START)
-    total = 0.0
-    for i in range(SLOPE_START, SLOPE_STOP):
-        part = (wave[i + 1] - wave[i - 1]) ** 2 / inside + TINY
-        onset += min(max((WIDTH_TAIL - total) / part, 0.0), 1.0)
-        rise += min(max((ATTACK - total) / part, 0.0), 1.0)
-        fall += min(max((1 - ATTACK - total) / part, 0.0), 1.0)
-        offset += min(max((1 - WIDTH_TAIL - total) / part, 0.0), 1.0)
-        total += part
+    parts, totals = scratch(_SLOPES, np.float64), scratch(_SLOPES, np.float64)
+    for k in range(_SLOPES):
+        parts[k] = (wave[SLOPE_START + k + 1] - wave[SLOPE_START + k - 1]) ** 2 / inside + TINY
+    for k in range(1, _SLOPES):  # apart, so that the other loops run in SIMD
+        totals[k] = totals[k - 1] + parts[k - 1]
+    for k in range(_SLOPES):
+        total, steep = totals[k], 1 / parts[k]
+        onset += min(max((WIDTH_TAIL - total) * steep, 0.0), 1.0)
+        rise += min(max((ATTACK - total) * steep, 0.0), 1.0)
+        fall += min(max((1 - ATTACK - total) * steep, 0.0), 1.0)
+        offset += min(max((1 - WIDTH_TAIL - total) * steep, 0.0), 1.0)
     out["size"] = math.log(size) / 2
     out["steepness"] = math.log(inside) / 2
     out["breadth"] = out["size"] - out["steepness"]

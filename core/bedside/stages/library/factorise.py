@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from bedside.engine.kernel import reduction
+from bedside.engine.kernel import allocating_reduction, reduction
 from bedside.errors import InputError
 
 ROUNDING = 1e-12  # a residual this small beside its column is rounding error, and has no direction
@@ -79,7 +79,7 @@ def incremental_qr(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, np
     return basis[:rank].T, (basis[:rank] @ matrix) * started
 
 
-@reduction
+@allocating_reduction
 def absorb(
     vectors: np.ndarray, basis: np.ndarray, gram: np.ndarray, born: np.ndarray, rank: int, tolerance: float
 ) -> int:
@@ -100,13 +100,8 @@ def absorb(
         for k in range(rank + 1):
             column[k] = gram[rank, k] = gram[k, rank] = 0.0
         for _ in range(2):  # the second pass restores the orthogonality that rounding took
-            for k in range(rank):
-                along = 0.0
-                for i in range(size):
-                    along += basis[k, i] * residual[i]
-                for i in range(size):
-                    residual[i] -= along * basis[k, i]
-                column[k] += along
+            for k in range(0, rank, 4):
+                _take_away(basis[k : min(k + 4, rank)], residual, column[k:])
         left = 0.0
         for i in range(size):
             left += residual[i] * residual[i]
@@ -119,8 +114,9 @@ def absorb(
 
         weakest, total = 0, 0.0
         for k in range(rank):
+            row, weight = gram[k], column[k]
             for i in range(rank):
-                gram[k, i] += column[k] * column[i]
+                row[i] += weight * column[i]
             total += gram[k, k]
             if gram[k, k] < gram[weakest, weakest]:
                 weakest = k
@@ -135,3 +131,23 @@ def absorb(
             for k in range(rank):
                 gram[k, weakest] = gram[k, rank]
     return rank
+
+
+@reduction
+def _take_away(directions: np.ndarray, residual: np.ndarray, amounts: np.ndarray) -> None:
+    """Up to four at once, which keeps the processor busy. Adds how much there was of each to `amounts`."""
+    last = len(directions) - 1
+    a, b, c, d = directions[0], directions[min(1, last)], directions[min(2, last)], directions[min(3, last)]
+    w = x = y = z = 0.0
+    for i in range(len(residual)):
+        w, x, y, z = (
+            w + a[i] * residual[i],
+            x + b[i] * residual[i],
+            y + c[i] * residual[i],
+            z + d[i] * residual[i],
+        )
+    found = w, x * (last > 0), y * (last > 1), z * (last > 2)
+    for i in range(len(residual)):
+        residual[i] -= found[0] * a[i] + found[1] * b[i] + found[2] * c[i] + found[3] * d[i]
+    for k in range(len(directions)):
+        amounts[k] += found[k]

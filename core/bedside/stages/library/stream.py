@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,25 +10,34 @@ from bedside.channel import Channel, shape_leads
 from bedside.engine.artefacts import heartbeats, label_of, verdict_of
 from bedside.engine.beat import BEAT, CLASSES, CONFIRMED, NO_BEAT, SHAPE_BEFORE, SHAPE_RATE
 from bedside.engine.records import carry, converted, joined
+from bedside.engine.routine import Routine
 from bedside.engine.snapshot import State
-from bedside.engine.stage import Span, Stage
+from bedside.engine.span import Span
+from bedside.engine.stage import Stage, run_on
 from bedside.errors import InputError
 from bedside.results import Representative
 from bedside.stages.library.codebook import ENTRY, UNCONFIRMED, Codebook
 from bedside.stages.library.factorise import absorb
-from bedside.stages.library.intake import COUNTERS, MAX_NOISE, REVIEW_EVERY, SEAT, TALLY, take_beats
+from bedside.stages.library.intake import (
+    COUNTERS,
+    MAX_NOISE,
+    MAX_SIZE,
+    REVIEW_EVERY,
+    SEAT,
+    STAND_INS,
+    TALLY,
+    take_beats,
+)
 from bedside.stages.library.review import Review, owners, thin
 from bedside.stages.library.vectors import GRID, PROJECTION, VECTOR_SIZE, beat_vectors, distances
 
-MAX_SIZE = 256  # representatives; a review's cost grows with the square of it
-STAND_INS = 128  # beats kept beside the representatives, by which counts move and challengers are judged
 MAX_RANK = 32  # directions kept by the incremental QR, and so nominees at a review
 TOLERANCE = 5e-3  # of the incremental QR; the paper's choice for labelling
 HALF_LIFE = 4096  # beats, about an hour; after it a beat counts half in choosing representatives
 FADE = 0.5 ** (REVIEW_EVERY / HALF_LIFE)
 TYPICAL_BEATS = 48  # enough for a labeller to learn the patient from
 
-_RAW_BEAT = np.dtype(f"V{BEAT.itemsize}")
+_RAW_BEAT, _RAW_TALLY = np.dtype(f"V{BEAT.itemsize}"), np.dtype(f"V{TALLY.itemsize}")
 
 
 class Library(Stage):
@@ -44,33 +54,35 @@ class Library(Stage):
         self._vectors = np.zeros((room, VECTOR_SIZE), np.float32)  # follows from the pool, so is not saved
         self._seats = np.zeros(size, SEAT)
         self._counters = np.zeros(1, COUNTERS)
-        self._now = self._counters[0]
+        self._now, self._version = self._counters[0], self._counters["version"]
         self._skipped = np.zeros(1)  # s that artefacts have taken since the last true beat
         self._basis = np.zeros((MAX_RANK + 1, VECTOR_SIZE))
         self._gram = np.zeros((MAX_RANK + 1, MAX_RANK + 1))
+        held = self._pool, self._tallies, self._vectors, self._seats, self._counters, self._skipped
+        self.routines = [Routine(take_beats, PROJECTION, *held)]
 
     @property
     def revision(self) -> int:
         """Rises whenever `codebook` changes."""
-        return int(self._now["version"])
+        return self._version.item()
 
-    def process(self, span: Span) -> None:
-        span.skipped = self._skipped.item()
-        if len(span.beats):
-            span.retired += self.take(span.beats)
-            if span.skipped or self._has_artefacts:
-                span.sifted, self._skipped[0] = heartbeats(span.beats, span.skipped)
-
-    @property
-    def _has_artefacts(self) -> bool:
-        return NO_BEAT in self._seats["confirmed"].tolist()
+    def attend(self, span: Span) -> None:
+        if self._now["waited"] == REVIEW_EVERY:
+            span.retired += self.review()
+        if span.counts.assigned == span.counts.beats:
+            if span.counts.first_beat == 0:
+                span.skipped = self._skipped.item()
+            true, self._skipped[0] = heartbeats(beats := span.beats, self._skipped.item())
+            if true is not beats:
+                span.sift(true)
 
     def take(self, beats: np.ndarray) -> list[tuple[int, int]]:
         """Fill `representative`, `label` and `origin`. Return the retired ids with their successors."""
-        arrays = PROJECTION, self._pool, self._tallies, self._vectors, self._seats, self._counters
-        retired, start = [], 0
-        while (start := take_beats(beats, start, *arrays)) >= 0:
-            retired += self.review()
+        retired = []
+        while len(beats):
+            beats = beats[run_on(self.routines[0], beats).counts.assigned :]
+            if self._now["waited"] == REVIEW_EVERY:
+                retired += self.review()
         return retired
 
     def finish(self, span: Span) -> None:
@@ -243,10 +255,10 @@ class Library(Stage):
         born = np.zeros(len(self._basis), np.int64)
         rank = absorb(vectors[review.arrivals], self._basis, self._gram, born, now["rank"], TOLERANCE)
         now["rank"] = rank
-        nominees = review.nominate(self._basis[:rank], self._gram[:rank, :rank])
+        nominate = cache(partial(review.nominate, self._basis[:rank], self._gram[:rank, :rank]))
 
         before = self._seated().copy()
-        newcomers = review.elect(before, len(self._seats), nominees, now["reviews"])
+        newcomers = review.elect(before, len(self._seats), nominate, now["reviews"])
         for place, slot in newcomers:
             opinion = self._pool["machine_label"][slot], self._pool["label_confidence"][slot]
             self._seats[place] = now["next_id"], slot, now["reviews"], UNCONFIRMED, *opinion
@@ -264,8 +276,8 @@ class Library(Stage):
         return retired
 
     def _close_ranks(self, survivors: np.ndarray) -> None:
-        for array in (self._pool.view(_RAW_BEAT), self._tallies, self._vectors):
-            array[: len(survivors)] = array[survivors]
+        for array in (self._pool.view(_RAW_BEAT), self._tallies.view(_RAW_TALLY), self._vectors):
+            array[: len(survivors)] = array.take(survivors, 0)
         slots = self._seated()["slot"]
         slots[:] = np.searchsorted(survivors, slots)
         self._now["pooled"] = len(survivors)

@@ -7,7 +7,9 @@ in whatever order it is summed, and stored beats relabel exactly as live ones wo
 import numpy as np
 
 from bedside.engine.beat import CLASSES, SHAPE_BEFORE, SHAPE_LENGTH, SHAPE_RATE
-from bedside.engine.kernel import kernel, reduction
+from bedside.engine.kernel import kernel, reduction, single
+from bedside.engine.layers import ROWS, WIDTH, apply_layer
+from bedside.engine.scratch import numbers_of, scratch, unset_scratch
 
 GRID = 256  # steps per unit of a vector
 SHARES = 8  # steps in which two leads share the weight of a beat's shape
@@ -18,7 +20,9 @@ TIMING = 2 * LEAD_SIZE  # where the three timing values start
 LABEL = TIMING + 3  # where the machine's label starts, one place a class
 DOUBT = LABEL + len(CLASSES)  # the root of the chance that this label is wrong
 VECTOR_SIZE = DOUBT + 1
-_AT_ONCE = 4  # places; it divides LEAD_SIZE and DOUBT
+_STOPS = (LEAD_SIZE, TIMING, VECTOR_SIZE)  # of its three parts
+_PART = (1 + LEAD_SIZE) * WIDTH
+_TABLE, _SUMS = 3 * _PART, 3 * ROWS * WIDTH
 
 # Distances are squared: shapes with correlation r are 2 (1 - r) apart. Weights were chosen on DS1 and svdb.
 SIZE_WEIGHT = 0.3  # per e-fold of amplitude
@@ -66,7 +70,7 @@ def beat_vectors(beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _fill_vectors(beats: np.ndarray, projection: np.ndarray, vectors: np.ndarray, shares: np.ndarray) -> None:
-    shape = np.empty(SHAPE_SIZE)
+    shape = scratch(SHAPE_SIZE, np.float64)
     for b in range(len(beats)):
         fill_vector(beats[b], projection, shape, vectors[b])
         shares[b] = first_lead_share(beats[b])
@@ -75,8 +79,10 @@ def _fill_vectors(beats: np.ndarray, projection: np.ndarray, vectors: np.ndarray
 @reduction
 def fill_vector(beat: np.ndarray, projection: np.ndarray, shape: np.ndarray, vector: np.ndarray) -> None:
     """A lead that does not show the beat gives zeros. `shape` is room to work in."""
+    samples = scratch(SHAPE_LENGTH, np.float64)
     for lead in range(2):
-        samples = beat["shape"][lead]
+        for i in range(SHAPE_LENGTH):
+            samples[i] = beat["shape"][lead, i]
         energy = 0.0
         for k in range(SHAPE_SIZE):
             total = 0.0
@@ -140,29 +146,52 @@ def distance(vector: np.ndarray, share: float, other: np.ndarray) -> float:
 def distances(vectors: np.ndarray, shares: np.ndarray, others: np.ndarray) -> np.ndarray:
     """From each beat (a row) to each of `others` (a column)."""
     apart = np.empty((len(others), len(vectors)), np.float32)
-    _fill_distances(vectors, np.ascontiguousarray(shares), others, apart)
+    padded = np.zeros((-(-len(others) // ROWS) * ROWS, VECTOR_SIZE + 3), np.float32)
+    padded[: len(others), :VECTOR_SIZE] = others
+    _fill_distances(vectors, np.ascontiguousarray(shares), padded, apart)
     return apart.T  # so that the distances to one of `others` lie together
 
 
-@reduction
+@kernel
 def _fill_distances(vectors: np.ndarray, shares: np.ndarray, others: np.ndarray, apart: np.ndarray) -> None:
-    """As `distance`, but for all beats side by side, which is four times as fast."""
-    count = len(vectors)
-    places, sums = np.empty((VECTOR_SIZE, count), np.float32), np.empty((3, count), np.float32)
-    for i in range(count):
-        for k in range(VECTOR_SIZE):
-            places[k, i] = vectors[i, k]
+    """As `distance`, but as a a - 2 a b + b b, which is a layer's work and ten times as fast.
+
+    `others` has rows to spare, up to a multiple of ROWS, and each ends with the squares of its three parts.
+    """
+    table, sums = unset_scratch(_TABLE, np.float32), unset_scratch(_SUMS, np.float32)
     for j in range(len(others)):
         for part in range(3):
-            total, first = sums[part], part * LEAD_SIZE
-            for i in range(count):
-                total[i] = 0
-            for k in range(first, first + LEAD_SIZE if part < 2 else DOUBT, _AT_ONCE):
-                a, b, c, d = others[j, k], others[j, k + 1], others[j, k + 2], others[j, k + 3]
+            others[j, VECTOR_SIZE + part] = _square(others[j, part * LEAD_SIZE : _STOPS[part]])
+    for first in range(0, len(vectors), WIDTH):
+        count = min(WIDTH, len(vectors) - first)
+        for i in range(WIDTH):
+            vector = vectors[first + min(i, count - 1)]
+            for part in range(3):
+                values, column = vector[part * LEAD_SIZE : _STOPS[part]], table[part * _PART + i :]
+                column[0] = _square(values)
+                for k in range(len(values)):
+                    column[(1 + k) * WIDTH] = -2 * values[k]
+        share = shares[first:]
+        for top in range(0, len(apart), ROWS):
+            for part in range(3):
+                window = others.shape[1], 1, 0, _STOPS[part] - part * LEAD_SIZE
+                source = numbers_of(others[top:])[part * LEAD_SIZE :]
+                apply_layer(source, window, table[part * _PART :], -np.inf, sums[part * ROWS * WIDTH :])
+            for row in range(min(ROWS, len(apart) - top)):
+                own, out, found = (
+                    others[top + row, VECTOR_SIZE:],
+                    apart[top + row, first:],
+                    sums[row * WIDTH :],
+                )
+                a, b, c = own[0], own[1], own[2]
                 for i in range(count):
-                    w, x = places[k, i] - a, places[k + 1, i] - b
-                    y, z = places[k + 2, i] - c, places[k + 3, i] - d
-                    total[i] += w * w + x * x + y * y + z * z
-        for i in range(count):
-            share, doubt = np.float64(shares[i]), places[DOUBT, i] - others[j, DOUBT]
-            apart[j, i] = share * sums[0, i] + (1.0 - share) * sums[1, i] + (sums[2, i] + doubt * doubt)
+                    one, two = np.float64(found[i] + a), np.float64(found[ROWS * WIDTH + i] + b)
+                    out[i] = share[i] * one + (1.0 - share[i]) * two + (found[2 * ROWS * WIDTH + i] + c)
+
+
+@reduction
+def _square(values: np.ndarray) -> float:
+    total = single(0)
+    for i in range(len(values)):
+        total += values[i] * values[i]
+    return total

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel, lean_reduction
+from bedside.engine.kernel import kernel, reduction
 from bedside.engine.timing import HISTORY, RATE
 from bedside.stages.rhythm.sensors import TRUSTED
 from bedside.stages.rhythm.waves import COARSE_RATE, STRIDE, View, coarsen
@@ -20,7 +20,7 @@ _TINY = 1e-30
 SCRATCH = 2 * int(_LONGEST_S * COARSE_RATE) + _PERIODS + _SLOPE
 
 
-@lean_reduction
+@reduction
 def _repetition(wave: np.ndarray, window: int, pieces: int) -> float:
     """How well the last `window` slopes repeat any that came wholly before them, in shape and in size.
 
@@ -56,7 +56,7 @@ def _repetition(wave: np.ndarray, window: int, pieces: int) -> float:
     return total / pieces
 
 
-@lean_kernel
+@kernel
 def steadiness(view: View, now: float, first: float, last: float, piece_s: float) -> float:
     """From 0 to 1: how well the best blood channel between two times repeats what it did before."""
     seconds = min(last - first, _LONGEST_S)
@@ -73,7 +73,7 @@ def steadiness(view: View, now: float, first: float, last: float, piece_s: float
     return best
 
 
-@lean_kernel
+@kernel
 def weakening(view: View, now: float, since: float) -> float:
     """From 0 to 1: the share of its rise that a trusted wave has lost, against the seconds before `since`."""
     window, before = int(min(now - since, _LONGEST_S) * COARSE_RATE), int(_LONGEST_S * COARSE_RATE)
@@ -90,7 +90,7 @@ def weakening(view: View, now: float, since: float) -> float:
     return lost
 
 
-@lean_kernel
+@kernel
 def _mean_rise(wave: np.ndarray) -> float:
     total = _TINY
     for i in range(_SLOPE, len(wave)):
@@ -98,7 +98,7 @@ def _mean_rise(wave: np.ndarray) -> float:
     return total / (len(wave) - _SLOPE)
 
 
-@lean_kernel
+@kernel
 def blood_flows(view: View, now: float, since: float) -> bool:
     """Whether, second by second, there are waves as before."""
     return steadiness(view, now, since, now, 1.0) >= STEADY

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bedside.engine.beat import V
-from bedside.engine.kernel import lean_kernel, lean_reduction
+from bedside.engine.kernel import kernel, reduction
 from bedside.engine.signals import GOOD
 from bedside.engine.timing import HISTORY, RATE
 from bedside.stages.rhythm.state import COMPLEX
@@ -20,12 +20,12 @@ USUAL_BEATS = 16  # memory of the usual beat
 _TINY = 1e-30
 
 
-@lean_kernel
+@kernel
 def can_cut(time: float, now: float) -> bool:
     return now - HISTORY / RATE + 0.5 < time < now - _AFTER / RATE
 
 
-@lean_kernel
+@kernel
 def cut(view: View, lead: np.recarray, time: float, slopes: np.ndarray) -> float:
     """Fill `slopes` with those of the complex at `time`, and return its height."""
     coarsen(view.samples[lead.channel], int(time * RATE) + _AFTER - view.start, slopes[:CUT])
@@ -36,7 +36,7 @@ def cut(view: View, lead: np.recarray, time: float, slopes: np.ndarray) -> float
     return high - low
 
 
-@lean_reduction
+@reduction
 def match(shape: np.ndarray, slopes: np.ndarray) -> float:
     """The best correlation of `shape` with a cut."""
     best = 0.0
@@ -50,7 +50,7 @@ def match(shape: np.ndarray, slopes: np.ndarray) -> float:
     return best
 
 
-@lean_kernel
+@kernel
 def learn_usual(view: View, lead: np.recarray, beat: np.recarray) -> None:
     if lead.quality != GOOD or (beat.label == V and lead.usual_beats >= USUAL_BEATS // 2):
         return

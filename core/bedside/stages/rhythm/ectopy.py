@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bedside.engine.beat import LONGEST_GAP_S, V
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.timing import STEP_S
 from bedside.stages.rhythm.episodes import end, give_evidence, hold
 from bedside.stages.rhythm.rates import is_fibrillating
@@ -16,7 +16,7 @@ MINUTE_S = 60.0
 STILL_FREQUENT = 0.7  # of the limit: so many in a minute keep the alarm up
 
 
-@lean_kernel
+@kernel
 def judge_atrial_fibrillation(memory: np.recarray, view: View, episode: np.recarray) -> None:
     now, atria, limit = memory.heart.now, memory.atria, memory.limits.atrial_fibrillation_seconds
     if not atria.fibrillating or now - atria.step * STEP_S > LONGEST_GAP_S:
@@ -31,17 +31,17 @@ def judge_atrial_fibrillation(memory: np.recarray, view: View, episode: np.recar
         give_evidence(episode, seconds, limit, 0, atria.odds)
 
 
-@lean_kernel
+@kernel
 def judge_bigeminy(memory: np.recarray, view: View, episode: np.recarray) -> None:
     _judge_pattern(memory, episode, 2, memory.limits.ventricular_bigeminy_beats)
 
 
-@lean_kernel
+@kernel
 def judge_trigeminy(memory: np.recarray, view: View, episode: np.recarray) -> None:
     _judge_pattern(memory, episode, 3, memory.limits.ventricular_trigeminy_beats)
 
 
-@lean_kernel
+@kernel
 def _judge_pattern(memory: np.recarray, episode: np.recarray, period: int, limit: int) -> None:
     """Every `period`th beat is ventricular, `limit` times on end, and none between them is."""
     heart, ring, length = memory.heart, memory.ring, period * limit
@@ -55,7 +55,7 @@ def _judge_pattern(memory: np.recarray, episode: np.recarray, period: int, limit
             give_evidence(episode, ended - began, limit, 0, math.nan)
 
 
-@lean_kernel
+@kernel
 def judge_frequent(memory: np.recarray, view: View, episode: np.recarray) -> None:
     """A run counts as two beats, since it has an alarm of its own."""
     heart, ring, times = memory.heart, memory.ring, memory.ventricular_times

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 
 RECURS_WITHIN_S = 300.0  # an alarm that is back so soon is likely to come again
 LINGER_GROWTH = 6.0
 
 
-@lean_kernel
+@kernel
 def hold(episode: np.recarray, now: float, start: float, until: float) -> bool:
     """The condition holds, from `start` to `until`. True if that is news, which needs evidence."""
     episode.confirmed, episode.until = now, max(until, episode.until)
@@ -19,24 +19,24 @@ def hold(episode: np.recarray, now: float, start: float, until: float) -> bool:
     return True
 
 
-@lean_kernel
+@kernel
 def give_evidence(episode: np.recarray, value: float, limit: float, beats: int, odds: float) -> None:
     episode.value, episode.limit, episode.beats, episode.odds = value, limit, beats, odds
 
 
-@lean_kernel
+@kernel
 def end(episode: np.recarray) -> None:
     """At once, so that a rule can begin another in the same step."""
     episode.active, episode.just_ended, episode.ended = False, True, max(episode.until, episode.start)
 
 
-@lean_kernel
+@kernel
 def is_up(episode: np.recarray, now: float) -> bool:
     """Whether its alarm is up at the end of this step, once its rule has run."""
     return episode.confirmed == now or (episode.active and now - episode.confirmed <= episode.linger)
 
 
-@lean_kernel
+@kernel
 def settle(heart: np.recarray, episode: np.recarray, events: np.ndarray) -> None:
     """Write the event that the episode has ended, or begun, or both."""
     up = episode.on and is_up(episode, heart.now)

@@ -6,8 +6,8 @@ recent size, so the units do not matter.
 
 import numpy as np
 
-from bedside.engine.causal import apply_layers, past_size, room_size
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.causal import apply_layers, past_size
+from bedside.engine.kernel import kernel
 from bedside.engine.layers import ROWS, WIDTH, apply_layer
 from bedside.engine.timing import RATE, STEP
 from bedside.stages.rhythm.waves import smoothed
@@ -38,7 +38,8 @@ _KNEE = 4.0  # sizes at which an input is halfway to its bound
 _TINY = 1e-20
 
 _KEPT_INPUTS = FIRST_SPAN - ROW_INPUTS
-SCRATCH = STEP_ROWS * WIDTH + room_size(DILATIONS, STEP_ROWS)
+_LAYERS = np.array(DILATIONS)
+SCRATCH = STEP_ROWS * (WIDTH + ROW_INPUTS) + _KEPT_INPUTS
 
 SCALE = np.dtype(
     [("rows", "<i8"), ("baseline", "<f8"), ("recent_size", "<f8"), ("lasting_size", "<f8")], align=True
@@ -49,7 +50,7 @@ READER = np.dtype(
 )
 
 
-@lean_kernel
+@kernel
 def scale_row(scale: np.recarray, lead: np.ndarray, stop: int, inputs: np.ndarray) -> None:
     """Fill `inputs` with those of the row that ends at column `stop`."""
     if scale.rows == 0:
@@ -72,7 +73,7 @@ def scale_row(scale: np.recarray, lead: np.ndarray, stop: int, inputs: np.ndarra
         inputs[2 * i + 1] = _KNEE * height / (abs(height) + _KNEE * scale.lasting_size)
 
 
-@lean_kernel
+@kernel
 def read_step(
     reader: np.recarray, lead: np.ndarray, stop: int, weights: np.ndarray, scratch: np.ndarray
 ) -> None:
@@ -89,4 +90,4 @@ def read_step(
         apply_layer(
             room[row * ROW_INPUTS :], (ROW_INPUTS, 1, 0, FIRST_SPAN), weights, 0.0, scratch[row * WIDTH :]
         )
-    apply_layers(scratch, STEP_ROWS, reader.past[:], DILATIONS, weights[1 + FIRST_SPAN :], room)
+    apply_layers(scratch, STEP_ROWS, reader.past[:], _LAYERS, weights[1 + FIRST_SPAN :], len(_LAYERS))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.signals import FLAT
 from bedside.engine.timing import STEP_S
 from bedside.stages.rhythm.blood import STEADY, blood_flows, steadiness
@@ -24,18 +24,18 @@ SAME_BEAT_S = 0.18  # a mark and a beat that are nearer than this are one
 _SLOW, _FAST = -1, 1
 
 
-@lean_kernel
+@kernel
 def is_fibrillating(memory: np.recarray) -> bool:
     episode = memory.episodes[FIBRILLATION]
     return episode.active or episode.confirmed == memory.heart.now
 
 
-@lean_kernel
+@kernel
 def last_beat(memory: np.recarray) -> float:
     return memory.ring[(memory.heart.known - 1) % RING].time if memory.heart.known else 0.0
 
 
-@lean_kernel
+@kernel
 def heart_rate(memory: np.recarray) -> float:
     heart, last, seen_until = memory.heart, last_beat(memory), memory.heart.seen_until
     count, span = 0, 0.0
@@ -51,7 +51,7 @@ def heart_rate(memory: np.recarray) -> float:
     return 60 * min(count / span, (count + 1) / (span + seen_until - last))
 
 
-@lean_kernel
+@kernel
 def _last_credible_beat(memory: np.recarray, sensors: np.ndarray) -> float:
     """Lone swings of a pressure or pleth, while watchful leads show nothing, are not beats."""
     known, last = memory.heart.known, last_beat(memory)
@@ -71,7 +71,7 @@ def _last_credible_beat(memory: np.recarray, sensors: np.ndarray) -> float:
     return last
 
 
-@lean_kernel
+@kernel
 def judge_asystole(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart = memory.heart
     if is_fibrillating(memory):
@@ -82,7 +82,7 @@ def judge_asystole(memory: np.recarray, view: View, episode: np.recarray) -> Non
         _judge_silence(memory, view, episode)
 
 
-@lean_kernel
+@kernel
 def _judge_silence(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart, limit, decided_until = memory.heart, memory.limits.asystole_seconds, memory.heart.decided_until
     now, last = heart.now, _last_credible_beat(memory, view.sensors)
@@ -121,7 +121,7 @@ def _judge_silence(memory: np.recarray, view: View, episode: np.recarray) -> Non
     give_evidence(episode, now - silent_since, limit, 0, math.nan)
 
 
-@lean_kernel
+@kernel
 def _judge_ended_pause(memory: np.recarray, view: View, episode: np.recarray, number: int) -> None:
     """A pause just over the limit can end before it is certain. It is reported with the beat that ends it."""
     limit, beat = memory.limits.asystole_seconds, memory.ring[number % RING]
@@ -131,14 +131,14 @@ def _judge_ended_pause(memory: np.recarray, view: View, episode: np.recarray, nu
         give_evidence(episode, beat.rr, limit, 0, math.nan)
 
 
-@lean_kernel
+@kernel
 def _hidden_until(memory: np.recarray) -> float:
     """The last time at which beats may have gone unfound: in fibrillation, in a run, or out of sight."""
     heart = memory.heart
     return max(heart.unseen_until, heart.wavy_until, memory.episodes[VENTRICULAR].until - SAME_BEAT_S)
 
 
-@lean_kernel
+@kernel
 def _stood_still(memory: np.recarray, view: View, beat: np.recarray) -> bool:
     """Whether the heart was in sight in the interval before a beat, with no fibrillation and no flow."""
     heart, began = memory.heart, beat.time - beat.rr
@@ -147,7 +147,7 @@ def _stood_still(memory: np.recarray, view: View, beat: np.recarray) -> bool:
     return steadiness(view, heart.now, began + T_WAVE_S, beat.time, 1.0) < STEADY
 
 
-@lean_kernel
+@kernel
 def judge_pause(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart, limits = memory.heart, memory.limits
     for number in range(heart.first_new, heart.decided):
@@ -159,7 +159,7 @@ def judge_pause(memory: np.recarray, view: View, episode: np.recarray) -> None:
                 give_evidence(episode, beat.rr, limits.pause_seconds, 0, math.nan)
 
 
-@lean_kernel
+@kernel
 def judge_bradycardia(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart, limit, beats = memory.heart, memory.limits.bradycardia_bpm, memory.limits.bradycardia_beats
     _judge_rates(memory, episode, _SLOW, limit, beats)
@@ -171,19 +171,19 @@ def judge_bradycardia(memory: np.recarray, view: View, episode: np.recarray) -> 
         _judge_rate(memory, episode, _SLOW, limit, beats - 1, heart.known + 1)
 
 
-@lean_kernel
+@kernel
 def judge_tachycardia(memory: np.recarray, view: View, episode: np.recarray) -> None:
     _judge_rates(memory, episode, _FAST, memory.limits.tachycardia_bpm, memory.limits.tachycardia_beats)
 
 
-@lean_kernel
+@kernel
 def _judge_rates(memory: np.recarray, episode: np.recarray, sign: int, limit: float, beats: int) -> None:
     for number in range(memory.heart.first_new, memory.heart.known):
         if memory.ring[number % RING].due and not is_fibrillating(memory):
             _judge_rate(memory, episode, sign, limit, beats - 1, number + 1)
 
 
-@lean_kernel
+@kernel
 def _judge_rate(
     memory: np.recarray, episode: np.recarray, sign: int, limit: float, intervals: int, stop: int
 ) -> None:
@@ -214,7 +214,7 @@ def _judge_rate(
         give_evidence(episode, rate, limit, intervals + 1, math.nan)
 
 
-@lean_kernel
+@kernel
 def _is_explained(memory: np.recarray, sign: int, began: float, ended: float) -> bool:
     """Whether a slow rate is due to beats that nothing could show, or a fast one to a ventricular run."""
     if sign == _SLOW:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.layers import WIDTH
 from bedside.stages.rhythm.network import OUTPUTS, QRS, ROW_S, SEEN_AFTER_S, STEP_ROWS, WIDE
 
@@ -29,12 +29,12 @@ READINGS = np.dtype(
 )
 
 
-@lean_kernel
+@kernel
 def chance(odds: float) -> float:
     return 1 / (1 + math.exp(min(-odds, 50.0)))
 
 
-@lean_kernel
+@kernel
 def take_step(readings: np.recarray, step: int, outputs: np.ndarray) -> None:
     """`outputs` is as `read_step` leaves it."""
     odds, readings.rows = readings.odds, (step + 1) * STEP_ROWS
@@ -48,7 +48,7 @@ def take_step(readings: np.recarray, step: int, outputs: np.ndarray) -> None:
             _mark(readings, (row + (late - early) / strength) * ROW_S - SEEN_AFTER_S, min(strength, 1.0))
 
 
-@lean_kernel
+@kernel
 def _mark(readings: np.recarray, time: float, strength: float) -> None:
     if strength < LEAST_STRENGTH:
         return
@@ -60,14 +60,14 @@ def _mark(readings: np.recarray, time: float, strength: float) -> None:
     mark.time, mark.strength = time, strength
 
 
-@lean_kernel
+@kernel
 def mark_at(readings: np.recarray, age: int) -> np.recarray:
     """0 is the latest."""
     mark: np.recarray = readings.marks[(readings.marked - 1 - age) % KEPT_MARKS]
     return mark
 
 
-@lean_kernel
+@kernel
 def mean_odds(readings: np.recarray, output: int, first: float, last: float) -> float:
     """Of the rows that end between two times, or of the nearest row that is kept."""
     oldest = max(readings.rows - KEPT_ROWS, 0)
@@ -78,7 +78,7 @@ def mean_odds(readings: np.recarray, output: int, first: float, last: float) -> 
     return total / (stop - start)
 
 
-@lean_kernel
+@kernel
 def ventricular_odds(readings: np.recarray, time: float) -> float:
     """Of the complex at `time`."""
     return mean_odds(readings, WIDE, time + SEEN_AFTER_S - ROW_S, time + SEEN_AFTER_S + 2 * ROW_S)

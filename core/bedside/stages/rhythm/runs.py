@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.stages.rhythm.blood import STEADY, steadiness, weakening
 from bedside.stages.rhythm.complexes import CUT, MIDDLE, can_cut, cut, match
 from bedside.stages.rhythm.network import RUN, SEEN_AFTER_S, UNREADABLE
@@ -40,7 +40,7 @@ class RunSigns(NamedTuple):
     weakening: float  # its waves have shrunk
 
 
-@lean_kernel
+@kernel
 def describe_run(view: View, lead: np.recarray, count: int, now: float, ongoing: bool) -> RunSigns:
     """The last `count` marks of a lead."""
     readings = lead.readings
@@ -81,7 +81,7 @@ def describe_run(view: View, lead: np.recarray, count: int, now: float, ongoing:
     )
 
 
-@lean_kernel
+@kernel
 def run_odds(lead: np.recarray, ended: float, count: int) -> float:
     """The network knows a run from its fourth complex. A shorter one goes by the last alone."""
     if count < RUN_BEATS - 1:
@@ -89,7 +89,7 @@ def run_odds(lead: np.recarray, ended: float, count: int) -> float:
     return mean_odds(lead.readings, RUN, ended + SEEN_AFTER_S / 2, ended + 2 * SEEN_AFTER_S)
 
 
-@lean_kernel
+@kernel
 def _compare_shapes(view: View, lead: np.recarray, began: float, now: float) -> tuple[float, float, float]:
     """Of a lead's marks since `began`: how like the usual beat and each other they are, and how tall."""
     slopes, previous = view.scratch[:CUT], view.scratch[CUT:]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.signals import FLAT, GOOD
 from bedside.engine.timing import RATE, STEP, STEP_S
 from bedside.stages.rhythm.network import FIBRILLATING, RUN, UNREADABLE, read_step
@@ -27,12 +27,12 @@ GLANCE_S = 1.0  # a shorter loss of sight hides no more than one beat
 TRUSTED = 0.5  # share of the beats that a channel must have shown for its word to count
 
 
-@lean_kernel
+@kernel
 def bit(sensor: np.recarray) -> np.uint64:
     return np.uint64(1) << np.uint64(sensor.channel)
 
 
-@lean_kernel
+@kernel
 def observe(view: View, number: int, readers: np.ndarray, step: int, network: np.ndarray) -> None:
     """Take in one step of a sensor, whose quality has been set."""
     sensor = view.sensors[number]
@@ -75,7 +75,7 @@ def observe(view: View, number: int, readers: np.ndarray, step: int, network: np
         sensor.odds = min(max(odds, -MAX_ODDS), -1.0 if fine else MAX_ODDS)
 
 
-@lean_kernel
+@kernel
 def _moves(row: np.ndarray, stop: int, least: float) -> bool:
     """A channel that has just fallen off is constant for a while before it is called flat."""
     for i in range(stop - STEP, stop):  # noqa: SIM110 (numba has no generator expressions)
@@ -84,7 +84,7 @@ def _moves(row: np.ndarray, stop: int, least: float) -> bool:
     return False
 
 
-@lean_kernel
+@kernel
 def note_sight(heart: np.recarray, sensors: np.ndarray) -> None:
     """Keep track of whether any channel would show a beat, without which silence means nothing."""
     heart.alive, heart.watching, latest = False, np.uint64(0), LONG_AGO

@@ -11,12 +11,15 @@ import numpy as np
 
 from bedside.channel import Channel
 from bedside.engine.beat import BEAT
+from bedside.engine.chain import ATTEND, Chain
 from bedside.engine.layers import aligned
 from bedside.engine.models import hash_of, load_arrays
 from bedside.engine.records import carry, converted
+from bedside.engine.routine import Routine
 from bedside.engine.signals import OUTLOOK
 from bedside.engine.snapshot import State, as_array, from_array
-from bedside.engine.stage import Span, Stage
+from bedside.engine.span import Span
+from bedside.engine.stage import Stage
 from bedside.engine.timing import STEP_S
 from bedside.errors import InputError
 from bedside.results import Alarm
@@ -36,7 +39,7 @@ from bedside.stages.rhythm.state import (
     SENSOR,
     VENTRICULAR,
 )
-from bedside.stages.rhythm.steps import EVENTS_PER_STEP, run_steps
+from bedside.stages.rhythm.steps import EVENTS_PER_STEP, judge
 
 MODEL_PATH = Path(__file__).with_name("model.npz")
 MODEL_INPUTS: dict[str, Any] = {
@@ -74,13 +77,17 @@ class Rhythm(Stage):
         self._heart, self._ring, self._episodes = (
             self._memory[name][0] for name in ("heart", "ring", "episodes")
         )
-        self._heart["rate"] = math.nan
+        self._rate = self._memory["heart"]["rate"]
+        self._rate[0] = math.nan
         self._episodes["confirmed"] = self._memory["ventricular_times"] = LONG_AGO
         self._events = np.zeros(EVENTS_PER_STEP, EPISODE)
         self._raised = 0  # alarms so far
         self._lasting: dict[str, Alarm] = {}  # by kind
         self._orphans: list[Alarm] = []  # that last, though their kind is no more
         self.limits = limits
+        self.routines = [
+            Routine(judge, self._memory, self._sensors, self._readers, *self._weights, self._events)
+        ]
 
     @property
     def limits(self) -> AlarmLimits:
@@ -100,32 +107,19 @@ class Rhythm(Stage):
 
     @property
     def heart_rate(self) -> float | None:
-        rate = float(self._heart["rate"])
+        rate = self._rate.item()
         return None if math.isnan(rate) else round(rate, 1)
 
     def lasting(self) -> list[Alarm]:
+        if not (self._lasting or self._orphans):
+            return []
         return [self._lasting[kind] for kind in sorted(self._lasting, key=ROWS.__getitem__)] + self._orphans
 
-    def process(self, span: Span) -> None:
-        if self._orphans:
-            self._end_orphans(span, span.signals.first_step * STEP_S)
-        for episode in self._judge(span):
+    def attend(self, span: Span) -> None:
+        for episode in self._events[: self._heart["events"]]:
             span.alarms.append(self._begin(episode) if episode["active"] else self._end(episode))
 
-    def _judge(self, span: Span) -> list[np.void]:
-        """Copies of the episodes, as they began or ended."""
-        signals, steps = span.signals, len(span.outlook)
-        events = self._events if steps == 1 else np.empty(EVENTS_PER_STEP * steps, EPISODE)
-        samples, quality = signals.samples, signals.quality
-        count = run_steps(
-            self._memory, self._sensors, self._readers, samples.data, samples.start,
-            quality.data, quality.start, signals.first_step, signals.duration, span.heartbeats, span.outlook,
-            span.atria, *self._weights, events,
-        )  # fmt: skip
-        return list(events[:count]) if count else []
-
     def finish(self, span: Span) -> None:
-        self._end_orphans(span, span.signals.duration)
         for row in np.flatnonzero(self._episodes["active"]):
             episode = self._episodes[row]
             episode["active"] = False
@@ -149,9 +143,9 @@ class Rhythm(Stage):
     def _end(self, episode: np.void) -> Alarm:
         return replace(self._lasting.pop(JUDGED[episode["row"]].name), end=round(float(episode["ended"]), 3))
 
-    def _end_orphans(self, span: Span, time: float) -> None:
-        span.alarms += [replace(alarm, end=round(time, 3)) for alarm in self._orphans]
-        self._orphans = []
+    def end_orphans(self, time: float) -> list[Alarm]:
+        ended, self._orphans = [replace(alarm, end=round(time, 3)) for alarm in self._orphans], []
+        return ended
 
     def learnt(self) -> Mapping[str, np.ndarray]:
         return {"memory": self._memory, "sensors": self._sensors, "readers": self._readers}
@@ -198,7 +192,9 @@ class Rhythm(Stage):
         episodes = self._episodes.copy()
         if episodes["active"][VENTRICULAR]:
             self._sensors["usual_beats"] = USUAL_BEATS // 2  # so that the run does not become the usual beat
-        self._judge(Span(signals, beats, outlook))
+        chain = Chain(self.routines, Span(signals, beats, outlook).bundle, repeats=False)
+        while chain.run() == ATTEND:
+            pass
         self._episodes[...] = episodes
 
     def welcome(self, channel: int, now: float) -> None:

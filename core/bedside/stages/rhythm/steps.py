@@ -5,8 +5,12 @@ import pkgutil
 
 import numpy as np
 
-from bedside.engine.kernel import in_turn, kernel, lean_kernel
+from bedside.engine.chain import ATTEND, GO_ON
+from bedside.engine.kernel import in_turn, kernel, routine_kernel
+from bedside.engine.routine import Held
+from bedside.engine.scratch import scratch
 from bedside.engine.signals import GOOD
+from bedside.engine.span import newest
 from bedside.engine.timing import RATE, STEP
 from bedside.stages.rhythm.blood import SCRATCH as BLOOD_SCRATCH
 from bedside.stages.rhythm.complexes import can_cut, learn_usual
@@ -28,37 +32,26 @@ SCRATCH = max(BLOOD_SCRATCH, NETWORK_SCRATCH)
 _run_rules = in_turn([pkgutil.resolve_name(str(kind.rule)) for kind in JUDGED])
 
 
-@kernel
-def run_steps(
-    memories: np.ndarray,
-    sensors: np.ndarray,
-    readers: np.ndarray,
-    samples: np.ndarray,
-    samples_start: int,
-    quality: np.ndarray,
-    quality_start: int,
-    first_step: int,
-    duration: float,
-    beats: np.ndarray,
-    outlooks: np.ndarray,
-    verdicts: np.ndarray,
-    network: np.ndarray,
-    run_weights: np.ndarray,
-    events: np.ndarray,
-) -> int:
-    """Return how many `events` were written."""
-    memory, taken, heard = memories[0], 0, 0
-    heart, episodes = memory.heart, memory.episodes
-    view = View(sensors, samples, samples_start, np.empty(SCRATCH, np.float32), run_weights)
-    heart.events = 0
-    for step in range(first_step, first_step + len(outlooks)):
-        outlook, step_end = outlooks[step - first_step], (step + 1) * STEP / RATE
+@routine_kernel
+def judge(own: Held, spans: Held) -> int:
+    """Stops after a step that has written `events`."""
+    (memories, sensors, readers, network, run_weights, events), span = own[0], spans[0]
+    memory, clock, counts, quality = memories[0], span.clock[0], span.counts[0], span.quality
+    heart, episodes, duration = memory.heart, memory.episodes, clock.duration
+    beats = span.beats[newest(span)] if counts.sifted < 0 else span.heartbeats
+    verdicts, resumed = span.atria[newest(span)], clock.first_step + counts.judged
+    view = View(sensors, span.samples, clock.origin * STEP, scratch(SCRATCH, np.float32), run_weights)
+    heart.events = taken = heard = 0
+    while counts.judged and taken < len(beats) and beats[taken].step < resumed:
+        taken += 1
+    for step in range(resumed, clock.stop_step):
+        outlook, step_end = span.outlook[step - clock.first_step], (step + 1) * STEP / RATE
         heart.now, heart.decided_until = min(step_end, duration), outlook.decided_until
         heart.seen_until = outlook.seen_until
         # After the end of a recording only its last beats are still to come.
         if step_end <= duration:
             for number in range(len(sensors)):
-                sensors[number].quality = quality[sensors[number].channel, step - quality_start]
+                sensors[number].quality = quality[sensors[number].channel, step - clock.origin]
                 observe(view, number, readers, step, network)
             note_sight(heart, sensors)
             weigh_fibrillation(heart, sensors)
@@ -86,10 +79,13 @@ def run_steps(
             heart.rate = 0.0 if heart.watching else math.nan
         else:
             heart.rate = math.nan if fibrillating else heart_rate(memory)
-    return heart.events
+        counts.judged += 1
+        if heart.events:
+            return ATTEND
+    return GO_ON
 
 
-@lean_kernel
+@kernel
 def _take(memory: np.recarray, view: View, beat: np.recarray) -> None:
     heart = memory.heart
     recent = memory.ring[heart.decided % RING]
@@ -106,7 +102,7 @@ def _take(memory: np.recarray, view: View, beat: np.recarray) -> None:
                 learn_usual(view, sensor, beat)
 
 
-@lean_kernel
+@kernel
 def _take_undecided(memory: np.recarray, time: float) -> None:
     heart, last = memory.heart, last_beat(memory)
     if time > last:
@@ -118,7 +114,7 @@ def _take_undecided(memory: np.recarray, time: float) -> None:
         heart.known, heart.judged_until = heart.known + 1, max(heart.judged_until, time)
 
 
-@lean_kernel
+@kernel
 def _take_marks(memory: np.recarray, sensors: np.ndarray) -> None:
     """The latest complexes of the first good lead, which the detector has not come to."""
     for lead in sensors:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.signals import FLAT, STALLED
 from bedside.engine.timing import STEP_S
 from bedside.stages.rhythm.episodes import end, give_evidence, hold, is_up
@@ -17,7 +17,7 @@ NOISE_S = 6.0  # long enough that fibrillation, which also reads as noise, is re
 FLAT_LAG_S = 2.0  # a channel has been constant for this long when it is first called flat
 
 
-@lean_kernel
+@kernel
 def judge_lead_off(memory: np.recarray, view: View, episode: np.recarray) -> None:
     """Watch the ECG leads, or on a bed with none its blood channels. One more that goes begins an episode."""
     now, sensors, off, since = memory.heart.now, view.sensors, np.uint64(0), 0.0
@@ -33,7 +33,7 @@ def judge_lead_off(memory: np.recarray, view: View, episode: np.recarray) -> Non
         episode.channels = off
 
 
-@lean_kernel
+@kernel
 def judge_noise(memory: np.recarray, view: View, episode: np.recarray) -> None:
     """Noise is worth an alarm only when it leaves no good lead, and no arrhythmia explains it."""
     now, sensors, explained = memory.heart.now, view.sensors, False
@@ -51,7 +51,7 @@ def judge_noise(memory: np.recarray, view: View, episode: np.recarray) -> None:
         episode.channels = noisy
 
 
-@lean_kernel
+@kernel
 def judge_stalled(memory: np.recarray, view: View, episode: np.recarray) -> None:
     """The analysis goes on without some channels. One more that stalls begins a new episode."""
     now, stalled, count = memory.heart.now, np.uint64(0), 0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.signals import GOOD
 from bedside.engine.timing import RATE
 from bedside.stages.rhythm.blood import blood_flows
@@ -33,7 +33,7 @@ ALIKE, CHAOTIC_BPM, DISTINCT = 0.8, 200.0, 0.8  # and so may unlike ones, if the
 LONGEST_WAIT_S = 5.0
 
 
-@lean_kernel
+@kernel
 def weigh_fibrillation(heart: np.recarray, sensors: np.ndarray) -> None:
     """Add this step's evidence. A good lead with an organised rhythm speaks against it; a bad one cannot."""
     total, leads, onset, heart.fibrillating = 0.0, 0, ONSET_S, np.uint64(0)
@@ -52,7 +52,7 @@ def weigh_fibrillation(heart: np.recarray, sensors: np.ndarray) -> None:
         heart.wavy_until = heart.now
 
 
-@lean_kernel
+@kernel
 def judge_fibrillation(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart, limit = memory.heart, memory.limits.fibrillation_seconds
     now, since, showing = heart.now, heart.fibrillation_since, heart.fibrillation_odds > 0
@@ -70,7 +70,7 @@ def judge_fibrillation(memory: np.recarray, view: View, episode: np.recarray) ->
     episode.channels = heart.fibrillating
 
 
-@lean_kernel
+@kernel
 def _frequency(view: View, now: float) -> float:
     """In Hz, of the first lead that fibrillates, from how sharply its waves bend."""
     wave, slope_size, bend_size = view.scratch[:_WAVES], 1e-30, 0.0
@@ -84,7 +84,7 @@ def _frequency(view: View, now: float) -> float:
     return math.asin(min(bend_size / slope_size / 2, 1.0)) * COARSE_RATE / (2 * math.pi)
 
 
-@lean_kernel
+@kernel
 def judge_runs(memory: np.recarray, view: View, episode: np.recarray) -> None:
     heart, running = memory.heart, False
     for lead in view.sensors:
@@ -99,7 +99,7 @@ def judge_runs(memory: np.recarray, view: View, episode: np.recarray) -> None:
         heart.burst_until = 0.0
 
 
-@lean_kernel
+@kernel
 def _judge_run(memory: np.recarray, view: View, episode: np.recarray, lead: np.recarray) -> None:
     now, needed = memory.heart.now, memory.limits.ventricular_tachycardia_beats
     limit, count = memory.limits.ventricular_tachycardia_bpm, min(needed, RUN_BEATS)
@@ -133,7 +133,7 @@ def _judge_run(memory: np.recarray, view: View, episode: np.recarray, lead: np.r
     hold(episode, now, lead.run_since, ended)
 
 
-@lean_kernel
+@kernel
 def _may_be_fibrillation(memory: np.recarray, lead: np.recarray, rate: float, signs: RunSigns) -> bool:
     heart = memory.heart
     if is_fibrillating(memory):
@@ -144,14 +144,14 @@ def _may_be_fibrillation(memory: np.recarray, lead: np.recarray, rate: float, si
     return chaotic or rate > FLUTTER_BPM or heart.fibrillation >= ENOUGH_EVIDENCE
 
 
-@lean_kernel
+@kernel
 def _may_wait(heart: np.recarray, since: float) -> bool:
     """A run waits for the fibrillation alarm for no longer than that should take."""
     near = heart.fibrillation >= ENOUGH_EVIDENCE and heart.now - heart.fibrillation_since < LONGEST_WAIT_S
     return bool(near or heart.now - since < LONGEST_WAIT_S)
 
 
-@lean_kernel
+@kernel
 def run_rate(lead: np.recarray, count: int, limit: float, now: float) -> float:
     """Of a lead's last `count` marks, if they are new, over the limit, and might be a run. Otherwise 0."""
     readings, ended = lead.readings, mark_at(lead.readings, 0).time

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bedside.engine.kernel import lean_kernel
+from bedside.engine.kernel import kernel
 from bedside.engine.timing import RATE
 
 STRIDE = 4  # analysis samples per coarse sample
@@ -22,7 +22,7 @@ class View(NamedTuple):
     run_weights: np.ndarray
 
 
-@lean_kernel
+@kernel
 def smoothed(row: np.ndarray, stop: int) -> float:
     """Of the samples just before column `stop`."""
     x = row[stop - _TAPS : stop]
@@ -31,7 +31,7 @@ def smoothed(row: np.ndarray, stop: int) -> float:
     return (outer + inner) * np.float32(0.05)
 
 
-@lean_kernel
+@kernel
 def coarsen(row: np.ndarray, stop: int, out: np.ndarray) -> None:
     """Fill `out` with the smoothed samples of `row` that end before column `stop`."""
     for i in range(len(out)):

@@ -5,17 +5,21 @@ import math
 import numpy as np
 
 from bedside.engine.kernel import reduction
+from bedside.engine.scratch import scratch
 from bedside.stages.label.sparse.pursuit import matching_pursuit
 
 STREAM_PRDN = 12.0  # %; looser than the paper's 9, which at the bedside is spent on noise
+MOST_ATOMS = 128  # of one class
 MAX_STEPS = 12  # bounds the time that a noisy beat takes
 
 
 def with_grams(atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The N and V atoms, `[class, atom, sample]`, and their Gram matrices, as `sparsity_score` takes them."""
+    """The N and V atoms, given as `[class, atom, sample]`, and their Gram matrices, for `sparsity_score`."""
+    if atoms.shape[1] > MOST_ATOMS or atoms.shape[2] % 4:
+        raise ValueError(f"a dictionary has {MOST_ATOMS} atoms at most, and their samples come in fours")
     # Not BLAS, whose last bits vary between machines that may share a recording.
     grams = np.einsum("cas,cbs->cab", atoms, atoms, dtype=np.float64)
-    return np.ascontiguousarray(atoms, np.float32), grams.astype(np.float32)
+    return np.ascontiguousarray(atoms.swapaxes(1, 2), np.float32), grams.astype(np.float32)
 
 
 @reduction
@@ -26,15 +30,16 @@ def sparsity_score(shape: np.ndarray, atoms: np.ndarray, grams: np.ndarray) -> f
         total += shape[i]
         energy += shape[i] * shape[i]
     goal = (STREAM_PRDN / 100) ** 2 * (energy - total * total / len(shape))
-    size = atoms.shape[1]
-    products, weights = np.empty(size, np.float32), np.empty(size, np.float32)
+    size = atoms.shape[2]
+    products, weights = scratch(MOST_ATOMS, np.float32)[:size], scratch(MOST_ATOMS, np.float32)[:size]
     score = 0.0
     for which in range(2):
-        for atom in range(size):
-            product = np.float32(0)
-            for i in range(len(shape)):
-                product += atoms[which, atom, i] * shape[i]
-            products[atom], weights[atom] = product, 0
+        products[:] = weights[:] = 0
+        for i in range(0, len(shape), 4):
+            a, b, c, d = atoms[which, i], atoms[which, i + 1], atoms[which, i + 2], atoms[which, i + 3]
+            w, x, y, z = shape[i], shape[i + 1], shape[i + 2], shape[i + 3]
+            for atom in range(size):
+                products[atom] += a[atom] * w + b[atom] * x + c[atom] * y + d[atom] * z
         matching_pursuit(products, grams[which], energy, goal, MAX_STEPS, weights)
         norm = 0.0
         for atom in range(size):
