@@ -16,6 +16,8 @@ from bedside_store.summary import Summary
 # A lone sender does not wait at all. The busier the service, the longer a batch may gather.
 _GATHER_PER_SENDER_S = 0.003
 _MAX_GATHER_S = 0.04
+_CROWD = 50  # senders in a batch
+_NAP_S, _LOOK_S = 0.012, 0.001
 _STALL_RETRY_S = 0.2
 # With this much unstored, a socket is not read until the store has caught up.
 _MAX_PENDING_BYTES = 2**20
@@ -34,9 +36,14 @@ class Sender(Intake):
     def __init__(self, summary: Summary) -> None:
         super().__init__(summary)
         self.answered = asyncio.Event()  # the store has answered since this was last cleared
-        self.idle = asyncio.Event()  # nothing is pending
-        self.idle.set()
+        self.on_idle: asyncio.Event | None = None
         self.submitted_bytes = 0  # since it was last idle
+
+    async def settled(self) -> None:
+        """Returns once nothing is pending."""
+        while self.pending:
+            self.on_idle = self.on_idle or asyncio.Event()
+            await self.on_idle.wait()
 
     def has_room(self, size: int) -> bool:
         return self.submitted_bytes + size <= _MAX_PENDING_BYTES and len(self.pending) < _MAX_PENDING_CHUNKS
@@ -54,13 +61,13 @@ class Ingestor:
         if sender.error is None:
             sender.pending.append(frame)
             sender.submitted_bytes += len(frame.data)
-            sender.idle.clear()
             if not sender.stalled_since:
                 self._enlist(sender)
 
     def _enlist(self, sender: Sender) -> None:
+        if not self._waiting:
+            self._work.set()
         self._waiting.add(sender)
-        self._work.set()
 
     async def run(self) -> None:
         while True:
@@ -82,5 +89,17 @@ class Ingestor:
                     self._enlist(sender)
                 else:
                     sender.submitted_bytes = 0
-                    sender.idle.set()
-            await asyncio.sleep(min(_MAX_GATHER_S, _GATHER_PER_SENDER_S * (len(batch) - 1)) - spent)
+                    if sender.on_idle:
+                        sender.on_idle.set()
+                        sender.on_idle = None
+            await self._gather(
+                began + min(_MAX_GATHER_S, _GATHER_PER_SENDER_S * (len(batch) - 1)), len(batch)
+            )
+
+    async def _gather(self, until: float, senders: int) -> None:
+        """Among many senders, the process naps: waking for each chunk would cost much of its time."""
+        while senders >= _CROWD and until - time.perf_counter() > _LOOK_S:
+            await asyncio.sleep(_LOOK_S)
+            if not self._store.connection.awaited:
+                time.sleep(max(min(_NAP_S, until - time.perf_counter()), 0))
+        await asyncio.sleep(max(until - time.perf_counter(), _LOOK_S * (senders >= _CROWD)))

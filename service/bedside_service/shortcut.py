@@ -1,19 +1,24 @@
-"""Hands a WebSocket's binary messages straight to the route that waits for them.
+"""Hands a WebSocket's binary messages straight to the route that waits for them, and its texts to the peer.
 
 The ASGI way costs each message a parser, a queue, a pause of the socket and a switch of task: a third of the
 API's time under load. Under any other server the route is never offered a message, and receives all as usual.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 from fastapi import WebSocket
 from starlette.types import Message
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import Frame, apply_mask
+from websockets.frames import Frame, Opcode, apply_mask
 from websockets.protocol import State
 
-_TAKER = "bedside.taker"  # in the state that the server shares with one connection's scope
+_TAKER, _WRITER = (
+    "bedside.taker",
+    "bedside.writer",
+)  # in the state that the server shares with one connection's scope
 _USUAL = b"\x82\xfe"  # RFC 6455: a whole binary message, masked, whose length takes two bytes
+_TEXT = b"\x81"  # a whole text message
 _LENGTH_BYTES = {126: 2, 127: 8}
 
 
@@ -39,11 +44,17 @@ class Boundaries:
 
 class ShortcutProtocol(WebSocketsSansIOProtocol):
     _boundaries: Boundaries | None = None
+    _state: dict[str, Any]
 
     def data_received(self, data: bytes) -> None:
         if (boundaries := self._boundaries) is None:  # the server passes on the handshake alone, and whole
             self._boundaries = Boundaries()
-        elif (
+            super().data_received(data)
+            if scope := getattr(self, "scope", None):
+                self._state = scope["state"]
+                self._state[_WRITER] = self._write
+            return
+        if (
             boundaries.between_frames
             and data[:2] == _USUAL
             and len(data) - 8 == int.from_bytes(data[2:4])
@@ -52,8 +63,7 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
             and self._offer(apply_mask(data[8:], data[4:8]))
         ):
             return
-        else:
-            boundaries.follow(data)
+        boundaries.follow(data)
         super().data_received(data)
 
     def handle_bytes(self, event: Frame) -> None:
@@ -61,8 +71,25 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
             super().handle_bytes(event)
 
     def _offer(self, message: bytes) -> bool:
-        take = self.scope["state"].get(_TAKER)
+        take = self._state.get(_TAKER)
         return bool(take and self.queue.empty() and take(message))  # it must not overtake those in the queue
+
+    def _write(self, text: bytes) -> bool:
+        ready = self.writable.is_set() and self.conn.state is State.OPEN and not self.transport.is_closing()
+        if ready := ready and not self.close_sent:
+            head = _TEXT + bytes([len(text)]) if len(text) < 126 else b""
+            self.transport.write(head + text if head else Frame(Opcode.TEXT, text).serialize(mask=False))
+        return ready
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        getattr(self, "_state", {}).pop(_WRITER, None)
+        super().connection_lost(exc)
+
+
+def sent_at_once(socket: WebSocket, text: bytes) -> bool:
+    """False if the message must go the usual way, as when its peer is slow or gone."""
+    write = socket.scope.get("state", {}).get(_WRITER)
+    return bool(write and write(text))
 
 
 async def receive(socket: WebSocket, take: Callable[[bytes], bool]) -> Message:

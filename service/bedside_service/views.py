@@ -11,8 +11,8 @@ from bedside_store.samples import Canvas, Stretch
 from bedside_store.summary import Summary
 
 
-def to_text(content: Any) -> str:
-    return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+def to_json(content: Any) -> bytes:
+    return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def recording_view(summary: Summary, active: list[AlarmJson]) -> dict[str, Any]:

@@ -37,7 +37,7 @@ async def _store(service: Parts, recording: str, frames: Sequence[Frame]) -> Non
         sender = Sender(summary)
         for frame in frames:
             service.ingestor.submit(sender, frame)
-        await sender.idle.wait()
+        await sender.settled()
         if sender.error is None:
             return
         if not isinstance(sender.error, Overloaded):

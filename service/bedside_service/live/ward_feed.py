@@ -2,9 +2,9 @@
 
 import asyncio
 import math
-from contextlib import suppress
 from typing import Annotated, Any, Literal
 
+import orjson
 from fastapi import WebSocket
 from pydantic import BaseModel, Field, StringConstraints, ValidationError
 
@@ -12,10 +12,10 @@ from bedside.channel import Channel, is_analysed, shape_leads
 from bedside.protocol.limits import MAX_WATCHED
 from bedside_service.live.gauge import Gauge
 from bedside_service.live.tap import AlarmTap, Tap
-from bedside_service.live.ward_reader import Ward, WardReader, read_ward
+from bedside_service.live.ward_reader import Row, Ward, WardReader, read_ward
 from bedside_service.problems import invalid
 from bedside_service.sockets import race, send
-from bedside_store.errors import StoreUnavailable
+from bedside_store.errors import NotFound, StoreUnavailable
 from bedside_store.keys import ID_PATTERN
 from bedside_store.store import Store
 from bedside_store.summary import Summary
@@ -44,7 +44,7 @@ class WardFeed:
         self._socket = socket
         self._store = store
         self._reader = reader
-        self._sent: dict[str, dict[str, Any]] = {}
+        self._sent: dict[str, Row] = {}
         self._alarms: dict[str, AlarmTap] = {}
         self._watched: list[str] = []
         self._taps: dict[str, Tap] = {}
@@ -69,28 +69,25 @@ class WardFeed:
             ward, full = await self._reader.after(ward), False
 
     async def _changes(self, ward: Ward, since: int) -> dict[str, Any]:
-        recordings, alarms, present = [], [], set()
-        for recording, (summary, view, ended) in ward.rows.items():
-            dismissed = summary.state == "failed" and ended < math.inf
-            if ended < since or dismissed:
+        recordings, alarmed, present = list[Any](), [], set()
+        for recording, row in ward.rows.items():
+            if row.ended < since or (row.state == "failed" and row.ended < math.inf):  # or it was dismissed
                 continue
             present.add(recording)
-            if recording not in self._sent:
+            sent, self._sent[recording] = self._sent.get(recording), row
+            if sent is None:
                 self._alarms[recording] = AlarmTap(self._store, since - 1)
-                recordings.append(view)
-            elif view != self._sent[recording]:
-                same = len(view["channels"]) == len(self._sent[recording]["channels"])
-                recordings.append({k: value for k, value in view.items() if k != "channels" or not same})
-            self._sent[recording] = view
-            tap = self._alarms[recording]
-            if not summary.unreachable and (view["stale"] or summary.number("alarmed") > tap.stamp):
-                with suppress(StoreUnavailable):  # the tap stays where it is
-                    news = await tap.news(summary, view["alarms"])
-                    alarms += [{"recording": recording, "bed": view["bed"], **alarm} for alarm in news]
+            if sent is None or len(sent.channels) != len(row.channels):
+                recordings.append({**orjson.loads(row.view), "channels": row.channels})
+            elif sent.view != row.view:
+                recordings.append(orjson.Fragment(row.view))
+            if row.stale or row.alarmed > self._alarms[recording].stamp:
+                alarmed.append(self._alarm_news(recording, row))
+        alarms = [alarm for news in await asyncio.gather(*alarmed) for alarm in news]
         removed = []
         for recording in self._sent.keys() - present:
             del self._alarms[recording]
-            if self._sent.pop(recording)["state"] != "closed":
+            if self._sent.pop(recording).state != "closed":
                 removed.append(recording)
         return {
             "recordings": recordings,
@@ -98,6 +95,18 @@ class WardFeed:
             "alarms": alarms,
             "unreachable_shards": ward.unreachable_shards,
         }
+
+    async def _alarm_news(self, recording: str, row: Row) -> list[dict[str, Any]]:
+        try:
+            if row.stale:
+                summary, active = row.stale
+            else:
+                summary = await self._store.recordings.summary(recording)
+                active = await self._store.alarms.active(summary)
+            news = await self._alarms[recording].news(summary, active)
+        except (StoreUnavailable, NotFound):  # the tap stays where it is
+            return []
+        return [{"recording": recording, "bed": summary.spec.bed, **alarm} for alarm in news]
 
     async def _trace(self) -> None:
         while True:

@@ -2,9 +2,11 @@
 
 import asyncio
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from bedside_service.views import recording_view
+from bedside.channel import Channel
+from bedside_service.views import recording_view, to_json
+from bedside_store.alarms import AlarmJson
 from bedside_store.store import Store
 from bedside_store.summary import Summary
 
@@ -15,9 +17,14 @@ _ENDED_MS = 60_000  # an ended recording is read for longer than any viewer may 
 
 
 class Row(NamedTuple):
-    summary: Summary
-    view: dict[str, Any]
+    """Little is kept, since each object that outlasts a reading will miss the processor's cache."""
+
+    view: bytes  # JSON, less the channels
+    channels: list[Channel]
+    state: str
     ended: float  # ms; infinite if it has not
+    alarmed: int  # the stamp of its alarms' last change; 0 while it is out of reach
+    stale: tuple[Summary, list[AlarmJson]] | None  # if so, with the alarms that last
 
 
 class Ward(NamedTuple):
@@ -32,7 +39,11 @@ async def read_ward(store: Store, ended_since: float) -> Ward:
     for first in range(0, len(recordings), _BEDS_PER_TURN):
         summaries = await store.recordings.summaries(recordings[first : first + _BEDS_PER_TURN])
         for summary, active in zip(summaries, await store.alarms.active_of_each(summaries), strict=True):
-            rows[summary.id] = Row(summary, recording_view(summary, active), ends[summary.id])
+            view = recording_view(summary, active)
+            channels, reachable = view.pop("channels"), not summary.unreachable
+            alarmed = summary.number("alarmed") if reachable else 0
+            stale = (summary, active) if reachable and view["stale"] else None
+            rows[summary.id] = Row(to_json(view), channels, summary.state, ends[summary.id], alarmed, stale)
     return Ward(now, rows, unreachable)
 
 

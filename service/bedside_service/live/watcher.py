@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from bedside_store.recordings import Recordings
 
 _TICK_S, _LONGEST_TICK_S = 0.025, 0.1
-_TICK_PER_VIEWER_S = 0.0003  # keeps the looking to a few percent of a core
+_TICK_PER_VIEWER_S = 0.0004  # keeps the looking to a few percent of a core
 
 
 @dataclass(eq=False)

@@ -46,7 +46,7 @@ async def send_chunk(request: Request, service: Service, id: Id) -> Response:
         sender = Sender(await find_recording(service.store, id))
         body = await request.body()
         service.ingestor.submit(sender, decode_frame(body) if binary else frame_from_json(body))
-        await sender.idle.wait()
+        await sender.settled()
         if sender.error:
             raise sender.error
     except ClientDisconnect:
@@ -54,7 +54,7 @@ async def send_chunk(request: Request, service: Service, id: Id) -> Response:
     except BedsideError as error:
         service.metrics.refusals.labels(problem(error)["status"]).inc()
         raise
-    return answer({"next_seq": sender.position.next_seq}, 202)
+    return answer({"next_seq": sender.next_seq}, 202)
 
 
 @router.websocket("/recordings/{id}/ingest")
@@ -63,7 +63,7 @@ async def ingest(socket: WebSocket, service: Service, id: str) -> None:
         check_right(socket.user, "send")
         interval = query(socket, IngestOptions).ack_interval
         sender = Sender(await find_recording(service.store, id, replicated=True))  # the greeting is an ack
-        await _send_ack(socket, sender.position.next_seq)
+        await _send_ack(socket, sender.next_seq)
         await race(_receive(socket, sender, service.ingestor), _acknowledge(socket, sender, interval))
 
 
@@ -83,17 +83,17 @@ async def _receive(socket: WebSocket, sender: Sender, ingestor: Ingestor) -> Non
         try:
             frame = frame_from_json(message["text"]) if data is None else decode_frame(data)
         except InputError as error:
-            await sender.idle.wait()  # the chunks before it count
+            await sender.settled()  # the chunks before it count
             sender.error = sender.error or error
             sender.answered.set()
             continue
         ingestor.submit(sender, frame)
         if not sender.has_room(0):
-            await sender.idle.wait()
+            await sender.settled()
 
 
 async def _acknowledge(socket: WebSocket, sender: Sender, interval: float) -> None:
-    acknowledged = sender.position.next_seq
+    acknowledged = sender.next_seq
     while True:
         await sender.answered.wait()
         sender.answered.clear()
