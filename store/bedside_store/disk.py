@@ -23,7 +23,9 @@ _MARGIN, _MARGIN_SHARE = 64 * 2**20, 1 / 16  # bytes, or of a small disk
 _COPY = 1.25  # bytes of a rewritten log for each of memory, at most
 _KEPT_FREE = 1.5  # for each byte of memory: a copy, and the results of what has been acknowledged
 _GROWTH = 5  # bytes of room that one more of memory can cost: its log, and more to be kept free
-_REWRITE_AT_PERCENT = 200  # of growth; each rewrite delays beds for a moment, and a long log the next start
+# A rewrite delays beds, and a long log the next start. The server's own rule goes by the log's growth, and so
+# would rewrite again and again while a ward's data is still growing.
+_LONGEST_LOG, _SHORT_LOG = 3, 2**30  # bytes for each of memory; and bytes
 _LOG_TAIL = 2**16  # bytes that stay cached, since the next write adds to them
 _SETTLE_S = 2.0  # for the files that a rewrite has replaced to go
 _AFTER_FAILURE_S = 30.0  # before the next rewrite
@@ -78,9 +80,10 @@ class Disk:
         if limit != int(info["maxmemory"]):
             await node.command("CONFIG", "SET", *chain(*_settings(limit).items()))
 
-        waste = int(info["aof_current_size"]) - _COPY * data
+        size = int(info["aof_current_size"])
+        is_due = size > max(_LONGEST_LOG * data, _SHORT_LOG) or size - _COPY * data > max(room, margin) / 2
         rest = _SETTLE_S if info["aof_last_bgrewrite_status"] == "ok" else _AFTER_FAILURE_S
-        if waste > max(room, margin) / 2 and free > _COPY * data + margin / 4 and since_rewrite > rest:
+        if is_due and free > _COPY * data + margin / 4 and since_rewrite > rest:
             self._rewrite_seen = time.monotonic()
             await node.command("BGREWRITEAOF")
         elif room > 4 * margin and not self._ballast.exists():
@@ -106,9 +109,4 @@ class Disk:
 
 def _settings(max_memory: int) -> dict[str, Argument]:
     """With `appendfsync always`, a failed write ends the server. Without room it takes no chunk to sync."""
-    has_room = max_memory != NO_ROOM
-    return {
-        "maxmemory": max_memory,
-        "appendfsync": "always" if has_room else "no",
-        "auto-aof-rewrite-percentage": _REWRITE_AT_PERCENT if has_room else 0,
-    }
+    return {"maxmemory": max_memory, "appendfsync": "no" if max_memory == NO_ROOM else "always"}

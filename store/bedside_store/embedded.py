@@ -70,8 +70,7 @@ class EmbeddedServer:
             "save": "",
             "appendonly": "yes",
             "aof-load-truncated": "no",  # it would cut without a copy, and take a damaged length for the end
-            # A rewrite copies everything, so it should not begin over a few minutes of checkpoints.
-            "auto-aof-rewrite-min-size": "1gb",
+            "auto-aof-rewrite-percentage": 0,  # `Disk` decides
             "rdbcompression": "no",  # it would double a rewrite's time, to save a fifth of the disk
             # A recording's hash, which every chunk and commit goes through, then lies in one piece of memory.
             "hash-max-listpack-value": 2048,
