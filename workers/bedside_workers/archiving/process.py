@@ -13,6 +13,7 @@ from bedside_workers.settings import WorkerSettings
 
 # By default each of its threads keeps the most memory that it ever needed, so the process grows for days.
 _ALLOCATORS = {"ARROW_DEFAULT_MEMORY_POOL": "system", "MALLOC_ARENA_MAX": "1"}
+_SMALL_CACHE = {"GLIBC_TUNABLES": ""}  # and not the larger one that `serve` gives a worker
 
 
 class Outcome(NamedTuple):
@@ -55,7 +56,7 @@ class ArchivingProcess:
             "bedside_workers.archiving",
             stdin=pipe,
             stdout=pipe,
-            env={**_ALLOCATORS, **os.environ},
+            env={**_ALLOCATORS, **os.environ, **_SMALL_CACHE},
         )
         assert process.stdin
         process.stdin.write(orjson.dumps(asdict(self._settings)) + b"\n")
