@@ -90,10 +90,10 @@ def test_nothing_after_a_bad_message_is_stored(service):
     path = new_recording(service)
     with open_socket(f"{service.ws_url}{path}/ingest") as ingest:
         receive(ingest)
-        with suppress(ConnectionClosed):
+        with suppress(ConnectionClosed):  # a server that closes on unread messages resets the connection
             for message in (encode_frame(0, [[1]]), b"junk", *[encode_frame(1, [[2]])] * 200):
                 ingest.send(message)
-        receive(ingest, lambda message: message["type"] == "error")
+            receive(ingest, lambda message: message["type"] == "error")
     assert stored(service, path) == [1]
 
 
