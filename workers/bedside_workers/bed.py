@@ -90,6 +90,8 @@ class Bed:
         for (bed, entries), reason in zip(news, reasons, strict=True):
             count = taken[at : (at := at + len(entries))].count(True)
             try:
+                if isinstance(reason, Exception):
+                    raise reason
                 if count:
                     bed._passed(entries[:count], now)
                 if reason != WAIT:

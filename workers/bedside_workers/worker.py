@@ -272,8 +272,10 @@ class Worker:
 
     async def _load(self, recording: str) -> Bed | None:
         lease, checkpoint_s = self._claims[recording], self._settings.checkpoint_seconds
-        is_closed = (await self._store.recordings.summary(recording)).state == "closed"
-        async with self._reopening if is_closed else self._admission:
+        state = (await self._store.recordings.summary(recording)).state
+        if state == "failed":  # since the roster was read
+            return None
+        async with self._reopening if state == "closed" else self._admission:
             try:
                 bed = await Bed.load(self._store, recording, lease, checkpoint_s, self._turn)
             except NewerDataError as error:

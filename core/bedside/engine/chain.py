@@ -12,6 +12,7 @@ GO_ON = 0
 ATTEND = 1  # Python has something to do first
 WAIT, WAIT_WITH_BEATS = 2, 3  # for more samples
 ONCE = 4  # the chain has no routine left, and does not repeat
+_RUNNING = -1
 
 _PLACE, _LENGTH, _REPEATS, _SHARED, _ROUTINES = range(5)  # then two words for each routine
 
@@ -34,15 +35,22 @@ class Chain:
         return _run(self._alone)
 
 
-def run_together(addresses: Sequence[int]) -> list[int]:
-    """Why each chain stopped.
+def run_together(addresses: Sequence[int]) -> Sequence[int | Exception]:
+    """Why each chain stopped. What one of them raises stops no other.
 
     Each routine runs for all before the next, so that its code and its model stay in the processor's cache.
     """
     if not addresses:
         return []
     jobs = np.array([*addresses, *addresses], np.int64)
-    _run(jobs)
+    try:
+        _run(jobs)
+    except Exception as error:
+        reasons = jobs[len(addresses) :].tolist()
+        if _RUNNING not in reasons:
+            raise
+        rest = iter(run_together([at for at, why in zip(addresses, reasons, strict=True) if why == GO_ON]))
+        return [error if why == _RUNNING else next(rest) if why == GO_ON else why for why in reasons]
     return jobs[len(addresses) :].tolist()
 
 
@@ -59,6 +67,7 @@ def _run(jobs: np.ndarray) -> int:
                 chain = words_at(jobs[job])
                 if jobs[count + job] != GO_ON or chain[_PLACE] != place:
                     continue
+                jobs[count + job] = _RUNNING
                 reason = call(chain[_ROUTINES + 2 * place], chain[_ROUTINES + 2 * place + 1], chain[_SHARED])
                 if reason == GO_ON:
                     chain[_PLACE] = place + 1 if place + 1 < chain[_LENGTH] else 0
