@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import orjson
 
+from bedside_store.embedded import MALLOC
 from bedside_workers.settings import WorkerSettings
 
 # By default each of its threads keeps the most memory that it ever needed, so the process grows for days.
 _ALLOCATORS = {"ARROW_DEFAULT_MEMORY_POOL": "system", "MALLOC_ARENA_MAX": "1"}
-_SMALL_CACHE = {"GLIBC_TUNABLES": ""}  # and not the larger one that `serve` gives a worker
 
 
 class Outcome(NamedTuple):
@@ -56,7 +56,7 @@ class ArchivingProcess:
             "bedside_workers.archiving",
             stdin=pipe,
             stdout=pipe,
-            env={**_ALLOCATORS, **os.environ, **_SMALL_CACHE},
+            env=_ALLOCATORS | dict(os.environ.items() - MALLOC.items()),  # the large cache would grow too
         )
         assert process.stdin
         process.stdin.write(orjson.dumps(asdict(self._settings)) + b"\n")
