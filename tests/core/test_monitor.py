@@ -243,6 +243,19 @@ def test_a_compressed_snapshot_is_smaller_and_holds_the_same():
     assert Engine.restore(compressed).snapshot() == whole
 
 
+def test_a_snapshot_holds_no_stray_memory():
+    patient = Patient("ectopic", seed=1)
+    engine = Engine(patient.channels)
+    engine.feed(patient.read(70))
+
+    def snapshot_after_freeing(byte):
+        litter = [np.full(size, byte, np.uint8) for size in range(8, 4096, 8) for _ in range(8)]
+        del litter
+        return engine.snapshot()
+
+    assert snapshot_after_freeing(1) == snapshot_after_freeing(2)
+
+
 def test_a_short_chunk_with_an_infinite_sample_is_refused_whole():
     monitor = Monitor([Channel("II", 250), Channel("V1", 250)])
     monitor.feed([np.zeros(60), np.zeros(60)])

@@ -155,7 +155,8 @@ class Rhythm(Stage):
         decided, known = self._heart["decided"], self._heart["known"]
         return {
             "limits": self._memory["limits"],
-            "beats": self._ring[np.arange(max(known - RING, 0), decided) % RING],
+            # Indexing would leave stray memory in the padding between the fields.
+            "beats": self._ring.take(np.arange(max(known - RING, 0), decided) % RING),
             "alarms": as_array({"raised": self._raised, "lasting": list(map(asdict, self.lasting()))}),
             **{f"episodes.{kind}": self._episodes[row : row + 1] for kind, row in ROWS.items()},
         }
