@@ -4,10 +4,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import expit
 
-from bedside.engine.beat import BEAT
 from bedside.engine.kernel import kernel
+from bedside.engine.routine import call
 from bedside.engine.scratch import numbers_of, scratch
-from bedside.engine.signals import OUTLOOK
+from bedside.engine.span import Rooms
 from bedside.engine.timing import LEARNING_STEPS
 from bedside.stages.condition import Conditioner
 from bedside.stages.detect import Detector
@@ -15,7 +15,6 @@ from bedside.stages.detect.evidence import EVIDENCE, INPUTS, gather
 from bedside.stages.detect.habit import same_beat_reach
 from bedside.stages.detect.model import Model
 from bedside.stages.detect.propose import is_outranked
-from bedside.stages.detect.steps import State, Tapes, Weights, run_steps
 from bedside.stages.detect.track import recent, since
 from studies import fitting
 from studies.detection.scene import Scene, inside, nearest
@@ -32,11 +31,10 @@ def examples(rng: np.random.Generator, scene: Scene, model: Model) -> tuple[np.n
     """Inputs and targets. Most candidates are easy, and a weighted sample of those teaches as much."""
     conditioner, detector, count = Conditioner(scene.channels), Detector(scene.channels, model), 0
     conditioner.accept(scene.signals, 0.0)
+    span, (routine,) = conditioner.span, detector.routines
+    addresses = routine.address(span.bundle), routine.own.address, span.bundle.address
     while conditioner.advance():
-        signals = conditioner.signals
-        tapes = signals.samples.data, signals.quality.data, signals.quality.start
-        steps, room = (signals.first_step, signals.stop_step), (np.zeros(120, BEAT), np.zeros(1, OUTLOOK))
-        count += _listen(detector.state, detector.weights, tapes, steps, room, _ROOM[count:])
+        count += _listen(addresses, detector.state, span.rooms, _ROOM[count:])
     seen = _ROOM[:count]
     truth, known = _judge(scene, seen)
     chance = np.clip(20 * np.abs(expit(seen["odds"]) - truth), KEPT_IF_EASY, 1)
@@ -62,18 +60,15 @@ def fit(
 
 @kernel
 def _listen(
-    state: State,
-    weights: Weights,
-    tapes: Tapes,
-    steps: tuple[int, int],
-    room: tuple[np.ndarray, np.ndarray],
-    out: np.ndarray,
+    routine: tuple[int, int, int], state: tuple[np.ndarray, np.ndarray], span: Rooms, out: np.ndarray
 ) -> int:
-    """Run the detector a step at a time, and gather again the evidence that it has just weighed."""
-    tracks, path, evidence, count = state[0], state[1][0], scratch(1, EVIDENCE), 0
-    for step in range(steps[0], steps[1]):
+    """Run the detector's routine a step at a time, and gather again the evidence that it has just weighed."""
+    tracks, path, clock, evidence, count = state[0], state[1][0], span.clock[0], scratch(1, EVIDENCE), 0
+    for step in range(clock.first_step, clock.stop_step):
         before, reach = path.horizon, same_beat_reach(path.habit)
-        run_steps(state, weights, tapes, step, room[0], room[1])
+        clock.first_step, clock.stop_step = step, step + 1
+        call(routine[0], routine[1], routine[2])
+        span.counts[0].beats = 0
         for row in range(len(tracks) if step != LEARNING_STEPS - 1 else 0):
             for age in range(since(tracks[row], path.horizon), since(tracks[row], before)):
                 found = recent(tracks[row], age)

@@ -108,7 +108,7 @@ def _prepare_steps(
         if track.network == FAINT:
             for time in beats:
                 if 0 <= time + LAG_S - (first + i) * STEP_S < STEP_S:
-                    learn_beat(track.matched, samples, round(time * RATE) - start, rooms[0].wave)
+                    learn_beat(track.matched, samples, round(time * RATE) - start)
 
 
 def _targets(scene: Scene, times: np.ndarray) -> np.ndarray:

@@ -94,6 +94,34 @@ def test_min_and_max_are_as_pythons(values):
     np.testing.assert_equal((two if len(values) == 2 else three)(*values), (min(values), max(values)))
 
 
+def _walk(table, row, column, start, stop, step):
+    total = 0
+    for i in range(start, stop):
+        total += i
+    for i in range(start, stop, step):
+        total += 100 * i
+    table[row, column] += total
+    return table[row, column] + table[row][column] ** 2 + int(table[-1, np.uint8(0)]) + (step / 4) ** 3
+
+
+_compiled_walk = kernel(_walk)
+
+
+@given(
+    st.integers(-3, 2),
+    st.integers(-4, 3),
+    st.integers(-9, 9),
+    st.integers(-9, 9),
+    st.sampled_from([-2, 1, 3]),
+)
+def test_indexes_loops_and_powers_are_as_pythons(row, column, start, stop, step):
+    ours, theirs = np.arange(-6.5, 5).reshape(3, 4), np.arange(-6.5, 5).reshape(3, 4)
+    assert _compiled_walk(ours, row, column, start, stop, step) == _walk(
+        theirs, row, column, start, stop, step
+    )
+    np.testing.assert_array_equal(ours, theirs)
+
+
 def test_scratch_is_zero_on_every_call():
     def use():
         room = scratch(40, np.float64)

@@ -1,7 +1,6 @@
 import subprocess
 import sys
 
-from bedside_workers import compiling
 from tests.harness import clean_environment
 
 # In a process of its own, where no other test has compiled anything.
@@ -43,12 +42,3 @@ def test_no_kernel_is_left_to_compile_once_a_worker_has_beds():
         [sys.executable, "-c", SCRIPT], capture_output=True, text=True, env=clean_environment()
     )
     assert run.stdout.strip() == "0", run.stderr
-
-
-def test_a_helper_compiles_each_stage_that_it_is_given_and_ends_with_its_input():
-    stages = compiling.Compilation().stages
-    command = [sys.executable, "-m", compiling.__name__]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as helper:
-        print(*stages, sep="\n", file=helper.stdin, flush=True)
-        assert [helper.stdout.readline() for _ in stages] == ["\n"] * 7
-    assert helper.returncode == 0

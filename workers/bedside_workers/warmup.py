@@ -1,5 +1,6 @@
 """Compiles or loads every kernel, so that none holds up a worker that has beds."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,14 +12,17 @@ from numba import config
 
 import bedside
 from bedside import Channel
+from bedside.engine.course import Course
+from bedside.engine.pipeline import Engine
 from bedside.stages.condition import Conditioner
 from bedside_store.pulses import write_pulses
-from bedside_workers.compiling import Compilation
 from bedside_workers.plain_chunks import hold_plain
 
 _FS = 250
 _SECONDS = 90  # enough beats for the library's first review
 _RR_S = 0.8
+
+log = logging.getLogger(__name__)
 
 
 @cache
@@ -26,7 +30,8 @@ def warm_up() -> None:
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
     with _one_at_a_time():
-        Compilation().run()
+        engine = Engine([Channel("II", _FS, "mV")])
+        Course(engine.conditioner, engine.stages, log.warning)
         _exercise()
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bedside.engine.compiling import Job, job_for
 from bedside.engine.kernel import kernel
 from bedside.engine.routine import Bundle, Routine, call, words_at
 
@@ -33,6 +34,12 @@ class Chain:
     def run(self) -> int:
         """Returns why it stopped."""
         return _run(self._alone)
+
+
+def jobs_of(routines: Sequence[Routine], shared: Bundle) -> list[Job]:
+    """What a chain of them has yet to compile. The later stages come first, since they take longest."""
+    jobs = [job for routine in reversed(routines) for job in routine.jobs(shared)]
+    return jobs + job_for(_run, np.zeros(2, np.int64))
 
 
 def run_together(addresses: Sequence[int]) -> Sequence[int | Exception]:

@@ -8,6 +8,8 @@ This leans on numba's inner classes, so `pyproject.toml` bounds its version and 
 """
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +20,23 @@ from numba.core.compiler import Compiler, Flags
 from numba.core.registry import CPUDispatcher
 
 from bedside.engine.translation import quick_pipeline
+
+_MOST_INLINED = 400  # instructions; a longer kernel would be optimised again in its caller, and run no faster
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects, and nearly all of them last."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting and not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()  # they now count as old, and are not all looked through at once
+        if collecting:
+            gc.enable()
 
 
 class Kernel(CPUDispatcher):
@@ -36,13 +55,8 @@ class Kernel(CPUDispatcher):
         return types.Dispatcher(self._callee)
 
     def compile(self, sig: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()  # the compiler makes millions of objects, and nearly all of them last
-        try:
+        with collector_paused():
             return super().compile(sig)
-        finally:
-            if collecting:
-                gc.enable()
 
     def address(self, arguments: tuple[Any, ...]) -> int:
         """Of its machine code for arguments of these types."""
@@ -82,6 +96,9 @@ class _Translation(JITCodeLibrary):
     """Code that waits to be linked into that of a kernel that Python calls."""
 
     def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if sum(len(block.instructions) for block in function.blocks) > _MOST_INLINED:
+                function.attributes.add("noinline")
         module = binding.parse_assembly(str(ir_module))
         module.data_layout = self.codegen._data_layout
         self._final_module.link_in(module)

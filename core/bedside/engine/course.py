@@ -1,17 +1,25 @@
 """A conditioner and the stages after it, run over all the samples that it holds."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
 
-from bedside.engine.chain import ATTEND, Chain
+from bedside.engine.chain import ATTEND, Chain, jobs_of
+from bedside.engine.compiling import compile_all
 from bedside.engine.stage import Stage
 from bedside.stages.condition import Conditioner
 
+log = logging.getLogger(__name__)
+
 
 class Course:
-    def __init__(self, conditioner: Conditioner, stages: Sequence[Stage]) -> None:
+    def __init__(
+        self, conditioner: Conditioner, stages: Sequence[Stage], report: Callable[[str], None] = log.info
+    ) -> None:
+        """`report` is told how the compiling goes, if there is any."""
         self._conditioner, self.span = conditioner, conditioner.span
         self._owners = [None, *(stage for stage in stages for _ in stage.routines)]
         routines = [conditioner.advancing, *(routine for stage in stages for routine in stage.routines)]
+        compile_all(jobs_of(routines, self.span.bundle) + conditioner.jobs(), report)
         self.chain = Chain(routines, self.span.bundle)
 
     def rounds(self, reason: int | None = None) -> Iterator[None]:

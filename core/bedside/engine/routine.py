@@ -5,7 +5,7 @@ A call from Python inspects every array anew, which costs more than a live step'
 
 import ctypes
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba
@@ -15,12 +15,15 @@ from numba import types
 from numba.extending import lower_builtin, type_callable
 
 from bedside.engine.compiler import Kernel
+from bedside.engine.compiling import Job
 from bedside.engine.kernel import with_attributes
 
 Held = Any  # inside a routine, `held[0]` is the tuple of arrays
+Code = Callable[[Held, Held], int]
 
 _INTERPRETED: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()  # by address
 _KINDS: dict[Any, Any] = {}
+_ADDRESSES: dict[Any, int] = {}  # by kernel, and the forms of its two bundles
 
 
 class Bundle:
@@ -64,25 +67,42 @@ def _words(value: Any) -> Iterator[int]:
 
 
 class Routine:
-    """A kernel with its own arrays. It takes those and one more bundle, and returns a whole number."""
+    """A kernel with its own arrays. It takes those and one more bundle, and returns a whole number.
 
-    def __init__(self, function: Callable[[Held, Held], int], *arrays: Any) -> None:
-        self.function, self.own = function, Bundle(arrays)
-        self._addresses = function.__dict__.setdefault("addresses", {})
+    Its `parts` take the same, and the last of its arrays has their addresses for it to `call`. A long
+    routine is cut up in this way so that several processes can compile it.
+    """
+
+    def __init__(self, function: Code, *arrays: Any, parts: Sequence[Code] = ()) -> None:
+        self._functions, self._parts = (function, *parts), np.zeros(len(parts), np.int64)
+        self.own = Bundle((*arrays, self._parts) if parts else arrays)
+
+    def jobs(self, other: Bundle) -> list[Job]:
+        """What this process has yet to compile or load."""
+        return [
+            Job(function, (self.own.kind, other.kind))
+            for function in self._functions
+            if isinstance(function, Kernel) and (function, self.own.form, other.form) not in _ADDRESSES
+        ]
 
     def address(self, other: Bundle) -> int:
         """Of the code, which is compiled or loaded now."""
-        if not isinstance(function := self.function, Kernel):
+        address, *self._parts[:] = [self._address_of(function, other) for function in self._functions]
+        return address
+
+    def _address_of(self, function: Code, other: Bundle) -> int:
+        if not isinstance(function, Kernel):
             _INTERPRETED[id(function)] = function
             return id(function)
-        if (forms := (self.own.form, other.form)) not in self._addresses:
-            self._addresses[forms] = function.address((self.own.kind, other.kind))
-        return self._addresses[forms]
+        if (key := (function, self.own.form, other.form)) not in _ADDRESSES:
+            _ADDRESSES[key] = function.address((self.own.kind, other.kind))
+        return _ADDRESSES[key]
 
 
-def call(code: int, own: int, other: int) -> int:
-    """For use inside a kernel: runs a routine, given three addresses."""
-    return _INTERPRETED[code]((_INTERPRETED[own].arrays,), (_INTERPRETED[other].arrays,))
+def call(code: int, own: int | Held, other: int | Held) -> int:
+    """Inside a kernel, runs a routine on two bundles, given by address or as a routine holds them."""
+    held = (each if isinstance(each, tuple) else (_INTERPRETED[each].arrays,) for each in (own, other))
+    return _INTERPRETED[code](*held)
 
 
 def bundle_at(address: int, like: Any) -> Any:
@@ -100,11 +120,13 @@ def _type_of_call(_: Any) -> Any:
     return lambda code, own, other: types.int64
 
 
+@lower_builtin(call, types.int64, types.CPointer, types.CPointer)
 @lower_builtin(call, types.int64, types.int64, types.int64)
 def _emit_call(context: Any, builder: ir.IRBuilder, _: Any, arguments: Any) -> ir.Value:
     convention, kinds = context.call_conv, (types.voidptr, types.voidptr)
     code = builder.inttoptr(arguments[0], convention.get_function_type(types.int64, kinds).as_pointer())
-    bundles = [builder.inttoptr(each, context.get_value_type(types.voidptr)) for each in arguments[1:]]
+    cast = builder.bitcast if arguments[1].type.is_pointer else builder.inttoptr
+    bundles = [cast(each, context.get_value_type(types.voidptr)) for each in arguments[1:]]
     status, result = convention.call_function(builder, code, types.int64, kinds, bundles)
     with builder.if_then(status.is_error, likely=False):
         convention.return_status_propagate(builder, status)

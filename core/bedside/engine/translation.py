@@ -3,10 +3,14 @@
 import operator
 from typing import Any
 
+import numpy as np
 from numba.core import ir, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 from numba.cpython.builtins import do_minmax
 from numba.extending import intrinsic
+
+from bedside.engine.lowering import QuickLowering
+from bedside.engine.signatures import QuickTypes
 
 
 def _extreme(compare: Any) -> Any:
@@ -21,14 +25,14 @@ def _extreme(compare: Any) -> Any:
     return extreme
 
 
-_EXTREMES = {"min": _extreme(operator.lt), "max": _extreme(operator.gt)}
+_STAND_INS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "int": np.int64}
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _PlainExtremes(FunctionPass):
-    """numba compiles a function of its own for `min` and `max` of each pair of types."""
+class _PlainBuiltins(FunctionPass):
+    """numba compiles a function of its own for each use of these with new types."""
 
-    _name = "bedside_plain_extremes"
+    _name = "bedside_plain_builtins"
 
     def __init__(self) -> None:
         super().__init__()
@@ -36,9 +40,27 @@ class _PlainExtremes(FunctionPass):
     def run_pass(self, state: Any) -> bool:
         for block in state.func_ir.blocks.values():
             for statement in block.find_insts(ir.Assign):
-                if isinstance(value := statement.value, ir.Global) and value.name in _EXTREMES:
-                    value.value = _EXTREMES[value.name]
+                if isinstance(value := statement.value, ir.Global) and value.name in _STAND_INS:
+                    value.value = _STAND_INS[value.name]
         return True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Typing(typed_passes.NopythonTypeInference):
+    _name = "bedside_typing"
+
+    def run_pass(self, state: Any) -> bool:
+        context, state.typingctx = state.typingctx, QuickTypes(state.typingctx)
+        try:
+            return super().run_pass(state)
+        finally:
+            state.typingctx = context
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "bedside_lowering"
+    lowering_class = QuickLowering
 
 
 _PASSES = (
@@ -46,13 +68,11 @@ _PASSES = (
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
     untyped_passes.GenericRewrites,
-    _PlainExtremes,
+    _PlainBuiltins,
     untyped_passes.ReconstructSSA,
-    typed_passes.NopythonTypeInference,
+    _Typing,
     typed_passes.PreLowerStripPhis,
-    typed_passes.IRLegalization,
-    typed_passes.AnnotateTypes,
-    typed_passes.NativeLowering,
+    _Lowering,
     typed_passes.NoPythonBackend,
 )
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bedside.channel import MIN_WAVE_FS, Channel, analysis_scale, is_analysed
 from bedside.engine.chain import ONCE, Chain
+from bedside.engine.compiling import Job, job_for
 from bedside.engine.routine import Bundle, Routine
 from bedside.engine.signals import CLIPPED, FLAT, GOOD, MISSING, QUALITIES, Signals
 from bedside.engine.snapshot import State, named, under
@@ -101,6 +102,10 @@ class Conditioner(Stage):
         if len(counts) != len(self._counts) or sum(counts) != len(values):  # kernels do not check bounds
             raise InputError("the counts do not fit the channels and their samples")
         return self._hold(values, counts, True) != INFINITE
+
+    def jobs(self) -> list[Job]:
+        """What it has yet to compile, besides its routines."""
+        return job_for(hold, self._inputs, np.zeros(0), self._counts, self._values, self._missing, False)
 
     @property
     def holder(self) -> Bundle:

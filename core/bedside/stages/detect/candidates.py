@@ -44,7 +44,7 @@ KNOWN_AFTER = 4  # beats, from which that height is believed
 
 # Room to work in, which holds nothing from one call to the next.
 ROOM = np.dtype(
-    [("wave", "<f4", (2 * TICKS + MOST_TAPS,)), ("units", "<f4", (2, ROWS, WIDTH)), ("rest", REST_ROOM)],
+    [("wave", "<f4", (2 * TICKS + MOST_TAPS,)), ("units", "<f4", (ROWS, WIDTH)), ("rest", REST_ROOM)],
     align=True,
 )
 
@@ -152,7 +152,7 @@ def _describe(
     for i in range(SHAPE + SHIFTS):
         wave[i] = wave[centre + (i - REACH) * stride] * track.filters.facing
     match.timing[CYCLE_LENGTH] = min(found.own_time - track.trust.last_likely, 3.0)
-    compare(track.templates, match, wave, stride / TICK_RATE, room.units[0])
+    compare(track.templates, match, wave, stride / TICK_RATE, room.units)
     found.prominence = match.height - math.log(track.filters.scales[filters.QUIET] + 1e-18)
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bedside.engine.kernel import kernel
-from bedside.engine.layers import WIDTH, apply_layer
-from bedside.engine.scratch import numbers_of
+from bedside.engine.layers import ROWS, WIDTH, apply_layer
+from bedside.engine.scratch import numbers_of, unset_scratch
 from bedside.stages.detect.candidates import MOST_ODDS
 from bedside.stages.detect.templates import CYCLE_LENGTH, TO_MAXIMUM, TO_MINIMUM
 from bedside.stages.detect.track import BLOOD, ECG, FAINT, best_near, recent, since
@@ -36,16 +36,17 @@ OWN_ONLY = (
 )  # fmt: skip
 INPUTS = (*(f"{who}.{name}" for who in VIEWS for name in VIEW.names or ()), *OWN_ONLY)
 EVIDENCE = np.dtype([*((who, VIEW) for who in VIEWS), *((name, "<f4") for name in OWN_ONLY)])
-_INPUT_COUNT = len(INPUTS)
+_INPUT_COUNT, _UNITS = len(INPUTS), ROWS * WIDTH
 
 
 @kernel
-def weigh(evidence: np.ndarray, weights: np.ndarray, units: np.ndarray) -> float:
+def weigh(evidence: np.ndarray, weights: np.ndarray) -> float:
     """What the one record of `evidence` adds to the log odds that the candidate's own network gave."""
-    apply_layer(numbers_of(evidence), (0, 1, 0, _INPUT_COUNT), weights, 0.0, units[0])
-    apply_layer(units[0], (0, 1, 0, WIDTH), weights[1 + _INPUT_COUNT :], 0.0, units[1])
-    apply_layer(units[1], (0, 1, 0, WIDTH), weights[2 + _INPUT_COUNT + WIDTH :], -np.inf, units[0])
-    return units[0, 0, 0]
+    first, second = unset_scratch(_UNITS, np.float32), unset_scratch(_UNITS, np.float32)
+    apply_layer(numbers_of(evidence), (0, 1, 0, _INPUT_COUNT), weights, 0.0, first)
+    apply_layer(first, (0, 1, 0, WIDTH), weights[1 + _INPUT_COUNT :], 0.0, second)
+    apply_layer(second, (0, 1, 0, WIDTH), weights[2 + _INPUT_COUNT + WIDTH :], -np.inf, first)
+    return first[0]
 
 
 @kernel

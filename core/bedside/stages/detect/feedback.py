@@ -58,12 +58,10 @@ def review(tracks: np.ndarray, path: np.recarray, proposal: np.recarray, beat: n
 
 
 @kernel
-def teach_faint(
-    tracks: np.ndarray, source: int, beat: np.recarray, samples: np.ndarray, start: int, room: np.recarray
-) -> None:
+def teach_faint(tracks: np.ndarray, source: int, beat: np.recarray, samples: np.ndarray, start: int) -> None:
     for track in tracks:
         if track.network != FAINT or beat.confidence <= SURE or not is_alive(track.trust, beat.time):
             continue
         # A filter that went on learning from its own beats would drift.
         if tracks[source].network != FAINT or track.matched.taught < SELF_TAUGHT_BEATS:
-            learn_beat(track.matched, samples[track.channel], round(beat.time * RATE) - start, room.wave)
+            learn_beat(track.matched, samples[track.channel], round(beat.time * RATE) - start)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from bedside.engine.kernel import kernel
+from bedside.engine.scratch import unset_scratch
 from bedside.stages.detect.filters import TICKS, low_pass
 
 MOST_TAPS = 96
@@ -18,6 +19,7 @@ PRIOR_BEATS = 2.0
 MEMORY_BEATS = 150.0
 BACKGROUND_RATE = 0.02  # per step
 WHITE_FLOOR = 0.05  # keeps whitening from lifting what the low-pass removed
+_BEAT_ROOM = MOST_TAPS + 1
 
 MATCHED = np.dtype(
     [
@@ -61,8 +63,9 @@ def filter_step(matched: np.recarray, samples: np.ndarray, centre: int, room: np
 
 
 @kernel
-def learn_beat(matched: np.recarray, samples: np.ndarray, centre: int, room: np.ndarray) -> None:
+def learn_beat(matched: np.recarray, samples: np.ndarray, centre: int) -> None:
     """Add the beat whose R wave is at `samples[centre]` to the mean, and design the filter anew."""
+    room = unset_scratch(_BEAT_ROOM, np.float32)
     length, slopes, energy = matched.length, room[: matched.length + 1], 0.0
     _fill_slopes(samples, centre - 2 * matched.before, slopes)
     for k in range(length):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from bedside.engine.kernel import kernel
+from bedside.engine.scratch import unset_scratch
 from bedside.stages.detect.candidates import LEAST_ODDS, read_until
-from bedside.stages.detect.evidence import NEAR_S, gather, weigh
+from bedside.stages.detect.evidence import EVIDENCE, NEAR_S, gather, weigh
 from bedside.stages.detect.habit import same_beat_reach
 from bedside.stages.detect.path import MAX_PROPOSALS, set_terms
 from bedside.stages.detect.track import ECG, FAINT, recent, since
@@ -14,15 +15,11 @@ SURE_ODDS = 2.0  # above it, a channel's priority alone decides who times the be
 UNLIKELY_ODDS, PLAIN_TO_SEE = -1.0, 2.5  # the second is a prominence
 DOUBT_ODDS = 9.0  # a wavering channel times beats badly
 
-Weights = tuple[np.ndarray, np.ndarray, np.ndarray]  # of the channels' networks, fusion and the search
-
 
 @kernel
-def propose(
-    tracks: np.ndarray, path: np.recarray, weights: Weights, evidence: np.ndarray, room: np.recarray
-) -> None:
+def propose(tracks: np.ndarray, path: np.recarray, fusion: np.ndarray, unclear_terms: np.ndarray) -> None:
     """Weigh the candidates of the stretch on which every channel has now had its say."""
-    _, fusion, unclear_terms = weights
+    evidence = unset_scratch(1, EVIDENCE)
     wait, clearest, reach = NEAR_S, 0.0, same_beat_reach(path.habit)
     for track in tracks:
         if track.trust.dead_until < path.now:
@@ -38,7 +35,7 @@ def propose(
             odds = found.odds
             if not found.plain:
                 gather(tracks, row, found, reach, evidence)
-                odds += weigh(evidence, fusion, room.units)
+                odds += weigh(evidence, fusion)
             if odds < LEAST_ODDS or _is_dismissed(found, odds) or path.count == MAX_PROPOSALS:
                 continue
             _insert(path, found, odds, row)

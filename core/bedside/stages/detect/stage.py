@@ -18,7 +18,7 @@ from bedside.stages.detect.matched import SPANS, start_matched
 from bedside.stages.detect.model import Model, shipped_model
 from bedside.stages.detect.numbering import Numbering
 from bedside.stages.detect.path import PATH
-from bedside.stages.detect.steps import detect
+from bedside.stages.detect.steps import PARTS, detect
 from bedside.stages.detect.track import BLOOD, FAINT, NETWORK_OF, TRACK, heart_channels
 
 PRIORITY = {"ecg": 0.0, "bp": -1.0, "ppg": -1.5, "sv": -4.0, "eog": -4.5}
@@ -37,10 +37,10 @@ class Detector(Stage):
         self._path["duration"] = np.inf
         start_habit(self._path["habit"])
         self.state = tracks, self._path
-        self.weights = model.networks, model.fusion, model.search
+        weights = model.networks, model.fusion, model.search
         self._model = model
         self.numbering = Numbering()
-        self.routines = [Routine(detect, self.state, self.weights, self.numbering.reported)]
+        self.routines = [Routine(detect, self.state, weights, self.numbering.reported, parts=PARTS)]
 
     @functools.cached_property
     def model_hash(self) -> str:  # type: ignore[override]

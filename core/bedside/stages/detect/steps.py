@@ -5,71 +5,40 @@ import numpy as np
 from bedside.engine.beat import BEAT
 from bedside.engine.chain import GO_ON
 from bedside.engine.kernel import kernel, routine_kernel
-from bedside.engine.routine import Held
+from bedside.engine.routine import Held, call
 from bedside.engine.scratch import scratch
 from bedside.engine.signals import FLAT, GOOD, NOISY
 from bedside.engine.timing import LEARNING_STEPS, STEP, STEP_S
 from bedside.stages.detect.candidates import ROOM, find_candidates, is_noisy
 from bedside.stages.detect.decide import LAG_S, drop_decided, look_ahead, move_blood_beat, settle
 from bedside.stages.detect.delay import learn_delay
-from bedside.stages.detect.evidence import EVIDENCE
 from bedside.stages.detect.feedback import review, teach_faint
 from bedside.stages.detect.filters import restart_filters
 from bedside.stages.detect.network import MEMORY_STEPS, read_step
 from bedside.stages.detect.numbering import number
 from bedside.stages.detect.path import best_path
-from bedside.stages.detect.propose import Weights, propose
+from bedside.stages.detect.propose import propose
 from bedside.stages.detect.track import BLOOD, FAINT, recent
 from bedside.stages.detect.trust import LEAST_CLARITY, clarity
 
 LONG_AGO = -1000.0
-
-State = tuple[np.ndarray, np.ndarray]  # the tracks, and one path
-Tapes = tuple[np.ndarray, np.ndarray, int]  # samples, quality, and the step in their first column
+LISTEN, CHOOSE = range(2)  # places in PARTS
 
 
 @routine_kernel
 def detect(own: Held, spans: Held) -> int:
-    """Also marks noisy steps in the signals' `quality`."""
-    (state, weights, reported), span = own[0], spans[0]
-    clock, counts = span.clock[0], span.counts[0]
-    state[1][0].duration = clock.duration
-    beats, outlooks = span.beats[counts.beats :], span.outlook[: clock.stop_step - clock.first_step]
-    found = run_steps(
-        state, weights, (span.samples, span.quality, clock.origin), clock.first_step, beats, outlooks
-    )
-    counts.beats += number(reported[0], beats[:found])
-    return GO_ON
-
-
-@kernel
-def run_steps(
-    state: State, weights: Weights, tapes: Tapes, first_step: int, beats: np.ndarray, outlooks: np.ndarray
-) -> int:
-    """Read one step for each of `outlooks`, and return how many `beats` were filled."""
-    (tracks, paths), (samples, quality, quality_start) = state, tapes
-    path, start, count = paths[0], quality_start * STEP, 0
-    evidence, room, blank = scratch(1, EVIDENCE), scratch(1, ROOM)[0], scratch(1, BEAT)
-    last_learning = path.opening + LEARNING_STEPS - 1
-    for current in range(first_step, first_step + len(outlooks)):
-        outlook = outlooks[current - first_step]
+    """Its arrays are the tracks and one path, the weights, what has been reported, and its PARTS."""
+    ((tracks, paths), _, reported, parts), span = own[0], spans[0]
+    clock, counts, path, count, blank = span.clock[0], span.counts[0], paths[0], 0, scratch(1, BEAT)
+    beats, last_learning = span.beats[counts.beats :], path.opening + LEARNING_STEPS - 1
+    path.duration = clock.duration
+    for current in range(clock.first_step, clock.stop_step):
+        outlook = span.outlook[current - clock.first_step]
         # At the end of the learning period, it is read again with what has been learnt.
         for step in range(path.opening if current == last_learning else current, current + 1):
             path.step, path.now = step, (step + 1) * STEP_S
-            if step == path.opening:
-                _rewind(tracks, path, weights[0])
-            _note_dead(tracks, path, quality[:, step - quality_start])
-            for row in range(len(tracks)):
-                track, known = tracks[row], tracks[row].found
-                find_candidates(track, weights[0][track.network], samples[track.channel], start, step, room)
-                for age in range(track.found - known if track.network == BLOOD else 0):
-                    if recent(track, age).odds > 0:
-                        learn_delay(tracks, row, recent(track, age))
-                marks = quality[track.channel]
-                if step >= last_learning and marks[step - quality_start] == GOOD and is_noisy(track, step):
-                    marks[step - quality_start] = NOISY
-            propose(tracks, path, weights, evidence, room)
-            best_path(path)
+            call(parts[LISTEN], own, spans)
+            call(parts[CHOOSE], own, spans)
             look_ahead(tracks, path, outlook)
             chosen = path.proposals[0].following
             while chosen and path.proposals[chosen].mark < path.now - LAG_S:
@@ -78,14 +47,47 @@ def run_steps(
                 chosen, beat.step = proposal.following, current
                 settle(path, proposal, path.proposals[chosen].mark if chosen else outlook.tail[0], beat)
                 review(tracks, path, proposal, beat)
-                teach_faint(tracks, proposal.row, beat, samples, start, room)
+                teach_faint(tracks, proposal.row, beat, span.samples, clock.origin * STEP)
                 move_blood_beat(tracks[proposal.row], beat, path.duration)
                 count += current >= last_learning
             drop_decided(path)
         if current < last_learning:
             outlook.decided_until = outlook.seen_until = 0.0
             outlook.tail[:] = np.nan
-    return count
+    counts.beats += number(reported[0], beats[:count])
+    return GO_ON
+
+
+@routine_kernel
+def _listen(own: Held, spans: Held) -> int:
+    """Finds the candidates of the path's step. Also marks it in the signals' `quality` if it is noisy."""
+    ((tracks, paths), (networks, _, _), _, _), span = own[0], spans[0]
+    path, origin, room = paths[0], span.clock[0].origin, scratch(1, ROOM)[0]
+    step, qualities = path.step, span.quality[:, path.step - origin]
+    if step == path.opening:
+        _rewind(tracks, path, networks)
+    _note_dead(tracks, path, qualities)
+    for row in range(len(tracks)):
+        track, known = tracks[row], tracks[row].found
+        channel = track.channel
+        find_candidates(track, networks[track.network], span.samples[channel], origin * STEP, step, room)
+        for age in range(track.found - known if track.network == BLOOD else 0):
+            if recent(track, age).odds > 0:
+                learn_delay(tracks, row, recent(track, age))
+        if step >= path.opening + LEARNING_STEPS - 1 and qualities[channel] == GOOD and is_noisy(track, step):
+            qualities[channel] = NOISY
+    return GO_ON
+
+
+@routine_kernel
+def _choose(own: Held, spans: Held) -> int:
+    (tracks, paths), (_, fusion, unclear_terms), _, _ = own[0]
+    propose(tracks, paths[0], fusion, unclear_terms)
+    best_path(paths[0])
+    return GO_ON
+
+
+PARTS = _listen, _choose
 
 
 @kernel
