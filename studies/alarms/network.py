@@ -23,9 +23,10 @@ from bedside.stages.rhythm.network import (
     RUN,
     SCALE,
     SEEN_AFTER_S,
+    STEP_ROWS,
     UNREADABLE,
     WIDE,
-    scale_row,
+    scale_step,
 )
 from studies import corpus, fitting
 from studies.alarms import split, strips
@@ -53,9 +54,9 @@ _ROW_ENDS = np.arange(1, CUT_ROWS + 1)
 def _scale(waves: np.ndarray, scales: np.ndarray) -> np.ndarray:
     inputs = np.zeros((len(waves), FIRST_SPAN + (CUT_ROWS - 1) * ROW_INPUTS), np.float32)
     for cut in range(len(waves)):
-        for row in range(CUT_ROWS):
+        for row in range(0, CUT_ROWS, STEP_ROWS):
             out = inputs[cut, FIRST_SPAN + (row - 1) * ROW_INPUTS :]
-            scale_row(scales[cut], waves[cut], _MARGIN + (row + 1) * ROW, out)
+            scale_step(scales[cut], waves[cut], _MARGIN + (row + STEP_ROWS) * ROW, out)
     return inputs
 
 

@@ -12,7 +12,8 @@ from bedside.engine.scratch import unset_scratch
 
 TAPS = 3  # rows that a layer reads: the newest, and two that lie its dilation apart
 MOST_DILATION, MOST_ROWS = 32, 10
-_ROOM = ((TAPS - 1) * MOST_DILATION + MOST_ROWS) * WIDTH
+_NEW = (TAPS - 1) * MOST_DILATION * WIDTH  # where the new rows lie in a room, after the past ones
+_ROOM = _NEW + MOST_ROWS * WIDTH
 
 
 def past_size(dilations: Sequence[int]) -> int:
@@ -30,23 +31,26 @@ def apply_layers(
     `rows` is MOST_ROWS at most. `past` holds what each layer still needs of its earlier input. All but
     `weights` are flat. It applies `depth` layers, and gives outputs only if those are all.
     """
-    room = unset_scratch(_ROOM, np.float32)
+    room, next_room = unset_scratch(_ROOM, np.float32), unset_scratch(_ROOM, np.float32)
+    size, padded = rows * WIDTH, (rows + ROWS - 1) // ROWS * ROWS * WIDTH
+    _copy(units, 0, room, _NEW, padded)
     for layer in range(len(dilations) + 1):
         spacing = dilations[layer] * WIDTH if layer < len(dilations) else 0
-        count, taps = (TAPS - 1) * spacing, TAPS if spacing else 1
-        _copy(past, room, count)
-        _copy(units, room[count:], (rows + ROWS - 1) // ROWS * ROWS * WIDTH)
-        _copy(room[rows * WIDTH :], past, count)
+        kept, taps = (TAPS - 1) * spacing, TAPS if spacing else 1
+        for at in range(0, kept, max(spacing, 1)):
+            _copy(past, at, room, _NEW - kept + at, min(spacing, padded))
+        staying = max(kept - size, 0)
+        _copy(past, size, past, 0, staying)
+        _copy(room, _NEW + size - kept + staying, past, staying, kept - staying)
         if layer == depth < len(dilations):
             return
-        for at in range(0, rows * WIDTH, ROWS * WIDTH):
-            apply_layer(
-                room[at:], (WIDTH, taps, spacing, WIDTH), weights, 0.0 if spacing else -math.inf, units[at:]
-            )
-        past, weights = past[count:], weights[1 + TAPS * WIDTH :]
+        window, out = (WIDTH, taps, spacing, WIDTH), next_room[_NEW:] if spacing else units
+        for at in range(0, size, ROWS * WIDTH):
+            apply_layer(room[_NEW - kept + at :], window, weights, 0.0 if spacing else -math.inf, out[at:])
+        past, weights, room, next_room = past[kept:], weights[1 + TAPS * WIDTH :], next_room, room
 
 
 @kernel
-def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
+def _copy(source: np.ndarray, start: int, target: np.ndarray, place: int, count: int) -> None:
     for at in range(0, count, LANES):
-        copy_lanes(source, at, target, at)
+        copy_lanes(source, start + at, target, place + at)

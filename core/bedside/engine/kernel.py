@@ -44,10 +44,6 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
-def allocating_reduction(function: Function) -> Function:
-    return _compile(function, _nrt=True, fastmath=_ANY_ORDER)
-
-
 def in_turn(kernels: Sequence[Callable[..., None]]) -> Callable[..., None]:
     """For use inside a kernel: calls each with the same two arguments and its own item of the third."""
     if not kernels:

@@ -44,19 +44,20 @@ def fire(
     slot = first % len(net)
     for i in range(len(signal)):
         target = signal[i] / LEAK  # the charge at which the leak balances the input
-        sign = 1 if target > 0 else -1
-        before, left = count, period - resting
-        # The cheap test leaves out most logarithms, and none that would have found a crossing.
-        if (
-            abs(target) > threshold
-            and left > 0
-            and sign * (target + (charge - target) * decay) > _NEARLY * threshold
-        ):
+        place, slot = slot, slot + 1 if slot + 1 < len(net) else 0
+        unbroken = target + (charge - target) * decay  # the charge at the end, if no pulse comes
+        # The cheap tests leave out most logarithms, and none that would have found a crossing.
+        if (abs(unbroken) <= _NEARLY * threshold) & (resting == 0):
+            charge, net[place] = unbroken, 0
+            continue
+        sign, before, left = 1 if target > 0 else -1, count, period - resting
+        if abs(target) > threshold and left > 0 and sign * unbroken > _NEARLY * threshold:
             wait = math.log((target - charge) / (target - sign * threshold)) / LEAK
             if wait <= left:
                 end = (first + i + 0.5) * period
                 refill = math.inf
-                if abs(target) * (1 - decay) > _NEARLY * threshold:
+                # From rest the charge rises no faster than this.
+                if abs(signal[i]) * (left - wait - REFRACTORY_S) > _NEARLY * threshold:
                     refill = math.log(target / (target - sign * threshold)) / LEAK
                 while wait <= left:
                     left -= wait
@@ -69,8 +70,7 @@ def fire(
         resting = max(-left, 0.0)
         if left > 0:
             charge = target + (charge - target) * (decay if left == period else math.exp(-LEAK * left))
-        net[slot] = sign * (count - before)
-        slot = slot + 1 if slot + 1 < len(net) else 0
+        net[place] = sign * (count - before)
     neuron["charge"], neuron["resting"] = charge, resting
     return count
 

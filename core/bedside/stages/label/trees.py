@@ -8,7 +8,7 @@ from bedside.engine.kernel import kernel
 from bedside.engine.scratch import scratch
 
 DEPTH = 5
-ABREAST = 5  # trees; a model has at least as many
+ABREAST = 10  # trees; a model has at least as many
 FORKS = 2**DEPTH - 1
 # Trees are complete. Fork i leads to 2 i + 1, or to 2 i + 2 if its feature is over its threshold.
 TREE = np.dtype(
@@ -36,6 +36,7 @@ def forest_odds(forests: Forests, question: int, features: np.ndarray) -> float:
                 tree, fork = trees[start + np.uint64(k)], forks[k]
                 over = features[tree.feature[fork]] > tree.threshold[fork]
                 forks[k] = fork + fork + np.uint64(1) + np.uint64(over)
-        for t in range(first, min(first + ABREAST, stop)):
-            odds += trees[t].leaf[forks[np.uint64(t) - start] - np.uint64(FORKS)]
+        for k in range(ABREAST):
+            if first <= np.int64(start) + k < stop:
+                odds += trees[start + np.uint64(k)].leaf[forks[k] - np.uint64(FORKS)]
     return odds

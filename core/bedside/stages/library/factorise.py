@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from bedside.engine.kernel import allocating_reduction, reduction
+from bedside.engine.kernel import reduction
 from bedside.errors import InputError
 
 ROUNDING = 1e-12  # a residual this small beside its column is rounding error, and has no direction
@@ -79,7 +79,6 @@ def incremental_qr(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, np
     return basis[:rank].T, (basis[:rank] @ matrix) * started
 
 
-@allocating_reduction
 def absorb(
     vectors: np.ndarray, basis: np.ndarray, gram: np.ndarray, born: np.ndarray, rank: int, tolerance: float
 ) -> int:
@@ -89,8 +88,20 @@ def absorb(
     its diagonal is the row norms of the deletion test. `born` notes which vector brought each direction.
     The rank stays below `len(basis)`.
     """
+    return _absorb(vectors, basis, gram, born, rank, tolerance, np.empty(len(basis)))
+
+
+@reduction
+def _absorb(
+    vectors: np.ndarray,
+    basis: np.ndarray,
+    gram: np.ndarray,
+    born: np.ndarray,
+    rank: int,
+    tolerance: float,
+    column: np.ndarray,
+) -> int:
     size = basis.shape[1]
-    column = np.empty(len(basis))
     for j in range(len(vectors)):
         residual = basis[rank]
         energy = 0.0

@@ -9,8 +9,9 @@ import numpy as np
 from bedside.engine.causal import apply_layers, past_size
 from bedside.engine.kernel import kernel
 from bedside.engine.layers import ROWS, WIDTH, apply_layer
+from bedside.engine.scratch import unset_scratch
 from bedside.engine.timing import RATE, STEP
-from bedside.stages.rhythm.waves import smoothed
+from bedside.stages.rhythm.waves import SMOOTHED, smoothed
 
 OUTPUTS = (
     "complex",  # a QRS complex came SEEN_AFTER_S ago
@@ -28,6 +29,7 @@ INPUTS = ("over_recent_size", "over_lasting_size")
 _THINNING = 2  # the network reads every second sample
 _PER_ROW = ROW // _THINNING
 ROW_INPUTS = _PER_ROW * len(INPUTS)
+_PER_STEP, _STEP_INPUTS = STEP_ROWS * _PER_ROW, STEP_ROWS * ROW_INPUTS
 FIRST_SPAN = 4 * ROW_INPUTS  # values that the first layer reads
 DILATIONS = (1, 2, 4, 8, 16, 28, 2)
 
@@ -51,26 +53,40 @@ READER = np.dtype(
 
 
 @kernel
-def scale_row(scale: np.recarray, lead: np.ndarray, stop: int, inputs: np.ndarray) -> None:
-    """Fill `inputs` with those of the row that ends at column `stop`."""
-    if scale.rows == 0:
-        scale.baseline = smoothed(lead, stop - ROW + _THINNING)
+def scale_step(scale: np.recarray, lead: np.ndarray, stop: int, inputs: np.ndarray) -> None:
+    """Fill `inputs` with those of the step that ends at column `stop`.
+
+    Only the middle loop carries anything from one sample to the next, so the others run in SIMD.
+    """
+    heights, knees = unset_scratch(_PER_STEP, np.float64), unset_scratch(_STEP_INPUTS, np.float64)
+    around = lead[stop - STEP - SMOOTHED :]
+    for i in range(_PER_STEP):
+        heights[i] = smoothed(around, SMOOTHED + _THINNING * (i + 1))
+    baseline = scale.baseline if scale.rows else heights[0]
+    for row in range(STEP_ROWS):
+        size = _TINY
+        for i in range(row * _PER_ROW, (row + 1) * _PER_ROW):
+            height = heights[i] - baseline
+            baseline += _BASELINE_RATE * height
+            inputs[2 * i] = inputs[2 * i + 1] = height
+            size += abs(height) / _PER_ROW
+        _follow_size(scale, size)
+        for i in range(row * _PER_ROW, (row + 1) * _PER_ROW):
+            knees[2 * i], knees[2 * i + 1] = _KNEE * scale.recent_size, _KNEE * scale.lasting_size
+    scale.baseline = baseline
+    for i in range(_STEP_INPUTS):
+        inputs[i] = _KNEE * inputs[i] / (abs(inputs[i]) + knees[i])
+
+
+@kernel
+def _follow_size(scale: np.recarray, size: float) -> None:
     scale.rows += 1
-    size = _TINY
-    for i in range(_PER_ROW):
-        height = smoothed(lead, stop - ROW + _THINNING * (i + 1)) - scale.baseline
-        scale.baseline += _BASELINE_RATE * height
-        inputs[2 * i], size = height, size + abs(height) / _PER_ROW
     scale.recent_size += max(_RECENT_RATE, 1 / scale.rows) * (size - scale.recent_size)
     size = scale.recent_size
     if scale.rows * _RECENT_RATE < 1 or scale.lasting_size < 1e-3 * size:
         scale.lasting_size = size
     size = min(size, _GREATEST_RISE * scale.lasting_size)
     scale.lasting_size += max(_LASTING_RATE, 1 / scale.rows) * (size - scale.lasting_size)
-    for i in range(_PER_ROW):
-        height = inputs[2 * i]
-        inputs[2 * i] = _KNEE * height / (abs(height) + _KNEE * scale.recent_size)
-        inputs[2 * i + 1] = _KNEE * height / (abs(height) + _KNEE * scale.lasting_size)
 
 
 @kernel
@@ -82,8 +98,7 @@ def read_step(
     if reader.scale.rows == 0:
         reader.inputs[:] = 0
         reader.past[:] = 0
-    for row in range(STEP_ROWS):
-        scale_row(reader.scale, lead, stop - STEP + (row + 1) * ROW, room[_KEPT_INPUTS + row * ROW_INPUTS :])
+    scale_step(reader.scale, lead, stop, room[_KEPT_INPUTS:])
     for i in range(_KEPT_INPUTS):
         room[i], reader.inputs[i] = reader.inputs[i], room[STEP_ROWS * ROW_INPUTS + i]
     for row in range(0, STEP_ROWS, ROWS):

@@ -9,7 +9,7 @@ from bedside.engine.timing import RATE
 
 STRIDE = 4  # analysis samples per coarse sample
 COARSE_RATE = RATE / STRIDE  # Hz
-_TAPS = 8  # boxcars of 4 and 5 samples in cascade, whose zeros remove mains at 50 and 60 Hz
+SMOOTHED = 8  # samples: boxcars of 4 and 5 samples in cascade, whose zeros remove mains at 50 and 60 Hz
 
 
 class View(NamedTuple):
@@ -25,7 +25,7 @@ class View(NamedTuple):
 @kernel
 def smoothed(row: np.ndarray, stop: int) -> float:
     """Of the samples just before column `stop`."""
-    x = row[stop - _TAPS : stop]
+    x = row[stop - SMOOTHED : stop]
     outer = (x[0] + x[7]) + np.float32(2) * (x[1] + x[6])
     inner = np.float32(3) * (x[2] + x[5]) + np.float32(4) * (x[3] + x[4])
     return (outer + inner) * np.float32(0.05)
