@@ -3,9 +3,14 @@
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
 
+from bedside import Channel
 from bedside.cores import usable_cores
+from bedside.engine import type_text
+from bedside.engine.pipeline import Engine
 from tests.harness import COMPILE_PATIENCE_S, clean_environment
 
 KERNELS = """
@@ -66,3 +71,11 @@ def test_a_helper_compiles_one_kernel_while_its_parent_does_another_and_a_full_c
 def test_what_no_helper_can_do_is_compiled_all_the_same(tmp_path, before):
     (tmp_path / "kernels.py").write_text(KERNELS.format(helpers_fail=not before))
     assert run(tmp_path, before)[0] == "6 9 0 []"
+
+
+def test_a_helper_is_told_the_very_types_that_its_parent_will_ask_for():
+    engine = Engine([Channel("II", 360), Channel("ABP", 125)])
+    bundles = [routine.own for stage in engine.stages for routine in stage.routines]
+    kinds = [bundle.kind for bundle in (*bundles, engine.conditioner.holder, engine.conditioner.span.bundle)]
+    arguments = (*kinds, *map(numba.typeof, (False, 1, 1.0, np.zeros((2, 2))[:, 0])))
+    assert type_text.from_text(type_text.as_text(arguments)) == arguments

@@ -1,10 +1,9 @@
 """Shares the compiling of routines with other processes, which leave their results in the cache.
 
-Such a helper reads pickled jobs from its input, and prints a line for each that it has done.
+Such a helper reads a job from each line of its input, and prints a line for each that it has done.
 """
 
 import os
-import pickle
 import pkgutil
 import queue
 import subprocess
@@ -20,6 +19,7 @@ import numba
 from numba.core import event
 
 from bedside.cores import usable_cores
+from bedside.engine import type_text
 from bedside.engine.compiler import Kernel, collector_paused
 
 _MOST_HELPERS = 3
@@ -116,7 +116,7 @@ class _Compilation(event.Listener):
         ):
             assert child.stdin and child.stdout
             while job:
-                pickle.dump((job.name, job.arguments), child.stdin)
+                child.stdin.write(f"{job.name} {type_text.as_text(job.arguments)}\n".encode())
                 child.stdin.flush()
                 if not child.stdout.readline():
                     return
@@ -131,18 +131,18 @@ def _can_start_python() -> bool:
 
 def serve() -> None:
     """Until its input ends, even in the middle of a job."""
-    asked = queue.Queue[tuple[str, Any]]()
+    asked = queue.Queue[str]()
 
     def read() -> None:
         try:
-            while True:
-                asked.put(pickle.load(sys.stdin.buffer))
+            for line in sys.stdin:
+                asked.put(line)
         finally:
             os._exit(0)
 
     threading.Thread(target=read, daemon=True).start()
     with collector_paused():
         while True:
-            name, arguments = asked.get()
-            pkgutil.resolve_name(name).address(arguments)
+            name, arguments = asked.get().split(maxsplit=1)
+            pkgutil.resolve_name(name).address(type_text.from_text(arguments))
             print(flush=True)
