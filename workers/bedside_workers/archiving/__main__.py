@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 from typing import Any
 
@@ -23,8 +24,10 @@ async def _serve(settings: WorkerSettings, jobs: asyncio.Queue[bytes]) -> None:
     from bedside_store.store import open_store
 
     retention = Retention(settings.keep_samples, settings.keep_pulses, settings.keep_beats)
+    used = time.process_time()
 
     async def do(recording: str, lease: str) -> None:
+        nonlocal used
         outcome: dict[str, Any]
         try:
             outcome = {
@@ -38,6 +41,8 @@ async def _serve(settings: WorkerSettings, jobs: asyncio.Queue[bytes]) -> None:
             outcome = {"cause": "store", "message": str(error)}
         except Exception:
             outcome = {"cause": "error", "message": traceback.format_exc(-4)}
+        before, used = used, time.process_time()
+        outcome["cpu_seconds"] = used - before
         sys.stdout.buffer.write(orjson.dumps({"recording": recording, **outcome}) + b"\n")
         sys.stdout.buffer.flush()
 

@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     wait: float | None = None  # s until there is more to do, if there will be without news
     cause: str = ""  # of a failure
     message: str = ""
+    cpu_seconds: float = 0.0  # of the process, since the outcome before
 
 
 class ArchivingProcess:

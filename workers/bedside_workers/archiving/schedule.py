@@ -13,6 +13,7 @@ from bedside_store.connection import Connection
 from bedside_store.errors import ArchiveUnavailable, StoreUnavailable
 from bedside_store.keys import shard_of
 from bedside_store.shards import Leases
+from bedside_workers.archiving.pace import Pace
 from bedside_workers.archiving.process import ArchivingProcess, Outcome
 from bedside_workers.settings import WorkerSettings
 
@@ -33,6 +34,8 @@ class Schedule:
         self._connection, self._leases = connection, leases
         self._in_memory = settings.in_memory or math.inf
         self._process = ArchivingProcess(settings)
+        self._pace = Pace(self._in_memory)
+        self._hurried: set[str] = set()  # their signal comes faster than the clock, and cannot wait
         self._due: dict[str, float] = {}
         self._queue: list[tuple[float, str]] = []  # a heap; an entry counts only if `_due` agrees
         self._signal_seen: dict[str, float] = {}  # s, when signal last made a recording due
@@ -48,6 +51,8 @@ class Schedule:
         wait = self._in_memory
         if checkpointed >= self._signal_seen.get(recording, 0.0) + wait:
             self._signal_seen[recording], wait = checkpointed, 0.0
+            if self._due.get(recording, math.inf) > time.monotonic() + self._pace.grace:
+                self._hurried.add(recording)
         self._plan(recording, _URGENT if taught else time.monotonic() + wait)
 
     def report(self) -> dict[str, object]:
@@ -83,7 +88,9 @@ class Schedule:
     def _pause(self) -> float | None:
         if not self._queue or len(self._running) >= _JOBS_AT_ONCE:
             return None
-        return max(self._queue[0][0], self._rest_until) - time.monotonic()
+        due = self._queue[0][0]
+        start = due if self._hurried or due == _URGENT else self._pace.start_of(due)
+        return max(start, self._rest_until) - time.monotonic()
 
     def _take_next(self) -> str | None:
         while (pause := self._pause()) is not None and pause <= 0:
@@ -91,6 +98,8 @@ class Schedule:
             if self._due.get(recording) == due and recording not in self._running:
                 del self._due[recording]
                 self._running.add(recording)
+                self._hurried.discard(recording)
+                self._pace.started(time.monotonic())
                 return recording
         return None
 
@@ -99,6 +108,7 @@ class Schedule:
         if lease is None:
             self._shards.pop(shard_of(recording), None)
         outcome = await self._process.tend(recording, lease) if lease else Outcome()
+        self._pace.finished(outcome.cpu_seconds)
         self._note(recording, outcome.cause, outcome.message)
         now, wait = time.monotonic(), outcome.wait
         if outcome.cause:
@@ -137,7 +147,7 @@ class Schedule:
                     for newer, recording in enumerate(reversed(found)):
                         self._plan(recording, now + newer * len(recordings) * _SPACING_S)
                 for recording in set(removals) - self._troubles.keys() - self._running:
-                    self._plan(recording, now)
+                    self._plan(recording, _URGENT)
             await asyncio.sleep(_ROSTER_S)
 
     async def _watch(self) -> None:
