@@ -122,7 +122,7 @@ class Alarm:
         Returns:
             The alarm.
         """
-        return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
+        return cls(**{name: stored[name] for name in cls.__dataclass_fields__ if name in stored})
 
 
 class _Beats:

@@ -6,7 +6,7 @@ lasts is worked out from the recording's timestamps; the script that ends it sto
 
 import asyncio
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import fields
 from typing import Any
 
 import orjson
@@ -23,6 +23,7 @@ from bedside_store.summary import Summary
 AlarmJson = dict[str, Any]  # as `AlarmRecord` has it: an `Alarm` and its acknowledgement
 
 _MAX_CHANGES = 2000  # in one read; Lua passes at most 8,000 arguments to a command
+_FIELDS = [each.name for each in fields(Alarm)]
 
 
 def service_alarms(summary: Summary) -> list[Alarm]:
@@ -58,7 +59,8 @@ def _stored(summary: Summary, alarm: int, data: bytes) -> Alarm:
 
 
 def _acknowledged(alarm: Alarm, acknowledgement: bytes | None) -> AlarmJson:
-    return {**asdict(alarm), "acknowledged": acknowledgement and orjson.loads(acknowledgement)}
+    record = {name: getattr(alarm, name) for name in _FIELDS}  # `asdict` takes ten times as long
+    return record | {"acknowledged": acknowledgement and orjson.loads(acknowledgement)}
 
 
 class Alarms:
