@@ -23,6 +23,7 @@ from bedside_store.summary import Summary
 AlarmJson = dict[str, Any]  # as `AlarmRecord` has it: an `Alarm` and its acknowledgement
 
 _MAX_CHANGES = 2000  # in one read; Lua passes at most 8,000 arguments to a command
+_REMEMBERED = 20_000  # recordings
 _FIELDS = [each.name for each in fields(Alarm)]
 
 
@@ -63,32 +64,53 @@ def _acknowledged(alarm: Alarm, acknowledgement: bytes | None) -> AlarmJson:
     return record | {"acknowledged": acknowledgement and orjson.loads(acknowledgement)}
 
 
+def _stamp_and_ids(summary: Summary, alarms: list[Alarm]) -> tuple[int, ...]:
+    return summary.number("alarmed"), *[alarm.id for alarm in alarms]
+
+
 class Alarms:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        # Acknowledgements by recording. They hold as long as its stamp does, since each new one raises that.
+        self._last_read: dict[str, tuple[tuple[int, ...], list[bytes | None]]] = {}
 
     async def active(self, summary: Summary) -> list[AlarmJson]:
         alarms = summary.status.alarms + service_alarms(summary)
-        if not alarms:
-            return []
+        if (known := self._known(summary, alarms)) is not None:
+            return known
         (acknowledgements,) = await self._connection.read(
             recording_key(summary.id), ("HMGET", Part.ACKNOWLEDGEMENTS, *(alarm.id for alarm in alarms))
         )
+        if len(self._last_read) >= _REMEMBERED:
+            self._last_read.clear()
+        self._last_read[summary.id] = _stamp_and_ids(summary, alarms), acknowledgements
+        return list(map(_acknowledged, alarms, acknowledgements))
+
+    def _known(self, summary: Summary, alarms: list[Alarm]) -> list[AlarmJson] | None:
+        """`active`, if the store need not be asked."""
+        if not alarms:
+            return []
+        asked, acknowledgements = self._last_read.get(summary.id, ((), []))
+        if asked != _stamp_and_ids(summary, alarms):
+            return None
         return list(map(_acknowledged, alarms, acknowledgements))
 
     async def active_of_each(self, summaries: Sequence[Summary]) -> list[list[AlarmJson]]:
         """One whose alarms cannot be read has none, and becomes `unreachable`."""
 
-        async def active(summary: Summary) -> list[AlarmJson]:
+        async def read(summary: Summary) -> None:
             try:
-                return [] if summary.unreachable else await self.active(summary)
+                found[summary] = await self.active(summary)
             except StoreUnavailable:
                 summary.unreachable = True
-                return []
 
-        alarmed = [summary for summary in summaries if summary.status.alarms or service_alarms(summary)]
-        found = dict(zip(alarmed, await asyncio.gather(*map(active, alarmed)), strict=True))
-        return [found.get(summary, []) for summary in summaries]
+        found = {
+            summary: self._known(summary, summary.status.alarms + service_alarms(summary))
+            for summary in summaries
+            if not summary.unreachable
+        }
+        await asyncio.gather(*[read(summary) for summary, known in found.items() if known is None])
+        return [found.get(summary) or [] for summary in summaries]
 
     async def blame_the_store(self, recordings: Iterable[str]) -> None:
         """It was too full for their chunks, so their silence is not their devices' doing."""

@@ -4,7 +4,7 @@ import asyncio
 import copy
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -182,15 +182,23 @@ class Recordings:
             [recording for recording in self._last_seen if keys.shard_of(recording) in lost] if lost else []
         )
 
-    async def changes(self, recordings: Iterable[str]) -> list[bytes]:
-        """Per recording `results|samples`: two texts that differ from last time if there is news.
+    async def changed(self, seen: Sequence[tuple[str, bytes]]) -> dict[int, Summary | None]:
+        """By their place in `seen`, the recordings that no longer have the fingerprint given there.
 
-        Being out of reach is news too.
+        None stands for one that is gone, or out of reach.
         """
-        replies = await self._connection.attempt(
-            "changes", [(recording_key(each), ()) for each in recordings]
-        )
-        return [b"?|" if isinstance(reply, Exception) else reply for reply in replies]
+        specs = [self._specs.get(recording) for recording, _ in seen]
+        items = [
+            (recording_key(recording), (*_held(spec), fingerprint))
+            for (recording, fingerprint), spec in zip(seen, specs, strict=True)
+        ]
+        return {
+            place: None
+            if isinstance(reply, Exception)
+            else self._summarise(seen[place][0], specs[place], reply)
+            for place, reply in enumerate(await self._connection.attempt("summary", items))
+            if reply
+        }
 
     async def alarm_limits(self, summary: Summary) -> dict[str, Any]:
         (limits,) = await self._connection.read(recording_key(summary.id), ("HGET", Part.META, "limits"))

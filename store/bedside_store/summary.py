@@ -130,6 +130,11 @@ class Summary:
     def number(self, name: str) -> int:
         return int(self._fields[name] or 0)
 
+    def fingerprint(self, samples: bool) -> bytes:
+        """Changes with the results, and with the `samples` if those count. The script `summary` knows it."""
+        results = b"%b%b %b" % (self._fields["state"], self.cursor, self._fields["alarmed"])
+        return b"%b %b" % (results, self.last) if samples else results
+
     def expired_before(self, what: str) -> float:
         return float(self._fields[f"{what}_expired"] or 0)
 

@@ -134,3 +134,18 @@ async def test_a_deleted_recording_takes_nothing(store):
     with pytest.raises(NotFound):
         await store.inbox.close(summary.id)
     assert await entries(store, summary.id) == []
+
+
+@with_store
+async def test_a_viewer_is_told_only_of_the_changes_that_it_follows(store):
+    summary, recordings = await create(store, CHANNELS), store.recordings
+    seen = [(summary.id, summary.fingerprint(samples)) for samples in (False, True)]
+    assert await recordings.changed(seen) == {}
+    await append(store, summary, frame(0, SECOND))
+    assert {place: news.position.next_seq for place, news in (await recordings.changed(seen)).items()} == {
+        1: 1
+    }
+    await store.alarms.acknowledge(summary, {"id": 0, "kind": "asystole"}, "nurse")
+    assert (await recordings.changed(seen)).keys() == {0, 1}
+    await recordings.delete(summary.id)
+    assert await recordings.changed(seen) == {0: None, 1: None}

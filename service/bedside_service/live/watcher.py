@@ -1,44 +1,41 @@
-"""One look at the store per tick tells every viewer of a bed whether there is news."""
+"""One look at the store per tick brings every viewer of a bed its news."""
 
 import asyncio
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+import time
+from contextlib import suppress
 
 from bedside_store.recordings import Recordings
+from bedside_store.summary import Summary
 
 _TICK_S, _LONGEST_TICK_S = 0.025, 0.1
-_TICK_PER_VIEWER_S = 0.0004  # keeps the looking to a few percent of a core
-
-
-@dataclass(eq=False)
-class _Interest:
-    recording: str
-    samples: bool  # whether new samples are news, or only results
-    seen: bytes = b""
-    news: asyncio.Event = field(default_factory=asyncio.Event)
+_TICK_PER_VIEWER_S = 0.0003  # keeps the looking to a few percent of a core
+_REST_S = 0.005  # at least, between ticks
 
 
 class Watcher:
     def __init__(self, recordings: Recordings) -> None:
         self._recordings = recordings
-        self._interests: set[_Interest] = set()
+        self._waiting: dict[asyncio.Future[Summary | None], tuple[str, bytes]] = {}
 
-    @contextmanager
-    def watch(self, recording: str, samples: bool) -> Iterator[asyncio.Event]:
-        self._interests.add(interest := _Interest(recording, samples))
+    async def after(self, seen: Summary, samples: bool, patience: float) -> Summary:
+        """The summary once there are new results, or new `samples` if those count, or after `patience`."""
+        news = asyncio.get_running_loop().create_future()
+        self._waiting[news] = seen.id, seen.fingerprint(samples)
         try:
-            yield interest.news
+            with suppress(TimeoutError):
+                async with asyncio.timeout(patience):
+                    if summary := await news:
+                        return summary
         finally:
-            self._interests.discard(interest)
+            del self._waiting[news]
+        return await self._recordings.summary(seen.id)  # which raises if it is gone or out of reach
 
     async def run(self) -> None:
         while True:
-            await asyncio.sleep(min(max(_TICK_S, _TICK_PER_VIEWER_S * len(self._interests)), _LONGEST_TICK_S))
-            interests = list(self._interests)
-            changes = await self._recordings.changes(interest.recording for interest in interests)
-            for interest, change in zip(interests, changes, strict=True):
-                current = change if interest.samples else change.partition(b"|")[0]
-                if current != interest.seen:
-                    interest.seen = current
-                    interest.news.set()
+            waiting = dict(self._waiting)
+            due = time.monotonic() + min(max(_TICK_S, _TICK_PER_VIEWER_S * len(waiting)), _LONGEST_TICK_S)
+            viewers = list(waiting)
+            for place, summary in (await self._recordings.changed(list(waiting.values()))).items():
+                if not viewers[place].done():
+                    viewers[place].set_result(summary)
+            await asyncio.sleep(max(due - time.monotonic(), _REST_S))

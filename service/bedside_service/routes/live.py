@@ -1,8 +1,5 @@
 """The two live feeds."""
 
-import asyncio
-from contextlib import suppress
-
 from fastapi import APIRouter, WebSocket
 from pydantic import BaseModel, Field
 
@@ -55,22 +52,19 @@ async def bed(socket: WebSocket, service: Service, id: str) -> None:
 
 async def _follow(socket: WebSocket, service: Parts, summary: Summary, tap: Tap, options: BedOptions) -> None:
     store = service.store
-    with service.watcher.watch(summary.id, samples=options.waveform) as news:
-        while True:
-            active, channels = await store.alarms.active(summary), range(len(summary.spec.channels))
-            update = {
-                "recording": recording_view(summary, active),
-                "beats": await tap.beats(summary),
-                "alarms": await tap.alarms.news(summary, active),
-                "pulses": await tap.pulses(summary) if options.pulses else [],
-                "waveform": await tap.waveform(summary, channels) if options.waveform else [],
-            }
-            await send(socket, {"type": "update", "cursor": tap.cursor, **update})
-            if not tap.is_behind(summary):
-                if summary.ended:
-                    return
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(KEEPALIVE_S):
-                        await news.wait()
-            news.clear()
+    while True:
+        active, channels = await store.alarms.active(summary), range(len(summary.spec.channels))
+        update = {
+            "recording": recording_view(summary, active),
+            "beats": await tap.beats(summary),
+            "alarms": await tap.alarms.news(summary, active),
+            "pulses": await tap.pulses(summary) if options.pulses else [],
+            "waveform": await tap.waveform(summary, channels) if options.waveform else [],
+        }
+        await send(socket, {"type": "update", "cursor": tap.cursor, **update})
+        if tap.is_behind(summary):
             summary = await store.recordings.summary(summary.id)
+        elif summary.ended:
+            return
+        else:
+            summary = await service.watcher.after(summary, options.waveform, KEEPALIVE_S)
