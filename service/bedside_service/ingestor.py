@@ -99,7 +99,8 @@ class Ingestor:
     async def _gather(self, until: float, senders: int) -> None:
         """Among many senders, the process naps: waking for each chunk would cost much of its time."""
         while senders >= _CROWD and until - time.perf_counter() > _LOOK_S:
+            answered = self._store.connection.answered
             await asyncio.sleep(_LOOK_S)
-            if not self._store.connection.awaited:
+            if self._store.connection.asked == answered:  # no reply is awaited, or still being passed on
                 time.sleep(max(min(_NAP_S, until - time.perf_counter()), 0))
         await asyncio.sleep(max(until - time.perf_counter(), _LOOK_S * (senders >= _CROWD)))

@@ -40,7 +40,7 @@ class Connection:
         self.replicas = replicas  # that must have a write before it counts
         self.clustered = isinstance(server, Cluster)
         self.archive: Archive | None = None  # where older data lies
-        self.awaited = 0  # requests that are under way
+        self.asked = self.answered = 0  # requests so far
         self._server = server
         self._format_raised = False
         self._queries: dict[tuple[str, bool], list[tuple[Item, asyncio.Future[Any]]]] = {}
@@ -225,13 +225,13 @@ class Connection:
         return replies
 
     async def _send(self, calls: Sequence[Operation], homes: Sequence[str], replicas: int = 0) -> list[Any]:
-        self.awaited += 1
+        self.asked += 1
         try:
             if isinstance(self._server, Cluster):
                 return await self._server.send(calls, homes, replicas)
             return await self._server.send(calls, replicas) if calls else []
         finally:
-            self.awaited -= 1
+            self.answered += 1
 
     async def note_archived_data(self) -> None:
         """From now on, a Bedside that knows no archive refuses this store."""

@@ -26,7 +26,7 @@ from bedside_workers.clusters import make_clusters
 from bedside_workers.settings import WorkerSettings
 
 _TICK_S, _LONGEST_TICK_S = 0.04, 0.1  # from one read of all streams to the next
-_TICK_PER_BED_S = 0.00007  # the more beds, the more that each read costs
+_TICK_PER_BED_S = 0.00005  # the more beds, the more that each read costs
 _UNREAD_PER_BED_S, _LONGEST_UNREAD_S = 0.001, 0.45  # for which a stream is left, while no step is due
 _EARLY_S = 0.08  # a chunk may come so much sooner than the last ones suggest
 _REST_S = 0.005  # at least, between ticks, for the beds that are catching up
