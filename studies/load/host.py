@@ -54,12 +54,12 @@ class Host:
             held[_role(name)] += process.memory_info().rss
         return held
 
-    def resident_by_process(self) -> Counter[str]:
+    def allocated_by_process(self) -> Counter[str]:
         held: Counter[str] = Counter()
         for name, process in self.processes.items():
-            held[name] = process.memory_info().rss
+            held[name] = _allocated(process)
             if _role(name) == "workers" and (children := process.children()):
-                held[f"{name} archiving"] = sum(child.memory_info().rss for child in children)
+                held[f"{name} archiving"] = sum(map(_allocated, children))
         return held
 
     @contextmanager
@@ -102,6 +102,12 @@ def machine_seconds() -> list[float]:
     """Over all cores: the time so far, then that in each of the UNUSED states."""
     times = psutil.cpu_times()
     return [sum(times), *(getattr(times, state, 0.0) for state in UNUSED)]
+
+
+def _allocated(process: psutil.Process) -> int:
+    """Resident bytes without mapped files. Linux takes back unused library code, which would hide a leak."""
+    memory = process.memory_info()
+    return int(memory.rss - getattr(memory, "shared", 0))
 
 
 def _role(name: str) -> str:

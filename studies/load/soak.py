@@ -93,7 +93,7 @@ async def soak(host: Host, beds: int, rounds: int) -> list[Counter[str]]:
                     await sockets[bed].send(frames[bed % len(frames)])
             await await_analysis(http, paths, number * ROUND * CHUNK_S)
             await await_archive(http)
-            peaks[part := number * PARTS // rounds] |= host.resident_by_process()
+            peaks[part := number * PARTS // rounds] |= host.allocated_by_process()
             if (number + 1) * PARTS // rounds > part:
                 sizes = ", ".join(f"{name} {size / 1e6:.0f}" for name, size in sorted(peaks[part].items()))
                 print(f"to hour {(number + 1) * ROUND * CHUNK_S / 3600:.1f}, peak MB: {sizes}", flush=True)
