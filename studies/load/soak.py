@@ -10,10 +10,11 @@ import re
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import defaultdict
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import httpx
 import numpy as np
@@ -29,8 +30,9 @@ from studies.load.scripts import ADC_GAINS
 CHUNK_S = 60
 ROUND = 10  # chunks that each bed sends before the next look at the service
 LOOP = 30  # chunks, after which a patient's signal repeats
-PARTS = 6  # of the run, each with its own peak of memory
-GROWTH_ALLOWED = 1.1  # from the middle third's peak to the last third's
+PARTS = 6  # of the run, each with its own figures
+# From the middle third's median to the last third's. A peak depends on which job a look happens to catch.
+GROWTH_ALLOWED = 1.1
 PATIENCE_S = 600.0  # for one round
 ARCHIVE_LAG_S = 3.0
 _ARCHIVE_LAG = re.compile(r"^bedside_archive_lag_seconds\S* (\S+)$", re.MULTILINE)
@@ -62,10 +64,10 @@ async def await_archive(http: httpx.AsyncClient) -> None:
             await asyncio.sleep(0.5)
 
 
-async def soak(host: Host, beds: int, rounds: int) -> list[Counter[str]]:
-    """The peak of each process's memory in each part of the run."""
+async def soak(host: Host, beds: int, rounds: int) -> list[dict[str, list[float]]]:
+    """For each part of the run, each process's MB after every round."""
     loops = [make_loop(scenario, seed) for seed, scenario in enumerate(DEMO_WARD[:beds])]
-    peaks: list[Counter[str]] = [Counter() for _ in range(PARTS)]
+    parts: list[dict[str, list[float]]] = [defaultdict(list) for _ in range(PARTS)]
     async with AsyncExitStack() as stack:
         client = await stack.enter_async_context(AsyncClient(host.url))
         http = await stack.enter_async_context(
@@ -93,15 +95,19 @@ async def soak(host: Host, beds: int, rounds: int) -> list[Counter[str]]:
                     await sockets[bed].send(frames[bed % len(frames)])
             await await_analysis(http, paths, number * ROUND * CHUNK_S)
             await await_archive(http)
-            peaks[part := number * PARTS // rounds] |= host.allocated_by_process()
+            part = number * PARTS // rounds
+            held = parts[part]
+            for name, size in sorted(host.allocated_by_process().items()):
+                held[name].append(size / 1e6)
             if (number + 1) * PARTS // rounds > part:
-                sizes = ", ".join(f"{name} {size / 1e6:.0f}" for name, size in sorted(peaks[part].items()))
-                print(f"to hour {(number + 1) * ROUND * CHUNK_S / 3600:.1f}, peak MB: {sizes}", flush=True)
+                sizes = ", ".join(f"{name} {median(mb):.0f} ({max(mb):.0f})" for name, mb in held.items())
+                hour = (number + 1) * ROUND * CHUNK_S / 3600
+                print(f"to hour {hour:.1f}, median (peak) MB: {sizes}", flush=True)
         await await_analysis(http, paths, rounds * ROUND * CHUNK_S)
         if any(reader.done() for reader in readers):
             raise SystemExit("The service dropped a socket.")
         print(f"{sum([(await http.get(path)).json()['beats'] for path in paths]):,} beats")
-    return peaks
+    return parts
 
 
 def main() -> None:
@@ -117,10 +123,13 @@ def main() -> None:
         tempfile.TemporaryDirectory(prefix="bedside-soak-") as folder,
         serve(Path(folder), options.workers) as host,
     ):
-        peaks = asyncio.run(soak(host, options.beds, round(options.hours * 3600 / CHUNK_S / ROUND)))
+        parts = asyncio.run(soak(host, options.beds, round(options.hours * 3600 / CHUNK_S / ROUND)))
         used = sum(host.cpu_seconds().values())
-    middle, last = peaks[2] | peaks[3], peaks[4] | peaks[5]
-    grown = [name for name in last if last[name] > GROWTH_ALLOWED * middle[name]]
+    middle, last = (
+        {name: median(first[name] + second[name]) for name in {*first, *second}}
+        for first, second in (parts[2:4], parts[4:6])
+    )
+    grown = [name for name in sorted(last) if last[name] > GROWTH_ALLOWED * middle.get(name, 0)]
     print(f"{(time.monotonic() - began) / 60:.0f} minutes, and {used / 60:.0f} of the service's CPU time")
     print(f"Memory has grown in: {', '.join(grown)}." if grown else "Memory is flat.")
     sys.exit(bool(grown))
